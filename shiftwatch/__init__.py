@@ -1,0 +1,37 @@
+"""Streaming change detection: calibrated alarms, refined change points and forecasts that adapt."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from shiftwatch.errors import InputError, StateError
+
+if TYPE_CHECKING:
+    from shiftwatch.stream.events import Event
+    from shiftwatch.stream.monitor import Monitor
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `import shiftwatch` and `--help` do not wait for numba.
+_HOMES = {
+    "Event": "stream.events",
+    "Forecaster": "stream.forecaster",
+    "Monitor": "stream.monitor",
+    "backtest": "batch.backtest",
+    "forecast": "batch.forecast",
+    "network": "batch.fnets",
+    "regions": "batch.regions",
+    "segment": "batch.segment",
+}
+
+__all__ = ["Event", "InputError", "Monitor", "StateError"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'shiftwatch' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"shiftwatch.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

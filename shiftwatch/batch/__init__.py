@@ -1,0 +1,1 @@
+"""Methods that see a whole series at once."""

@@ -1,0 +1,1 @@
+"""The `shiftwatch` command: one short module a subcommand."""

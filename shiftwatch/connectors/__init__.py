@@ -1,0 +1,1 @@
+"""Files, Kafka, Prometheus and Spark."""

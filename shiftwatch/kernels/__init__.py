@@ -1,0 +1,1 @@
+"""Compiled functions on arrays. They know no classes, files or clocks."""

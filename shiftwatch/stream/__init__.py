@@ -1,0 +1,1 @@
+"""Detectors and forecasters that take one row at a time."""
