@@ -1,0 +1,166 @@
+"""The options that commands share. Each decorator hands its group to the command as one argument."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shiftwatch.cli.output import Output, note
+from shiftwatch.connectors.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from shiftwatch.batch.panel import Panel
+    from shiftwatch.batch.result import Result
+
+Command = Callable[..., Any]
+
+
+class Names(click.ParamType):
+    """Column names, with commas between them."""
+
+    name = "names"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        return tuple(name.strip() for name in value.split(",") if name.strip())
+
+
+class Integers(click.ParamType):
+    """Whole numbers, with commas between them."""
+
+    name = "n,n,..."
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return tuple(int(part) for part in value.split(",")) if isinstance(value, str) else value
+        except ValueError:
+            self.fail(f"{value!r} is not a list of whole numbers such as 16,64,256", param, ctx)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file named on the command line, and how to read it."""
+
+    path: str
+    options: ReadOptions
+
+    def read(self) -> "Panel":
+        """The whole table. Says on stderr which columns it took, and what it had to skip."""
+        return self.read_with(())[0]
+
+    def read_with(self, names: Sequence[str]) -> "tuple[Panel, Panel | None]":
+        """The whole table, with the columns `names` (such as --target) set apart; None without names."""
+        from shiftwatch.connectors.files.table import read_table
+
+        return read_table(self.path, self.options, apart=tuple(names), tell=note)
+
+
+def _bundle(name: str, build: Callable[..., Any], **declared: Callable[[Command], Command]) -> Command:
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def bundled(*args: Any, **given: Any) -> Any:
+            given[name] = build(**{option: given.pop(option) for option in declared})
+            return command(*args, **given)
+
+        decorated: Command = bundled
+        for declare in reversed(declared.values()):
+            decorated = declare(decorated)
+        return decorated
+
+    return decorate
+
+
+def _names_option(flag: str, text: str) -> Callable[[Command], Command]:
+    return click.option(
+        flag, type=Names(), multiple=True, callback=lambda _, __, lists: sum(lists, ()), help=text
+    )
+
+
+input_options = _bundle(
+    "source",
+    lambda file, **options: Source(file, ReadOptions(**options)),
+    file=click.argument("file", metavar="FILE|-"),
+    columns=_names_option("--columns", "Use only these columns.  [default: every column of numbers]"),
+    ignore=_names_option("--ignore", "Leave these columns out."),
+    time=click.option("--time", metavar="NAME", help="The column of times, or 'none'.  [default: found]"),
+    sep=click.option("--sep", metavar="CHAR", help="The separator: a character, 'tab' or 'space'."),
+    decimal=click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    date_order=click.option(
+        "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read a date like 01/02/03."
+    ),
+    encoding=click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1251."),
+    header=click.option(
+        "--header",
+        type=click.IntRange(min=0),
+        metavar="LINE",
+        help="The line that holds the column names, or 0 for none.",
+    ),
+    sheet=click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    strict=click.option("--strict", is_flag=True, help="Stop at a bad row instead of skipping it."),
+)
+
+target_option = _names_option("--target", "The response y of a regression on the other columns.")
+
+monitor_options = _bundle(
+    "settings",
+    lambda **options: {name: value for name, value in options.items() if value is not None},
+    model=click.option(
+        "--model",
+        metavar="NAME",
+        help="auto, var, regression, sparse-regression, factor, factor-regression or graph.  [default: auto]",
+    ),
+    false_alarm_every=click.option(
+        "--false-alarm-every",
+        type=float,
+        callback=lambda _, __, rows: int(rows) if rows is not None and rows.is_integer() else rows,
+        metavar="ROWS",
+        help="Mean rows between false alarms, over all channels.  [default: 100000]",
+    ),
+    warmup=click.option("--warmup", type=int, metavar="ROWS", help="Rows to learn from before any alarm."),
+    windows=click.option("--windows", type=Integers(), help="Lengths of the moving sums."),
+    order=click.option("--order", type=int, metavar="LAGS", help="Order of the autoregression."),
+    factors=click.option("--factors", type=int, metavar="N", help="Number of factors."),
+    period=click.option("--period", type=int, metavar="ROWS", help="Length of a daily or weekly cycle."),
+    transform=click.option(
+        "--transform", type=click.Choice(["diff", "log-return"]), help="Watch steps or returns, not levels."
+    ),
+    volatility=click.option(
+        "--volatility", is_flag=True, default=None, help="Allow for volatility that comes in clusters."
+    ),
+)
+
+output_option = _bundle(
+    "output",
+    lambda json: Output(json or not sys.stdout.isatty()),
+    json=click.option("--json", is_flag=True, help="Print JSON Lines, even on a terminal."),
+)
+
+
+def in_existing_folder(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+    """Refuse a path that cannot be written before the work starts, not after it."""
+    if path is not None and not path.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {path.parent}")
+    return path
+
+
+report_option = click.option(
+    "--report",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    callback=in_existing_folder,
+    metavar="FILE.html",
+    help="Also write the result as a page of pictures.",
+)
+
+
+def save_report(result: "Result", path: Path | None) -> None:
+    """Write the page if --report asked for one."""
+    if path is not None:
+        from shiftwatch.report.page import write_report
+
+        write_report(result, path)
+        note(f"Wrote {path}.")

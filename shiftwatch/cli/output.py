@@ -1,0 +1,98 @@
+"""Results go to stdout, as a table on a terminal and as JSON Lines elsewhere. Notes go to stderr."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from typing import Any
+
+import click
+
+Record = Mapping[str, Any]
+
+LISTED = 6
+
+
+@dataclass(frozen=True)
+class Output:
+    as_json: bool
+
+    def records(self, records: Iterable[Record], columns: Sequence[str] | None = None) -> None:
+        """Print JSON Lines with every field, or a table of `columns` (by default all of them)."""
+        if self.as_json:
+            for record in records:
+                self.json(record)
+        elif rows := list(records):
+            click.echo(_table(rows, columns or list(dict.fromkeys(name for row in rows for name in row))))
+
+    def json(self, record: Record) -> None:
+        click.echo(json.dumps(_plain(record), allow_nan=False))
+
+    def text(self, line: str = "") -> None:
+        """Prose around a table. It goes to stderr when stdout carries JSON."""
+        click.echo(printable(line, keep="\n"), err=self.as_json)
+
+
+def note(line: str) -> None:
+    """Tell the user something that is not a result."""
+    click.echo(printable(line), err=True)
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Spell out control characters, so that a column's name cannot steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
+
+
+def readable(value: Any) -> str:
+    """A value as a table shows it."""
+    if hasattr(value, "tolist"):
+        value = _from_numpy(value)
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return "-"
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
+    if isinstance(value, datetime):
+        is_day = value.time() == time() and value.tzinfo is None
+        return value.date().isoformat() if is_day else value.isoformat(" ")
+    if isinstance(value, list | tuple):
+        more = f" and {len(value) - LISTED:,} more" if len(value) > LISTED else ""
+        return ", ".join(readable(item) for item in value[:LISTED]) + more
+    return printable(str(value))
+
+
+def silence_stdout() -> None:
+    """After a closed pipe: Python flushes stdout as it exits, and would complain again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _table(rows: list[Record], columns: Sequence[str]) -> str:
+    laid_out = []
+    for name in columns:
+        cells = [printable(str(name)), *(readable(row.get(name)) for row in rows)]
+        numeric = all(isinstance(_plain(row.get(name)), int | float | None) for row in rows)
+        width = max(map(len, cells))
+        laid_out.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*laid_out, strict=True))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = _from_numpy(value)
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def _from_numpy(value: Any) -> Any:
+    return (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).tolist()

@@ -1,0 +1,17 @@
+"""What the user can say about a file. Whatever is left unsaid is found from the file itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    columns: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    time: str | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    sheet: str | None = None
+    strict: bool = False
