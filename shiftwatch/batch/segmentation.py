@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from shiftwatch.batch.panel import Name, Panel
 from shiftwatch.batch.result import Result
 
+LISTED = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Segment:
@@ -19,7 +21,7 @@ class Segment:
     coefficients: NDArray[np.float64]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Segmentation(Result):
     """Where a series changes.
 
@@ -41,3 +43,30 @@ class Segmentation(Result):
     target: Panel | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     reason: str = ""
+
+    def records(self) -> list[dict[str, Any]]:
+        """One plain record for each change. It has `change_time` where the rows have times."""
+        times = self.data.times
+        return [
+            {
+                "change": change,
+                **({} if times is None else {"change_time": times[change]}),
+                "interval": interval,
+                "channels": channels,
+            }
+            for change, interval, channels in zip(self.changes, self.intervals, self.channels, strict=True)
+        ]
+
+    def to_frame(self) -> Any:
+        """One row for each change: `change`, `change_time` if there are times, `low`, `high`, `channels`."""
+        import pandas as pd
+
+        changes = np.array(self.changes, dtype=np.int64)
+        low, high = np.array(self.intervals, dtype=np.int64).reshape(-1, 2).T
+        times = {} if self.data.times is None else {"change_time": self.data.times[changes]}
+        channels = pd.Series(self.channels, dtype=object)
+        return pd.DataFrame({"change": changes, **times, "low": low, "high": high, "channels": channels})
+
+    def __repr__(self) -> str:
+        listed = [*map(str, self.changes[:LISTED]), *(["..."] if len(self.changes) > LISTED else [])]
+        return f"Segmentation(method={self.method!r}, rows={len(self.data)}, changes=[{', '.join(listed)}])"

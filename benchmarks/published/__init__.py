@@ -1,0 +1,1 @@
+"""The papers' simulations, rerun: `python -m benchmarks.published [NAME...]`."""

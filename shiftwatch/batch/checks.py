@@ -1,0 +1,50 @@
+"""Checks of a method's options. Each returns the value in its plain type, or says what is allowed."""
+
+from collections.abc import Collection, Iterable
+from math import inf
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.errors import InputError
+
+
+def whole(name: str, value: Any, least: int = 0, most: float = inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        limits = f"of at least {least:,}" if most == inf else f"from {least:,} to {most:,}"
+        raise InputError(f"{name} must be a whole number {limits}, not {value!r:.40}")
+    return int(value)
+
+
+def wholes(name: str, value: Any, least: int = 0, most: float = inf) -> tuple[int, ...]:
+    """One whole number or several, in rising order and without repeats."""
+    several = isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    numbers = {whole(name, item, least, most) for item in (value if several else [value])}
+    if not numbers:
+        raise InputError(f"{name} must hold at least one number")
+    return tuple(sorted(numbers))
+
+
+def positive(name: str, value: Any, below: float = inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
+        limits = "above 0" if below == inf else f"between 0 and {below:g}"
+        raise InputError(f"{name} must be a number {limits}, not {value!r:.40}")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    """A number strictly between 0 and 1."""
+    return positive(name, value, below=1)
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(allowed)}; not {value!r:.40}")
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r:.40}")
+    return bool(value)

@@ -1,0 +1,107 @@
+"""Static factors by principal components, and their number (Owens's thesis, 5.3.1 and 5.5.3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from math import log, sqrt
+
+import numpy as np
+
+from shiftwatch.batch.checks import choice, whole
+from shiftwatch.batch.design import Floats
+
+CRITERIA = ("ic", "ratio")
+MOST_FACTORS = 25
+FEWEST_CHANNELS_FOR_IC = 20
+SUBSAMPLES = 10
+PENALTY_CONSTANTS = np.geomspace(0.01, 4.0, 300)
+# Subsamples must agree while the constant grows by about 10%. Briefer agreement comes by chance.
+STABLE_STEPS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """The common component is `values @ loadings.T`, and `loadings.T @ loadings` is p times the identity."""
+
+    values: Floats
+    loadings: Floats
+    eigenvalues: Floats
+
+    def of(self, rows: Floats) -> Floats:
+        """The factors of other rows, centred and scaled as the fitted ones were."""
+        return rows @ self.loadings / len(self.loadings)
+
+
+def principal_factors(centred: Floats, count: int) -> Factors:
+    """The first `count` factors of centred rows x channels. Each has its largest loading positive."""
+    n, p = centred.shape
+    if p <= n:
+        eigenvalues, axes = np.linalg.eigh(centred.T @ centred / n)
+        eigenvalues, axes = eigenvalues[::-1], axes[:, ::-1][:, :count]
+    else:
+        _, singular, rows = np.linalg.svd(centred, full_matrices=False)
+        eigenvalues, axes = singular**2 / n, rows[:count].T
+    largest = axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])]
+    loadings = sqrt(p) * axes * np.sign(largest)
+    return Factors(centred @ loadings / p, loadings, np.maximum(eigenvalues, 0.0))
+
+
+def resolve_factors(centred: Floats, factors: int | str | None, least: int = 1) -> int:
+    """The number that a user's `factors` option stands for: itself, or that of the criterion it names."""
+    if factors is None:
+        factors = "ic" if centred.shape[1] >= FEWEST_CHANNELS_FOR_IC else "ratio"
+    if isinstance(factors, str):
+        return max(least, factor_number(centred, choice("factors", factors, CRITERIA)))
+    return whole("factors", factors, least, min(centred.shape))
+
+
+def factor_number(centred: Floats, criterion: str = "ic", most: int | None = None) -> int:
+    """The number of factors in centred rows x channels.
+
+    `"ratio"` is Ahn and Horenstein's largest ratio of neighbouring eigenvalues, and is at least 1.
+    `"ic"` is Bai and Ng's criterion, with its constant tuned as by Alessi, Barigozzi and Capasso.
+    It also finds factors that are much weaker than the first, and may find none.
+    """
+    n, p = centred.shape
+    most = min(MOST_FACTORS if most is None else most, min(n, p) // 2)
+    if most < 1 or not centred.any():
+        return int(criterion == "ratio")
+    if criterion == "ratio":
+        return ratio_count(spectrum(centred), most)
+    shuffled = centred[:, np.random.default_rng(0).permutation(p)]  # neighbouring channels are often alike
+    shares = np.linspace(0.0, 1.0, SUBSAMPLES)
+    shapes = [(round(n * (1 + share) / 2), round(p * (3 + share) / 4)) for share in shares]
+    spectra = [spectrum(shuffled[:rows, :channels]) for rows, channels in shapes]
+    return stable_count(spectra, [log(max(min(shape), 2)) / min(shape) for shape in shapes], most)
+
+
+def spectrum(centred: Floats) -> Floats:
+    """The eigenvalues of the covariance matrix, largest first."""
+    n, p = centred.shape
+    product = centred.T @ centred if p <= n else centred @ centred.T
+    return np.maximum(np.linalg.eigvalsh(product / n)[::-1], 0.0)
+
+
+def ratio_count(eigenvalues: Floats, most: int) -> int:
+    """The place of the sharpest fall among eigenvalues that come largest first."""
+    leading = np.maximum(eigenvalues[: most + 1], 1e-12 * eigenvalues[0])
+    return int(np.argmax(leading[:-1] / leading[1:])) + 1
+
+
+def stable_count(spectra: Sequence[Floats], penalties: Sequence[float], most: int) -> int:
+    """The count b that minimises `log(sum(spectrum[b:])) + b * c * penalty`, with c tuned on subsamples.
+
+    `spectra` and `penalties` belong to nested subsamples, the whole sample last. As c grows, all of them
+    first say `most`. The next count on which they agree is the answer.
+    """
+    most = min(most, *(len(eigenvalues) - 1 for eigenvalues in spectra))
+    counts = np.empty((len(spectra), len(PENALTY_CONSTANTS)), dtype=np.int64)
+    for row, (eigenvalues, penalty) in enumerate(zip(spectra, penalties, strict=True)):
+        left = np.cumsum(eigenvalues[::-1])[::-1][: most + 1]
+        misfit = np.log(np.maximum(left, 1e-12 * left[0] + 1e-300))
+        counts[row] = np.argmin(misfit + np.outer(PENALTY_CONSTANTS, penalty * np.arange(most + 1)), axis=1)
+    agreed = np.where((counts == counts[-1]).all(axis=0), counts[-1], -1)
+    for count, run in groupby(agreed.tolist()):
+        if 0 <= count < most and len(list(run)) >= STABLE_STEPS:
+            return count
+    return int(counts[-1, np.searchsorted(PENALTY_CONSTANTS, 1.0)])

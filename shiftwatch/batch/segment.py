@@ -1,0 +1,68 @@
+"""`segment`: one door to every method that finds the changes in a finished series."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from importlib import import_module
+from inspect import signature
+from typing import Any
+
+from shiftwatch.batch.checks import choice
+from shiftwatch.batch.design import as_panels
+from shiftwatch.batch.parallel import serial_blas
+from shiftwatch.batch.segmentation import Segmentation
+from shiftwatch.errors import InputError
+
+# Each is `function(data: Panel, target: Panel | None, *, options...)`, imported when it is first used.
+METHODS = {
+    "auto": "auto:segment_auto",
+    "mosum-score": "mosum:segment_score",
+    "mosum-wald": "mosum:segment_wald",
+    "moseg": "moseg:segment_moseg",
+    "tbfl": "tbfl:segment_tbfl",
+    "factor-var": "mosum:segment_factor_var",
+    "factor-regression": "mosum:segment_factor_regression",
+}
+
+
+def segment(X: Any, y: Any = None, method: str = "auto", **options: Any) -> Segmentation:
+    """Find every change in a finished series.
+
+    Parameters
+    ----------
+    X
+        Rows x channels: an array, a data frame, a series or a list. NaN marks a missing value.
+    y
+        The response of a regression on X. Without it, X itself is modelled.
+    method
+        `"auto"` picks one from the data. `"mosum-score"` and `"mosum-wald"` suit a VAR or a regression
+        with few coefficients, `"moseg"` a sparse regression, `"tbfl"` many changes in a sparse model,
+        and `"factor-var"` and `"factor-regression"` wide panels that move together.
+    **options
+        The method's own, such as `order`, `bandwidth` and `alpha`. None stands for the default.
+
+    Returns
+    -------
+    Segmentation
+        `changes` (each the first row of a new regime), `intervals`, `statistic`, `threshold`, `segments`.
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    allowed = options_of(choice("method", method, METHODS))
+    for name in given:
+        if name not in allowed:
+            close = get_close_matches(name, allowed, 1)
+            hint = f"Did you mean {close[0]}?" if close else f"It takes {', '.join(allowed) or 'none'}."
+            raise InputError(f"method {method} has no option {name!r:.40}. {hint}")
+    with serial_blas():
+        return _function(method)(*as_panels(X, y), **given)
+
+
+def options_of(method: str) -> list[str]:
+    """The names of a method's options. One that hands `**options` on lists those in its `passes_on`."""
+    function = _function(method)
+    own = [name for name, p in signature(function).parameters.items() if p.kind is p.KEYWORD_ONLY]
+    return [*own, *getattr(function, "passes_on", ())]
+
+
+def _function(method: str) -> Callable[..., Segmentation]:
+    module, name = METHODS[method].split(":")
+    return getattr(import_module(f"shiftwatch.batch.{module}"), name)
