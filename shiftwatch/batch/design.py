@@ -33,6 +33,12 @@ def as_panels(X: Any, y: Any) -> tuple[Panel, Panel | None]:
     return data, target
 
 
+def complete_rows(values: Floats) -> NDArray[np.bool_]:
+    """Whether each row is free of NaN."""
+    missing = np.isnan(values)
+    return ~np.asarray(missing.any(axis=1)) if missing.any() else np.ones(len(values), dtype=bool)
+
+
 def fill_gaps(values: Floats) -> Floats:
     """Bridge each gap with a straight line, and hold the ends. A column with no values becomes 0."""
     missing = np.isnan(values)
@@ -127,7 +133,7 @@ def fit_segments(
 
     The arrays start at row `skip` of the series, as those of a VAR of that order do.
     """
-    complete = np.flatnonzero(~(np.isnan(regressors).any(axis=1) | np.isnan(responses).any(axis=1)))
+    complete = np.flatnonzero(complete_rows(regressors) & complete_rows(responses))
     segments = []
     for start, stop in pairwise([0, *changes, len(responses) + skip]):
         rows = complete[slice(*np.searchsorted(complete, [start - skip, stop - skip]))]

@@ -46,6 +46,21 @@ def principal_factors(centred: Floats, count: int) -> Factors:
     return Factors(centred @ loadings / p, loadings, np.maximum(eigenvalues, 0.0))
 
 
+def factors_with_gaps(centred: Floats, loadings: Floats) -> Floats:
+    """Each row's factors, by least squares on the channels that it has. NaN where it has too few."""
+    (p, count), seen = loadings.shape, ~np.isnan(centred)
+    if seen.all():
+        return centred @ loadings / p
+    values, enough = np.where(seen, centred, 0.0) @ loadings / p, seen.sum(axis=1) >= max(count, p // 10)
+    partial = np.flatnonzero(enough & ~seen.all(axis=1))
+    moments = seen[partial] @ (loadings[:, :, None] * loadings[:, None, :]).reshape(p, -1) / p
+    # The small pull towards 0 settles a factor whose own channels are all missing.
+    moments = 0.999 * moments.reshape(-1, count, count) + 0.001 * np.eye(count)
+    values[partial] = np.linalg.solve(moments, values[partial, :, None])[:, :, 0]
+    values[~enough] = np.nan
+    return values
+
+
 def resolve_factors(centred: Floats, factors: int | str | None, least: int = 1) -> int:
     """The number that a user's `factors` option stands for: itself, or that of the criterion it names."""
     if factors is None:

@@ -15,12 +15,12 @@ from shiftwatch.errors import InputError
 # Each is `function(data: Panel, target: Panel | None, *, options...)`, imported when it is first used.
 METHODS = {
     "auto": "auto:segment_auto",
-    "mosum-score": "mosum:segment_score",
-    "mosum-wald": "mosum:segment_wald",
+    "mosum-score": "mosum.methods:segment_score",
+    "mosum-wald": "mosum.methods:segment_wald",
     "moseg": "moseg:segment_moseg",
     "tbfl": "tbfl:segment_tbfl",
-    "factor-var": "mosum:segment_factor_var",
-    "factor-regression": "mosum:segment_factor_regression",
+    "factor-var": "mosum.methods:segment_factor_var",
+    "factor-regression": "mosum.methods:segment_factor_regression",
 }
 
 

@@ -28,6 +28,7 @@ class Segmentation(Result):
     Each change is the 0-based first row of a new regime. Its 95% interval includes both ends.
     `statistic[k]` belongs to the split whose right side starts at row k, and is NaN where there is none.
     `channels` names what moved at each change, strongest first. `settings` holds what was chosen.
+    The factor methods add `loadings`, channels x factors.
     """
 
     method: str
@@ -43,6 +44,7 @@ class Segmentation(Result):
     target: Panel | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     reason: str = ""
+    loadings: NDArray[np.float64] | None = None
 
     def records(self) -> list[dict[str, Any]]:
         """One plain record for each change. It has `change_time` where the rows have times."""

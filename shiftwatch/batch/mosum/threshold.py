@@ -1,0 +1,91 @@
+"""How high the statistic must go, so that a series with no change shows one with probability alpha."""
+
+from functools import lru_cache
+from math import ceil, lgamma, log, log1p, sqrt
+
+import numpy as np
+from scipy.special import betaincinv, chdtrc
+
+from shiftwatch.batch.design import Floats
+from shiftwatch.batch.lags import stabilised
+from shiftwatch.batch.mosum.model import Model, build_model
+from shiftwatch.batch.mosum.scan import Scanner
+from shiftwatch.batch.parallel import parallel_map
+from shiftwatch.batch.thresholds import crossing_rate, level_for
+from shiftwatch.kernels.autoregression import run_var
+
+BURN_IN = 100
+
+
+def thresholds(model: Model, scanner: Scanner, bandwidths: tuple[int, ...], is_var: bool) -> list[float]:
+    """One for each bandwidth. Together they keep to alpha."""
+    options, n, d = scanner.options, len(model.rows), model.freedom
+    if not isinstance(options.threshold, str):
+        return [options.threshold] * len(bandwidths)
+    if options.threshold == "gumbel":
+        return [gumbel_threshold(n, bandwidth, d, options.alpha) for bandwidth in bandwidths]
+    levels = [analytic_level(n, bandwidth, d, options.alpha / len(bandwidths)) for bandwidth in bandwidths]
+    if options.estimator == "direct":
+        levels = [_hotelling(q, d, 2 * bandwidth) for q, bandwidth in zip(levels, bandwidths, strict=True)]
+    analytic = np.sqrt(levels)
+    if scanner.wald:  # each window's fit makes its residuals too small
+        p, rows = model.free.shape[1], 2 * np.array(bandwidths)
+        analytic *= np.sqrt(rows / (rows - 2 * d / p - p - 1))
+    if options.threshold == "bootstrap":
+        analytic *= _bootstrap_factor(model, scanner, bandwidths, analytic, is_var)
+    return analytic.tolist()
+
+
+@lru_cache(maxsize=256)
+def analytic_level(n: int, bandwidth: int, freedom: int, alpha: float) -> float:
+    """The squared threshold: the statistic starts above it, or crosses it later, with probability alpha."""
+
+    def expected_crossings(level: float) -> float:
+        rate = crossing_rate(level, freedom, bandwidth, roughness=3)
+        return float(chdtrc(freedom, level)) + (n - 2 * bandwidth) * rate
+
+    return level_for(expected_crossings, -log1p(-alpha), freedom)
+
+
+def gumbel_threshold(n: int, bandwidth: int, freedom: int, alpha: float) -> float:
+    """(4.11) with (4.15), as the thesis prints them. It is far too low beyond about ten coefficients."""
+    quantile, span = -log(-log1p(-alpha) / 2), log(n / bandwidth)
+    shift = 2 * span + freedom / 2 * log(span) - log(2 / 3) - lgamma(freedom / 2)
+    return max((shift + quantile) / sqrt(2 * span), sqrt(2 * log(n)) + quantile / sqrt(2 * log(n)))
+
+
+def _hotelling(level: float, freedom: int, rows: int) -> float:
+    """The level that is as rare as a chi-square one, when the covariance is estimated from `rows` rows."""
+    tail = max(float(chdtrc(freedom, level)), 1e-300)
+    return rows * (1 / float(betaincinv((rows - 1 - freedom) / 2, freedom / 2, tail)) - 1)
+
+
+def _bootstrap_factor(
+    model: Model, scanner: Scanner, bandwidths: tuple[int, ...], analytic: Floats, is_var: bool
+) -> float:
+    """How far the analytic thresholds must move to keep to alpha on Gaussian series from the whole fit."""
+    options, (m, p) = scanner.options, model.free.shape
+    residuals = model.rows[:, m:]
+    strengths, axes = np.linalg.eigh(residuals.T @ residuals / (len(residuals) - m))
+    colour = (axes * np.sqrt(np.maximum(strengths, 0.0))).T
+
+    def highest(draw: int) -> float:
+        shocks = np.random.default_rng([options.seed, draw]).standard_normal((BURN_IN + len(residuals), p))
+        shocks = shocks @ colour
+        null = _simulated_var(model, shocks) if is_var else model.with_responses(shocks[BURN_IN:])
+        peaks = [scanner.statistic(null.rows, null.free, g, scanner.step(g)).max() for g in bandwidths]
+        return float(np.max(peaks / analytic))
+
+    maxima = sorted(parallel_map(highest, range(options.draws), "Bootstrap"))
+    return maxima[min(ceil((1 - options.alpha) * (options.draws + 1)), options.draws) - 1] or 1.0
+
+
+def _simulated_var(model: Model, shocks: Floats) -> Model:
+    def in_full(table: np.ndarray) -> np.ndarray:
+        full = np.zeros((1 + table.shape[1] * model.order, table.shape[1]), table.dtype)
+        full[model.columns] = table
+        return full
+
+    run_var(np.ascontiguousarray(stabilised(in_full(model.coefficients)[1:].T)), shocks)
+    series = shocks[BURN_IN - model.order :]
+    return build_model(series, None, model.order, in_full(model.fitted), in_full(model.free))
