@@ -1,0 +1,73 @@
+"""One key's monitor, with the forecaster that runs beside it."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.batch.panel import Panel
+from shiftwatch.stream.events import Event
+from shiftwatch.stream.monitor import Monitor
+
+if TYPE_CHECKING:
+    from shiftwatch.stream.forecaster import Forecaster
+
+Array = NDArray[np.float64]
+
+
+class Feed:
+    __slots__ = ("forecaster", "monitor")
+
+    def __init__(self, settings: Mapping[str, Any], *, forecasting: bool = False) -> None:
+        self.monitor = Monitor(**settings)
+        self.forecaster = _forecaster().beside(self.monitor) if forecasting else None
+
+    def update_many(
+        self, X: Array | Panel, y: Array | None, times: Any, *, horizon: int | None = None, every: int = 1
+    ) -> tuple[list[Event], list[dict[str, Any]]]:
+        """The events of these rows, and the forecasts made after every `every`-th row of the feed.
+
+        Neither depends on how the rows were batched. Without a `horizon` the forecaster only learns.
+        """
+        events = self.monitor.update_many(X, y, times)
+        forecasts: list[dict[str, Any]] = []
+        if self.forecaster is None:
+            return events, forecasts
+        first, start = self.forecaster.rows, 0
+        while start < len(X):
+            stop = min(len(X), start + every - (first + start) % every) if horizon else len(X)
+            due = [event for event in events if start <= event.at - first < stop]
+            self.forecaster.learn_many(_rows(X, start, stop), None if y is None else y[start:stop], events=due)
+            if horizon and (first + stop) % every == 0:
+                forecasts += self.forecast(horizon)
+            start = stop
+        return events, forecasts
+
+    def forecast(self, horizon: int) -> list[dict[str, Any]]:
+        """One record for each step ahead of the latest row; none while there are too few rows."""
+        return self.forecaster.predict(horizon).records() if self.forecaster and self.forecaster.ready else []
+
+    def to_parts(self) -> dict[str, bytes]:
+        """The saved state of the monitor, and of the forecaster if there is one."""
+        parts = {"monitor": self.monitor.to_bytes()}
+        return parts if self.forecaster is None else parts | {"forecaster": self.forecaster.to_bytes()}
+
+    @classmethod
+    def from_parts(cls, parts: Mapping[str, bytes]) -> "Feed":
+        feed = cls.__new__(cls)
+        feed.monitor = Monitor.from_bytes(parts["monitor"])
+        feed.forecaster = _forecaster().from_bytes(parts["forecaster"]) if "forecaster" in parts else None
+        return feed
+
+
+def _rows(X: Array | Panel, start: int, stop: int) -> Array | Panel:
+    if not isinstance(X, Panel):
+        return X[start:stop]
+    return Panel(X.values[start:stop], X.names, None if X.times is None else X.times[start:stop])
+
+
+def _forecaster() -> "type[Forecaster]":
+    from shiftwatch.stream.forecaster import Forecaster
+
+    return Forecaster
