@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from shiftwatch.cli.output import Output, note
+from shiftwatch.cli.output import Output, note, progress_bar
 from shiftwatch.connectors.files.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -57,7 +57,8 @@ class Source:
         """The whole table, with the columns `names` (such as --target) set apart; None without names."""
         from shiftwatch.connectors.files.table import read_table
 
-        return read_table(self.path, self.options, apart=tuple(names), tell=note)
+        with progress_bar() as progress:
+            return read_table(self.path, self.options, apart=tuple(names), tell=note, progress=progress)
 
 
 def _bundle(name: str, build: Callable[..., Any], **declared: Callable[[Command], Command]) -> Command:

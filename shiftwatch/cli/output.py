@@ -4,7 +4,8 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from typing import Any
@@ -14,6 +15,10 @@ import click
 Record = Mapping[str, Any]
 
 LISTED = 6
+BAR_FROM_BYTES = 4_000_000
+
+# The progress bar while there is one: whatever else is printed has to step around it.
+_bars: list[Any] = []
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,12 @@ class Output:
             click.echo(_table(rows, columns or list(dict.fromkeys(name for row in rows for name in row))))
 
     def json(self, record: Record) -> None:
-        click.echo(json.dumps(_plain(record), allow_nan=False))
+        self.line(json.dumps(_plain(record), allow_nan=False))
+
+    def line(self, text: str) -> None:
+        """One line of results, written out at once."""
+        with _clear_of_bar():
+            click.echo(text)
 
     def text(self, line: str = "") -> None:
         """Prose around a table. It goes to stderr when stdout carries JSON."""
@@ -38,7 +48,33 @@ class Output:
 
 def note(line: str) -> None:
     """Tell the user something that is not a result."""
-    click.echo(printable(line), err=True)
+    with _clear_of_bar():
+        click.echo(printable(line), err=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Gives a function of the bytes done and their total. It draws on a terminal, for a large file."""
+
+    def show(done: int, total: int) -> None:
+        if not _bars and total - done > BAR_FROM_BYTES and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            _bars.append(tqdm(total=total, initial=done, unit="B", unit_scale=True, leave=False))
+        if _bars:
+            _bars[0].update(done - _bars[0].n)
+            if done >= total:
+                _bars.pop().close()
+
+    try:
+        yield show
+    finally:
+        if _bars:
+            _bars.pop().close()
+
+
+def _clear_of_bar() -> AbstractContextManager[None]:
+    return _bars[0].external_write_mode() if _bars else nullcontext()
 
 
 def printable(text: str, keep: str = "") -> str:

@@ -1,0 +1,78 @@
+"""Arrow's parser, for long runs of clean text; and Arrow's arrays as numpy ones."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyarrow import csv
+
+from shiftwatch.connectors.files.numbers import NumberStyle
+from shiftwatch.connectors.files.sheet import Block, Wanted
+from shiftwatch.connectors.files.text import Lines
+from shiftwatch.connectors.files.times import TimeStyle
+
+NULLS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None"]
+
+
+class CleanParser:
+    """Reads lines only if every one is a full, plain row. The rest is left to the careful parser."""
+
+    def __init__(self, wanted: Wanted, separator: str, width: int) -> None:
+        styles = {at: getattr(style, "numbers", None) or style for at, style in wanted.items()}
+        has_commas = any(getattr(style, "decimal", None) == "," for style in styles.values())
+        decimal = "," if has_commas else "."
+        self._wanted = list(wanted)
+        self._options = {
+            "read_options": csv.ReadOptions(
+                column_names=[str(at) for at in range(width)], use_threads=False, block_size=1 << 24
+            ),
+            "parse_options": csv.ParseOptions(delimiter=separator),
+            "convert_options": csv.ConvertOptions(
+                column_types={str(at): _type_of(style, decimal) for at, style in styles.items()},
+                include_columns=[str(at) for at in wanted],
+                null_values=NULLS,
+                decimal_point=decimal,
+            ),
+        }
+
+    def read(self, lines: Lines) -> Block | None:
+        data = lines.text.encode("utf-8", "replace")
+        try:
+            table = csv.read_csv(pa.py_buffer(data), **self._options)
+        except pa.ArrowInvalid:
+            return None
+        newlines = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        if table.num_rows != newlines or (b"#" in data and (data.startswith(b"#") or b"\n#" in data)):
+            return None
+        columns = {at: cells_of(table.column(str(at))) for at in self._wanted}
+        typed = [cells for cells in columns.values() if isinstance(cells, np.ndarray)]
+        blank = np.ones(table.num_rows, bool)
+        for cells in typed:
+            if not (blank := blank & np.isnan(cells)).any():
+                return Block(range(lines.first, lines.first + table.num_rows), columns)
+        return None
+
+
+def _type_of(style: NumberStyle | TimeStyle | None, decimal: str) -> Any:
+    if isinstance(style, TimeStyle) and style.form == "iso":
+        return pa.timestamp("us", "UTC" if style.zoned else None)
+    if isinstance(style, NumberStyle) and not style.unit and (style.decimal or ".") == decimal:
+        return pa.float64()
+    return pa.string()
+
+
+def cells_of(column: Any) -> NDArray[Any] | list[Any]:
+    """Floats and times as an array, anything else as a list. `to_numpy` would load pandas, which is slow."""
+    is_time = pa.types.is_timestamp(column.type)
+    if not is_time and column.type != pa.float64():
+        return column.to_pylist()
+    if isinstance(column, pa.ChunkedArray):
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    present, data = column.buffers()
+    rows = slice(column.offset, column.offset + len(column))
+    values = np.frombuffer(data, f"M8[{column.type.unit}]" if is_time else "f8", rows.stop)[rows]
+    if column.null_count:
+        bits = np.unpackbits(np.frombuffer(present, np.uint8), bitorder="little")[rows]
+        values = np.where(bits, values, np.datetime64("NaT", "us") if is_time else np.nan)
+    return values.astype("M8[us]", copy=False) if is_time else values

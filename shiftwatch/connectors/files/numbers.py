@@ -1,0 +1,203 @@
+"""Numbers as people write them: 1,234.5  1.234,5  12 %  $3  (4.2)  20 °C  1.2M  n/a."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from math import nan
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "-nan",
+        "nat",
+        "<na>",
+        "null",
+        "(null)",
+        "none",
+        "nil",
+        "nd",
+        "\\n",
+    }
+    | {
+        "missing",
+        "undefined",
+        "-",
+        "--",
+        "---",
+        "\u2013",
+        "\u2014",
+        ".",
+        "..",
+        "...",
+        "?",
+        "\u221e",
+        "-\u221e",
+    }
+    | {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#wert!"}
+)
+SWITCHES = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
+MULTIPLES = {"": 0, "k": 3, "K": 3, "M": 6, "B": 9}
+
+CURRENCY = r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY)"
+WRITTEN = re.compile(
+    rf"(?P<sign>[-+]?) ?(?:{CURRENCY} ?)?(?P<inner>[-+]?)"
+    r"(?P<digits>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:[eE](?P<power>[-+]?\d{1,3}))?(?P<after>-?)"
+    rf" ?(?:{CURRENCY}|(?P<unit>(?:[^\W\d_]|[%‰°])(?:[^\W\d_]|[/%°]){{0,7}}[23]?))?"
+)
+BRACKETED = re.compile(rf"(?:{CURRENCY} ?)?\((.*)\)")
+LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
+
+
+def _digits_pattern(decimal: str, other: str) -> re.Pattern[str]:
+    # Groups of two before the last are the Indian way: 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{other}' ])(?:\d{{2,3}}(?P=mark))*\d{{3}}"
+    return re.compile(rf"(?P<whole>{grouped}|\d*)(?:[{decimal}](?P<fraction>\d*))?")
+
+
+DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
+
+
+class Written(NamedTuple):
+    """A number taken apart, before its marks are given a meaning."""
+
+    negative: bool
+    digits: str
+    power: int
+    unit: str
+
+    @property
+    def decimals(self) -> list[str]:
+        """The decimal marks under which the digits are a number."""
+        return [mark for mark, pattern in DIGITS.items() if pattern.fullmatch(self.digits)]
+
+
+def is_missing(cell: Any) -> bool:
+    return cell.strip().lower() in MISSING if isinstance(cell, str) else cell is None or cell != cell
+
+
+def take_apart(cell: str) -> Written | None:
+    if len(cell) > 80:
+        return None
+    text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(LOOKALIKES)).strip()
+    bracketed = BRACKETED.fullmatch(text)
+    match = WRITTEN.fullmatch(bracketed[1] if bracketed else text)
+    if match is None:
+        return None
+    signs = match["sign"] + match["inner"] + match["after"] + ("-" if bracketed else "")
+    written = Written(signs == "-", match["digits"], int(match["power"] or 0), match["unit"] or "")
+    is_sound = len(signs) <= 1 and not (match["after"] and written.unit.isalpha())
+    return written if is_sound and written.decimals else None
+
+
+def is_plain(cell: Any) -> bool:
+    """Whether it is a number as a program writes one."""
+    try:
+        float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return not isinstance(cell, str) or "_" not in cell
+
+
+def is_number(cell: Any) -> bool:
+    return is_plain(cell) or (isinstance(cell, str) and take_apart(cell) is not None)
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """How one column writes its numbers. With `decimal` None a point is taken, and a comma is refused."""
+
+    decimal: str | None = None
+    unit: str = ""
+    multiples: bool = False
+
+    def read(self, cell: Any) -> float:
+        """The value, or NaN for a missing one. Raises ValueError for what is not a number in this style."""
+        if is_missing(cell):
+            return nan
+        if not isinstance(cell, str):
+            return float(cell) if is_plain(cell) else nan
+        if self._is_direct(cell) and is_plain(cell):
+            return float(cell)
+        if (switch := SWITCHES.get(cell.strip().lower())) is not None:
+            return switch
+        if (written := take_apart(cell)) is None:
+            if is_plain(cell) and self.decimal != ",":
+                return float(cell)
+            raise ValueError("is not a number")
+        match = DIGITS[self.decimal or "."].fullmatch(written.digits)
+        if match is None or (self.decimal is None and "," in written.digits):
+            raise ValueError("has another decimal mark than its column (see --decimal)")
+        whole = re.sub(r"\D", "", match["whole"])
+        power = written.power + (MULTIPLES.get(written.unit, 0) if self.multiples else 0)
+        value = float(f"{'-' * written.negative}{whole}.{match['fraction'] or ''}0e{power}")
+        if value != 0 and not self._takes_unit(written.unit):
+            raise ValueError("has another unit than its column")
+        return value
+
+    def read_all(self, cells: Sequence[Any]) -> tuple[NDArray[np.float64], dict[int, str]]:
+        """The values, and what is wrong with each cell that has none."""
+        if isinstance(cells, np.ndarray):
+            return cells, {}
+        with suppress(TypeError, ValueError, OverflowError):
+            if not isinstance(cells[0] if cells else "", str):
+                if str not in set(map(type, cells)):
+                    return np.array(cells, np.float64), {}
+            elif self._is_direct(joined := "".join(cells)) and "_" not in joined:
+                plain = [cell.replace(",", ".") for cell in cells] if self.decimal == "," else cells
+                return np.array(list(map(float, plain)), np.float64), {}
+        values, faults = np.full(len(cells), nan), {}
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = self.read(cell)
+            except ValueError as error:
+                faults[row] = str(error)
+        return values, faults
+
+    def _is_direct(self, text: str) -> bool:
+        """Whether `float` cannot give the text a wrong meaning."""
+        return self.unit != "%" and not (self.decimal == "," and "." in text)
+
+    def _takes_unit(self, unit: str) -> bool:
+        # 0.12 among percentages could be 12% or 0.12%.
+        return unit in MULTIPLES if self.multiples else unit == self.unit or (not unit and self.unit != "%")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the first cells of a column show of its style."""
+
+    decimal: str | None
+    doubtful: str | None  # a cell like 1,234, which reads both ways
+    has_bare: bool  # a cell like 987, which has no mark
+    unit: str
+    multiples: bool
+
+
+def examine(cells: Iterable[Any]) -> Evidence:
+    votes: Counter[str] = Counter()
+    units: Counter[str] = Counter()
+    doubtful, has_bare = None, False
+    for cell in dict.fromkeys(cells):
+        if isinstance(cell, str) and (written := take_apart(cell)):
+            units[written.unit] += 1
+            if len(decimals := written.decimals) == 1:
+                votes[decimals[0]] += 1
+            elif "." in written.digits or "," in written.digits:
+                doubtful = doubtful or cell.strip()
+            else:
+                has_bare = True
+    multiples = len(units) > 1 and set(units) <= set(MULTIPLES) and units[""] < units.total() - 1
+    unit = "" if multiples or not units else units.most_common(1)[0][0]
+    return Evidence(votes.most_common(1)[0][0] if votes else None, doubtful, has_bare, unit, multiples)
