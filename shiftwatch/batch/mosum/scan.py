@@ -122,7 +122,7 @@ def choose_bandwidths(model: Model, options: Options) -> tuple[int, ...]:
     if options.estimator == "direct":
         least = max(least, model.freedom + 2)
         if m * (m + p) > MOST_PRODUCTS:
-            raise InputError(f"{m} regressors and {p} responses need estimator product, not direct")
+            raise InputError(f"{m} regressors and {p} responses need estimator product")
     if n < 2 * least:
         raise InputError(
             f"a model of {model.freedom:,} coefficients needs at least {2 * least:,} complete rows, and there "
