@@ -15,6 +15,8 @@ from shiftwatch.kernels.mosum import split_gains
 # The 95% point of the best split's gain over the true one: -2 log(1 - sqrt(0.95)).
 INTERVAL_GAIN = 7.35
 SETTLING_PASSES = 2
+# A side this short halves the evidence: few rows of skewed or persistent data are far from chi-square.
+SHORT_SIDE = 20
 
 
 class Located(NamedTuple):
@@ -72,12 +74,12 @@ def locate(
     # The median of the likelihood is off by fewer rows, on average, than its peak.
     mass = np.cumsum(np.exp((gains - gains.max()) / 2))
     split = first + int(np.searchsorted(mass, mass[-1] / 2))
-    evidence = _chi_square(gains.max(), n, model.free)
+    evidence = _evidence(gains.max(), split, n, model.free)
     if evidence < level:  # a change that soon undoes itself is plain nearby, though long neighbours drown it
         low = max(split - reach, 0)
         near, middle = model.stretch(start + low, start + min(split + reach, n)), split - low
         gain = split_gains(near, model.free, _precision(near, model.free, middle), middle, middle)[0]
-        evidence = max(evidence, _chi_square(gain, len(near), model.free))
+        evidence = max(evidence, _evidence(gain, middle, len(near), model.free))
     plausible = first + np.flatnonzero(gains >= gains.max() - INTERVAL_GAIN)
     low, high = min(int(plausible[0]), split), max(int(plausible[-1]), split)
     return Located(start + split, start + low, start + high, evidence / level)
@@ -105,9 +107,10 @@ def _spare_rows(n: int, free: Mask) -> float:
     return float(n - 2 * np.count_nonzero(free) / free.shape[1])
 
 
-def _chi_square(gain: float, n: int, free: Mask) -> float:
-    """Bartlett's correction, for noise that was estimated from the same `n` rows."""
+def _evidence(gain: float, split: int, n: int, free: Mask) -> float:
+    """A gain on the chi-square scale, with Bartlett's correction for noise measured on the same rows."""
     spare, p = _spare_rows(n, free), free.shape[1]
     m = (n - spare) / 2
     roots = min(m, p)
-    return (spare - (p - m + 1) / 2) * roots * log1p(max(gain, 0.0) / (spare * roots))
+    ratio = (spare - (p - m + 1) / 2) * roots * log1p(max(gain, 0.0) / (spare * roots))
+    return ratio / (1 + (SHORT_SIDE / min(split, n - split)) ** 2)

@@ -125,8 +125,8 @@ def choose_bandwidths(model: Model, options: Options) -> tuple[int, ...]:
             raise InputError(f"{m} regressors and {p} responses need estimator product")
     if n < 2 * least:
         raise InputError(
-            f"a model of {model.freedom:,} coefficients needs at least {2 * least:,} complete rows, and there "
-            f"are {n:,}: give more rows, or use fewer channels or lags"
+            f"a model of {model.freedom:,} coefficients needs at least {2 * least:,} complete rows, "
+            f"not {n:,}: give more rows, or use fewer channels or lags"
         )
     if options.bandwidth is not None:
         if options.bandwidth[0] < least or options.bandwidth[-1] > n // 2:
