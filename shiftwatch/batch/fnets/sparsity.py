@@ -1,0 +1,77 @@
+"""What steps 2 and 3 share: the Dantzig selector, the search along a penalty, and the adaptive threshold."""
+
+from collections.abc import Callable, Iterable
+from math import inf
+
+import numpy as np
+
+from shiftwatch.batch.design import Floats
+from shiftwatch.batch.parallel import parallel_map
+from shiftwatch.kernels.dantzig import least_l1
+
+ROWS_A_TASK = 16
+LOOSEN = 1.25
+PATIENCE = 2
+THRESHOLDS = 500
+
+
+def in_parts(work: Callable[[slice], None], rows: int) -> None:
+    """Run `work` on slices of that many rows, across the cores."""
+    parallel_map(work, [slice(start, start + ROWS_A_TASK) for start in range(0, rows, ROWS_A_TASK)])
+
+
+def dantzig(gram: Floats, crosses: Floats, bounds: Floats | float) -> Floats:
+    """For each row c of `crosses`, the b of least l1 norm with `|gram @ b - c| <= bounds`.
+
+    A row that cannot meet its bounds, since `gram` is singular, has them loosened until it can.
+    """
+    betas = np.empty(crosses.shape)
+    slacks = np.broadcast_to(bounds, crosses.shape)
+
+    def solve(rows: slice) -> None:
+        for cross, slack, beta in zip(crosses[rows], slacks[rows], betas[rows], strict=True):
+            while not least_l1(gram, gram, cross - slack, cross + slack, beta):
+                slack = np.maximum(LOOSEN * slack, 1e-3 * np.abs(cross).max())
+
+    in_parts(solve, len(betas))
+    return betas
+
+
+def descend(loss: Callable[[float], float], penalties: Iterable[float]) -> tuple[float, float]:
+    """The least loss along falling penalties, and its penalty.
+
+    The search ends soon after the loss turns up, since the dense fits beyond are by far the slowest.
+    """
+    least, best, worse = inf, None, 0
+    for penalty in penalties:
+        value = loss(penalty)
+        if best is None or value < least:
+            least, best, worse = value, penalty, 0
+        elif value > least:
+            worse += 1
+            if worse == PATIENCE:
+                break
+    assert best is not None
+    return least, float(best)
+
+
+def definite(symmetric: Floats) -> Floats:
+    """The matrix, with any negative eigenvalues made positive. Factor adjustment can leave some."""
+    strengths, axes = np.linalg.eigh(symmetric)
+    negative = strengths < 0
+    return symmetric - 2 * (axes[:, negative] * strengths[negative]) @ axes[:, negative].T
+
+
+def adaptive_threshold(entries: Floats) -> float:
+    """The size at which the count of larger entries stops falling fast (thesis 6.3.2)."""
+    sizes = np.sort(np.abs(entries[entries != 0]))
+    if not len(sizes):
+        return 0.0
+    candidates = np.concatenate([[0.0], np.geomspace(sizes[-1] / 100, sizes[-1], THRESHOLDS - 1)])
+    edges = len(sizes) - np.searchsorted(sizes, candidates, side="right")
+    slopes = np.diff(edges / np.maximum(entries.size - edges, 1)) / np.diff(candidates)
+    k = np.arange(2, THRESHOLDS)
+    before = np.cumsum(slopes)[:-1]
+    after = slopes.sum() - before
+    cusum = np.sqrt(k * (THRESHOLDS - k)) * np.abs(before / k - after / (THRESHOLDS - k))
+    return float(candidates[1 + np.argmax(cusum)])
