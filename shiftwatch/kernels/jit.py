@@ -33,8 +33,15 @@ def fast_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+def brief_kernel(function: Function) -> Function:
+    """A strict kernel that is over before releasing the GIL would pay."""
+    return _compile(function, nogil=False)
+
+
+def _compile(function: Function, nogil: bool = True, **options: Any) -> Function:
+    compiled = numba.njit(cache=True, nogil=nogil, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     # numba checks only a kernel's own file, so it would keep stale copies of the kernels that it calls.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:

@@ -39,6 +39,8 @@ class Event:
         The times of rows `at` and `change`, where rows have times.
     key
         The feed, where there are many.
+    terms
+        For a VAR or a factor model, the regressor that each `before` and `after` is a coefficient of.
     """
 
     kind: str
@@ -54,13 +56,14 @@ class Event:
     time: Time | None = None
     change_time: Time | None = None
     key: str | None = None
+    terms: tuple[str, ...] | None = None
 
     def for_key(self, key: str) -> "Event":
         """The same event, named so that it stands apart from those of other feeds."""
         return replace(self, key=key, id=f"{key}:{self.id}")
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form. Times and the key are left out where there are none."""
+        """The JSON form. Times, the key and terms are left out where there are none."""
         pairs = ((field.name, getattr(self, field.name)) for field in fields(self))
         return {name: _plain(value) for name, value in pairs if value is not None}
 

@@ -1,0 +1,1 @@
+"""The kernels behind `Monitor`. They share one block of memory, laid out in `memory`."""

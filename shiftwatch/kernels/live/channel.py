@@ -1,0 +1,110 @@
+"""One value of one channel, turned into three scores that are close to independent standard normals."""
+
+from math import isnan, nan, sqrt
+from typing import Any
+
+from shiftwatch.kernels.jit import inline_kernel
+from shiftwatch.kernels.live.memory import CELLS, FEATURES, LAGS
+
+FAST, SLOW = 1 / 8, 1 / 32
+MAX_SCORE = 3.0
+LEAN_GAIN = 1.392  # 1 / the root mean square of a standard normal clipped to [-1, 1]
+VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
+MIDDLE = CELLS // 2
+
+
+@inline_kernel
+def score_value(channel: Any, value: float, row: int) -> tuple[float, float, float]:
+    """The level, spread and dynamics scores, or NaN where there are none."""
+    if isnan(value) or not channel.ready:
+        return nan, nan, nan
+    channel.repeats = channel.repeats + 1 if value == channel.previous else 0
+    channel.previous = value
+    if channel.filtered:
+        residual = innovation(channel, value - channel.base, row)
+        if isnan(residual):
+            return nan, nan, nan
+    else:
+        residual = value - channel.base - channel.offset
+    cell = cell_of(deflate(channel, residual) if channel.clustered else residual, channel.scale)
+    level, spread = channel.table[cell, 0], channel.table[cell, 1]
+    if channel.repeats > channel.stuck_after:
+        return nan, -MAX_SCORE, nan
+    dynamics = level * channel.lean
+    channel.lean = LEAN_GAIN * min(max(level, -1.0), 1.0)
+    return level, spread, dynamics
+
+
+@inline_kernel
+def cell_of(residual: float, scale: float) -> int:
+    """Cells are finest around 0 and together cover the whole line, so a rank needs no search."""
+    place = MIDDLE + 0.5 + MIDDLE * residual / (abs(residual) + scale)
+    return int(place) if 0 <= place < CELLS else MIDDLE
+
+
+@inline_kernel
+def innovation(channel: Any, value: float, row: int) -> float:
+    """The error of the one-step forecast. NaN until the lags are filled."""
+    if channel.seen < LAGS:
+        remember(channel, value)
+        return nan
+    residual = value - predict(channel, row)
+    if channel.excess != 0:
+        # This value shows whether the last one was a spike, or a shock that the series carries on from.
+        echo = channel.excess * (
+            channel.weights[0] + FAST * channel.weights[LAGS] + SLOW * channel.weights[-1]
+        )
+        if abs(residual - echo) < abs(residual):
+            residual -= echo
+            channel.features[0] += channel.excess
+            channel.features[LAGS] += FAST * channel.excess
+            channel.features[LAGS + 1] += SLOW * channel.excess
+        channel.excess = 0.0
+    if abs(residual) > channel.fence:
+        # A jump far beyond any shock seen so far is never followed, so it raises an alarm if it lasts.
+        channel.excess = residual if abs(residual) < channel.jump else 0.0
+        value = predict(channel, row)
+    remember(channel, value)
+    return residual
+
+
+@inline_kernel
+def predict(channel: Any, row: int) -> float:
+    total = channel.offset + channel.slope * (row - channel.origin)
+    for i in range(FEATURES):
+        total += channel.weights[i] * channel.features[i]
+    return total
+
+
+@inline_kernel
+def remember(channel: Any, value: float) -> None:
+    features = channel.features
+    for i in range(LAGS - 1, 0, -1):
+        features[i] = features[i - 1]
+    features[0] = value
+    fast, slow = FAST, SLOW
+    if channel.seen * SLOW < 1:  # the averages start as plain means
+        channel.seen += 1
+        fast, slow = max(FAST, 1 / channel.seen), 1 / channel.seen
+    features[LAGS] += fast * (value - features[LAGS])
+    features[LAGS + 1] += slow * (value - features[LAGS + 1])
+
+
+@inline_kernel
+def deflate(channel: Any, residual: float) -> float:
+    """Divide by recent volatility, which is 1 on average and is moved only so far by one spike."""
+    variance = channel.volatility + 0.02
+    square = min(0.64 * (residual / channel.scale) ** 2, 25 * variance)
+    channel.volatility += VOLATILITY_RATE * (square - channel.volatility)
+    return residual / sqrt(variance)
+
+
+@inline_kernel
+def rewind(channel: Any) -> None:
+    """Forget the values, and keep the fit."""
+    channel.seen = channel.repeats = 0
+    channel.previous = nan
+    channel.lean = channel.excess = 0.0
+    channel.volatility = 1.0
+    for i in range(FEATURES):
+        channel.features[i] = 0.0

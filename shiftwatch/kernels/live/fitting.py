@@ -1,0 +1,247 @@
+"""Fit each channel's predictor, limits and rank table to the rows of its regime."""
+
+from math import isnan, log
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.kernels.jit import Floats, Ints, kernel
+from shiftwatch.kernels.live.channel import predict, remember, rewind
+from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS, arrays_of
+from shiftwatch.kernels.live.ranks import fit_table
+from shiftwatch.kernels.live.stepwise import TIME, VALUE, fit_weights, unexplained
+
+FEWEST_VALUES = 16
+SAMPLE = 31
+SPIKE = 10.0  # in typical steps from one value to the next
+FENCE = 5.0  # in mean absolute residuals
+POOLED_ROWS = 512  # the last regime's dependence makes a short one's rows up to this many
+NEVER = 1 << 60
+
+
+@kernel
+def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity: float) -> None:
+    """Fit to `table`, whose first row is `first_row`. Jumps and repeats rarer than 1 in `rarity` will alarm."""
+    arrays = arrays_of(memory)
+    scratch = np.empty((4, len(table)))
+    terms = np.empty((TERMS, len(table)))
+    for j in range(len(arrays.channels)):
+        channel = arrays.channels[j]
+        n = 0
+        for i in range(max(0, channel.since - first_row), len(table)):
+            if not isnan(table[i, j]):
+                scratch[0, n], scratch[1, n] = table[i, j], first_row + i
+                n += 1
+        channel.fitted = n
+        channel.ready = n >= FEWEST_VALUES
+        channel.wanted = max(n, FEWEST_VALUES) if 3 * n < 2 * len(arrays.history) else NEVER
+        if channel.ready:
+            fit_channel(
+                channel, scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n], terms, order, rarity
+            )
+
+
+@kernel
+def fit_channel(
+    channel: Any,
+    values: Floats,
+    rows: Floats,
+    clean: Floats,
+    residuals: Floats,
+    terms: Floats,
+    order: int,
+    rarity: float,
+) -> None:
+    n = len(values)
+    repeats = run = longest = 0
+    residuals[0] = 0.0
+    for i in range(1, n):
+        residuals[i] = values[i] - values[i - 1]
+        run = run + 1 if residuals[i] == 0 else 0
+        repeats += residuals[i] == 0
+        longest = max(longest, run)
+    channel.stuck_after = int(max(3.0 * longest, log(rarity) / log((n + 3) / (repeats + 3))))
+    quantum, step = small_and_typical(residuals)
+    tied = 10 * repeats > n
+
+    channel.base = median_of_sample(values)
+    for i in range(n):
+        values[i] -= channel.base
+    remove_spikes(values, clean, SPIKE * step)
+    channel.origin = (rows[0] + rows[-1]) / 2
+    channel.filtered = channel.gram_rows = 0
+    channel.offset = channel.slope = channel.doubt = 0.0
+    for i in range(FEATURES):
+        channel.weights[i] = 0.0
+    if step > 0 and order != 0:
+        fit_predictor(channel, values, clean, rows, step, terms, order)
+
+    first = LAGS if channel.filtered else 0
+    rewind(channel)
+    reach = 0.0
+    for i in range(n):
+        residuals[i] = values[i]
+        reach = max(reach, abs(clean[i]))
+        if channel.filtered:
+            residuals[i] -= predict(channel, rows[i])
+            remember(channel, clean[i])
+    # Below this, differences are rounding error.
+    resolution = 1e-13 * abs(channel.base) + (1e-6 * reach if channel.filtered else 0.0) + 1e-300
+    fit_scale(channel, residuals[first:], resolution, tied and not channel.filtered)
+    blur = 0.45 * quantum if tied and channel.filtered else 0.0
+    channel.fence = FENCE * channel.scale + 5 * blur
+    channel.jump = (
+        jump_limit(residuals[first:], values[first:], clean[first:], channel.scale, rarity) + 10 * blur
+    )
+    fit_table(channel, residuals[first:], blur)
+
+
+@kernel
+def fit_predictor(
+    channel: Any, values: Floats, clean: Floats, rows: Floats, unit: float, terms: Floats, order: int
+) -> None:
+    rewind(channel)
+    n, quiet = 0, 0
+    for i in range(len(values)):
+        quiet = quiet + 1 if clean[i] == values[i] else 0
+        value = min(max(clean[i] / unit, -1e9), 1e9)
+        if quiet > LAGS:  # rows that hold a spike among their lags are left out
+            for k in range(FEATURES):
+                terms[k, n] = channel.features[k]
+            terms[TIME, n], terms[VALUE, n] = rows[i] - channel.origin, value
+            n += 1
+        remember(channel, value)
+    if n <= TERMS:
+        return
+    gram = centred_gram(terms, n)
+    if gram[VALUE, VALUE] <= 1e-9:
+        return
+    # Both regimes are put in units of their own noise.
+    noise = unexplained(gram) / max(n - TERMS, 1)
+    lent = min(channel.prior_rows, max(POOLED_ROWS - n, 0.0))
+    for i in range(TERMS):
+        for j in range(TERMS):
+            gram[i, j] = gram[i, j] / noise + lent * channel.prior[i, j]
+    fit_weights(channel, gram, n + lent, order)
+    channel.slope *= unit
+
+
+@kernel
+def centred_gram(terms: Floats, n: int) -> Floats:
+    """Centre the first n columns of `terms`, and return the products of its rows."""
+    gram = np.empty((TERMS, TERMS))
+    ones = np.ones(n)
+    for k in range(TERMS):
+        mean = dot(terms[k], ones, n) / n
+        for i in range(n):
+            terms[k, i] -= mean
+        for j in range(k + 1):
+            gram[k, j] = gram[j, k] = dot(terms[k], terms[j], n)
+    return gram
+
+
+@kernel
+def dot(left: Floats, right: Floats, n: int) -> float:
+    """Four sums side by side keep the processor busy, and round alike on every processor."""
+    a = b = c = d = 0.0
+    for block in range(n // 4):
+        a += left[4 * block] * right[4 * block]
+        b += left[4 * block + 1] * right[4 * block + 1]
+        c += left[4 * block + 2] * right[4 * block + 2]
+        d += left[4 * block + 3] * right[4 * block + 3]
+    for i in range(n - n % 4, n):
+        a += left[i] * right[i]
+    return (a + b) + (c + d)
+
+
+@kernel
+def fit_scale(channel: Any, residuals: Floats, resolution: float, on_a_value: bool) -> None:
+    """Set the offset and the scale, and centre the residuals. Ties stay at the middle of a cell."""
+    centre = median_of_sample(residuals)
+    for i in range(len(residuals)):
+        residuals[i] -= centre
+    most = 6 * small_and_typical(residuals)[1]
+    total = size = 0.0
+    nonzero = 0
+    for residual in residuals:
+        total += min(max(residual, -most), most)
+        size += min(abs(residual), most)
+        nonzero += residual != 0
+    shift = 0.0 if on_a_value else total / len(residuals)
+    for i in range(len(residuals)):
+        residuals[i] -= shift
+    channel.offset = centre + shift
+    channel.scale = max(size / max(nonzero, 1), resolution)
+
+
+@kernel
+def jump_limit(residuals: Floats, values: Floats, clean: Floats, scale: float, rarity: float) -> float:
+    """The shock that is passed once in `rarity` rows, if the tail goes on as a power law."""
+    largest = second = lasting = 0.0
+    for i in range(len(residuals)):
+        size = abs(residuals[i])
+        largest, second = max(largest, size), max(second, min(largest, size))
+        if clean[i] == values[i]:
+            lasting = max(lasting, size)
+    top = max(lasting, second, 3 * scale)
+    power = min(max(log(top / (2 * scale)) / log(max(len(residuals) / 10, 4.0)), 0.15), 1.0)
+    return top * max(2.0, (rarity / len(residuals)) ** power)
+
+
+@kernel
+def remove_spikes(values: Floats, clean: Floats, limit: float) -> None:
+    """A value further than `limit` from the median of its five neighbours gives way to that median."""
+    n = len(values)
+    near = np.empty(5)
+    alert = 0
+    for i in range(n):
+        clean[i] = values[i]
+        if abs(values[min(i + 1, n - 1)] - values[i]) > limit:
+            alert = 3
+        if alert > 0:
+            alert -= 1
+            for k in range(5):
+                near[k] = values[min(max(i - 2, 0), n - 5) + k]
+            sort_few(near, 5)
+            if abs(values[i] - near[2]) > limit:
+                clean[i] = near[2]
+
+
+@kernel
+def median_of_sample(values: Floats) -> float:
+    sample = np.empty(SAMPLE)
+    count = min(SAMPLE, len(values))
+    for k in range(count):
+        sample[k] = values[k * len(values) // count]
+    sort_few(sample, count)
+    return sample[count // 2]
+
+
+@kernel
+def small_and_typical(values: Floats) -> tuple[float, float]:
+    """The least and the median size in a sample of the values that are not 0."""
+    nonzero = 0
+    for value in values:
+        nonzero += value != 0
+    sample = np.zeros(SAMPLE)
+    count = min(SAMPLE, nonzero)
+    taken = credit = 0
+    for value in values:
+        credit += count if value != 0 else 0
+        if credit >= nonzero > 0:
+            credit -= nonzero
+            sample[taken] = abs(value)
+            taken += 1
+    sort_few(sample, count)
+    return sample[0], sample[count // 2]
+
+
+@kernel
+def sort_few(values: Floats, count: int) -> None:
+    """Insertion sort: numba's own sort takes seconds to compile."""
+    for i in range(1, count):
+        value, place = values[i], i
+        while place > 0 and values[place - 1] > value:
+            values[place] = values[place - 1]
+            place -= 1
+        values[place] = value

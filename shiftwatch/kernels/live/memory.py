@@ -1,0 +1,143 @@
+"""A monitor's arrays, laid out in one block.
+
+numba takes about 40 ns to unwrap each array that it is passed, which is more than a row's arithmetic.
+So kernels are passed the block alone, and find the arrays through a directory at its start.
+"""
+
+from collections.abc import Mapping
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from shiftwatch.kernels.jit import Floats, Ints
+
+LAGS = 4
+FEATURES = LAGS + 2  # the lags, then a fast and a slow moving average
+TERMS = FEATURES + 2  # a channel's regression has the features, time, and the value itself
+CELLS = 65
+STEPS = 4  # a window is evaluated this many times over its length
+
+CLOCK = np.dtype(
+    [
+        ("rows", "i8"),
+        ("missing", "i8"),
+        ("due", "i8"),  # kernels hand back control once this many rows are in
+        ("watching", "i8"),
+        ("patience", "i8"),  # so many missing residuals in a row ask for a new fit; 0 for never
+        ("score", "f8"),
+    ],
+    align=True,
+)
+
+CHANNEL = np.dtype(
+    [
+        # Changed by each row
+        ("wanted", "i8"),  # values still to come before a new fit is worth making
+        ("absent", "i8"),
+        ("seen", "i8"),
+        ("repeats", "i8"),
+        ("previous", "f8"),
+        ("lean", "f8"),  # the last score, clipped
+        ("excess", "f8"),  # the last residual, if it was held back as a possible spike
+        ("volatility", "f8"),
+        ("features", "f8", FEATURES),
+        # Set by a fit
+        ("ready", "i8"),
+        ("filtered", "i8"),
+        ("clustered", "i8"),
+        ("stuck_after", "i8"),
+        ("base", "f8"),
+        ("offset", "f8"),
+        ("scale", "f8"),
+        ("fence", "f8"),
+        ("jump", "f8"),
+        ("slope", "f8"),
+        ("origin", "f8"),
+        ("weights", "f8", FEATURES),
+        ("table", "f8", (CELLS, 2)),  # the level and spread scores of each cell of residuals
+        ("table_variance", "f8", 2),
+        ("fitted", "f8"),
+        ("doubt", "f8"),  # the relative variance of the long-run gain that the weights imply
+        ("gram", "f8", (TERMS, TERMS)),
+        ("gram_rows", "f8"),
+        # Set by a change
+        ("since", "i8"),
+        ("trending", "i8"),
+        ("prior", "f8", (TERMS, TERMS)),
+        ("prior_rows", "f8"),
+    ],
+    align=True,
+)
+
+
+class Arrays(NamedTuple):
+    """Components are the level scores of all channels, then spread, then dynamics, then the products."""
+
+    clock: Any
+    row: Floats  # room for a row that came as one number
+    scores: Floats  # component: the latest row's
+    channels: Any
+    regressors: Floats  # regressor x (centre, 1 / scale, gain)
+    pairs: Ints  # product x (channel, regressor)
+    families: Ints  # family x (first component, stop, index of its shortest window)
+    caps: Floats  # family: the largest sum of squared scores in one row
+    windows: Ints
+    grid: Ints  # window: the number of rows at its next evaluation
+    ratios: Floats  # window: its largest statistic, where 1 is the threshold
+    limits: Floats  # window x family x (1 / sparse threshold, dense mean, 1 / (dense threshold - mean))
+    totals: Floats  # component x (sum, count), since the regime began
+    marks: Floats  # window x step x component x (sum, count): the totals at past evaluations
+    variances: Floats  # window x component: the variance of its sum, per row
+    history: Floats  # a ring of prepared rows, whose length is a power of two
+
+
+FLOAT, INT = np.dtype("f8"), np.dtype("i8")
+ELEMENTS = Arrays._make(
+    [(CLOCK, 1), (FLOAT, 2), (FLOAT, 1), (CHANNEL, 1), (FLOAT, 2), (INT, 2), (INT, 2), (FLOAT, 1)]
+    + [(INT, 1), (INT, 1), (FLOAT, 1), (FLOAT, 3), (FLOAT, 2), (FLOAT, 4), (FLOAT, 2), (FLOAT, 2)]
+)
+ENTRY = 5  # words of the directory for each array: its offset, then its shape
+
+
+def allocate(shapes: Mapping[str, tuple[int, ...]]) -> tuple[Ints, Arrays]:
+    """A zeroed block, and views of its arrays."""
+    directory: list[int] = []
+    size = ENTRY * len(ELEMENTS)
+    for name, (dtype, _) in zip(Arrays._fields, ELEMENTS, strict=True):
+        directory += (size, *shapes[name], 0, 0, 0)[:ENTRY]
+        size += prod(shapes[name]) * dtype.itemsize // 8
+    memory = np.zeros(size, np.int64)
+    memory[: len(directory)] = directory
+    return memory, Arrays._make(
+        np.ndarray(shapes[name], dtype, memory, 8 * offset)
+        for name, (dtype, _), offset in zip(Arrays._fields, ELEMENTS, directory[::ENTRY], strict=True)
+    )
+
+
+@intrinsic
+def arrays_of(_: Any, block: Any) -> Any:
+    """The same views inside a kernel. They are not reference-counted, so they must not outlive it."""
+    kinds = [types.Array(from_dtype(dtype), dimensions, "C") for dtype, dimensions in ELEMENTS]
+    result = types.NamedTuple(kinds, Arrays)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = context.make_array(block)(context, builder, arguments[0]).data
+        views = []
+        for index, (kind, (dtype, _)) in enumerate(zip(kinds, ELEMENTS, strict=True)):
+            words = range(index * ENTRY, index * ENTRY + 1 + kind.ndim)
+            offset, *shape = (builder.load(cgutils.gep_inbounds(builder, start, word)) for word in words)
+            strides = [context.get_constant(types.intp, dtype.itemsize)]
+            for length in shape[:0:-1]:
+                strides.insert(0, builder.mul(strides[0], length))
+            view = context.make_array(kind)(context, builder)
+            data = builder.bitcast(builder.gep(start, [offset]), view.data.type)
+            populate_array(view, data, shape, strides, strides[-1], None)
+            views.append(view._getvalue())
+        return context.make_tuple(builder, result, views)
+
+    return result(block), generate

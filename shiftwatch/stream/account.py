@@ -1,0 +1,116 @@
+"""The account of one change, in the user's rows, names and units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch.batch.intervals import change_interval
+from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.stream.diagnosis import LIKELIHOOD_RATIO_95, Finding, diagnose, end_of_change
+from shiftwatch.stream.edges import plain_jump, stuck_since
+from shiftwatch.stream.engine import Engine
+from shiftwatch.stream.layout import LEVEL, OWN_ASPECTS, SPREAD
+from shiftwatch.stream.models.base import Model, Moved
+from shiftwatch.stream.summaries import before_and_after
+
+FEWEST_BEFORE = 8
+WANDERING = 0.97  # the sum of a predictor's weights
+
+
+class Evidence(NamedTuple):
+    """The regime's kept rows, from row `first` to the present one."""
+
+    first: int
+    rows: Floats
+    residuals: Floats
+    scores: Floats
+
+
+class Account(NamedTuple):
+    change: int
+    interval: tuple[int, int]
+    stop: int  # the new regime was seen up to this row
+    aspect: str
+    moved: list[Moved]
+    changed: Bools  # the residuals that may have changed
+
+
+def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, window: int) -> Account:
+    """Explain the alarm that `window` raised at row `alarm`, with any rows that have come since."""
+    scores, latest = evidence.scores, max(alarm - evidence.first, 1)
+    length = int(engine.arrays.windows[window])
+    earliest = min(max(latest - 3 * length - 32, FEWEST_BEFORE), latest)
+    finding = diagnose(engine, scores[: latest + 1], window, latest + 1 - length, earliest, latest)
+    if len(scores) > latest + 1:
+        stop = end_of_change(finding.project(scores), finding.split, latest + 1)
+        finding = diagnose(engine, scores[:stop], window, finding.split, earliest, latest)
+    rows, residuals = evidence.rows[: finding.stop], evidence.residuals[: finding.stop]
+    layout, aspect = engine.layout, finding.family.aspect
+
+    if aspect in OWN_ASPECTS:
+        named = _in_order(model, finding, rows, residuals)
+        aspect, split, interval = _sharpen_own(engine, finding, residuals[:, named[0]], named[0], latest)
+        moved = []
+        for residual in named:
+            name, values = model.subject(residual, rows, residuals)
+            channel = engine.arrays.channels[residual]
+            wanders = channel["weights"].sum() > WANDERING or channel["slope"] != 0
+            moved.append(Moved(name, *before_and_after(aspect, values[:split], values[split:], wanders)))
+    else:
+        split, interval = _sharpen_joint(model.losses(rows, finding.split), finding, earliest, latest)
+        moved = model.explain(layout.pairs[finding.named - 3 * layout.residuals], rows[:split], rows[split:])
+
+    changed = np.zeros(layout.residuals, bool)
+    changed[layout.owners[finding.moved]] = True
+    first = evidence.first
+    return Account(
+        first + split,
+        (first + interval[0], first + interval[1]),
+        first + finding.stop,
+        aspect,
+        moved,
+        changed,
+    )
+
+
+def _in_order(model: Model, finding: Finding, rows: Floats, residuals: Floats) -> list[int]:
+    """The named residuals, strongest first. Equals go by name, so that the order of a dict's keys is no matter."""
+
+    def rank(component: int) -> tuple[float, bool, str | int]:
+        name = model.subject(component % model.layout.residuals, rows, residuals)[0]
+        return -round(finding.statistics[component], 6), isinstance(name, str), name
+
+    return [component % model.layout.residuals for component in sorted(finding.named.tolist(), key=rank)]
+
+
+def _sharpen_own(
+    engine: Engine, finding: Finding, values: Floats, residual: int, latest: int
+) -> tuple[str, int, tuple[int, int]]:
+    stuck = stuck_since(values, engine.arrays.channels["stuck_after"][residual])
+    if stuck is not None and not 0 < stuck <= finding.interval[1] + 1:
+        stuck = None
+    if stuck is not None or finding.family.aspect == LEVEL:
+        jump = plain_jump(values, *(finding.interval if stuck is None else (stuck, stuck)))
+        if jump is not None and jump <= latest:
+            return LEVEL, jump, (jump, jump)
+    if stuck is not None and stuck < latest and finding.family.aspect == SPREAD:
+        return SPREAD, stuck + 1, (stuck, stuck + 1)  # the value that it stuck at may have been a true one
+    return finding.family.aspect, finding.split, finding.interval
+
+
+def _sharpen_joint(
+    losses: Floats | None, finding: Finding, earliest: int, latest: int
+) -> tuple[int, tuple[int, int]]:
+    """The split of least loss, with a fit held fixed on each side: the second stage of MOSEG."""
+    if losses is None:
+        return finding.split, finding.interval
+    totals = np.concatenate([[0.0], np.cumsum(losses)])[earliest : latest + 1]
+    split = earliest + int(np.argmin(totals))
+    sides = (-losses[:split], losses[split:])
+    if min(side.mean() for side in sides) <= 0:
+        return finding.split, finding.interval
+    low = change_interval(split, sides[0].mean(), sides[0].var(), earliest, latest)[0]
+    high = change_interval(split, sides[1].mean(), sides[1].var(), earliest, latest)[1]
+    slack = LIKELIHOOD_RATIO_95 * max(side.var() / (4 * side.mean()) for side in sides)
+    near = earliest + np.flatnonzero(totals <= totals.min() + slack)
+    return split, (min(low, int(near[0])), max(high, int(near[-1])))

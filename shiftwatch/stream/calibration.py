@@ -1,0 +1,101 @@
+"""Thresholds that spend the false-alarm budget, and the variances that keep them true on real data."""
+
+from functools import lru_cache
+from math import floor, log2, sqrt
+
+import numpy as np
+
+from shiftwatch.batch.parallel import serial_blas
+from shiftwatch.batch.thresholds import crossing_rate, level_for
+from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.memory import STEPS, Arrays
+from shiftwatch.stream.layout import Layout
+
+# Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
+OVERLAP = 2.0
+CORRELATION_ROWS = 512
+
+
+@lru_cache(maxsize=4096)
+def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
+    """For each window, the level that its chi-square statistic crosses at an equal part of `rate`."""
+    each = rate / len(windows)
+    return np.array(
+        [level_for(lambda q, w=w: crossing_rate(q, freedom, w, w // STEPS), each, freedom) for w in windows]  # type: ignore[misc]
+    )
+
+
+def calibrate(
+    arrays: Arrays, layout: Layout, budget: float, scores: Floats, moments: Floats, inflation: Floats
+) -> None:
+    """Set the variances and limits, from the fitted rows' `scores` and what was measured on them."""
+    windows = tuple(arrays.windows.tolist())
+    lengths = arrays.windows[:, None].astype(float)
+    variance, doubt = _variance_and_doubt(arrays, layout, lengths, moments)
+    variance *= inflation[np.minimum(np.ceil(np.log2(lengths[:, 0])).astype(int), len(inflation)) - 1]
+    skew = np.abs(moments[2]) / np.maximum(moments[1], 1.0) ** 1.5
+    skew[: 2 * layout.residuals] = 0.0  # rank scores are normal by construction
+    for f, family in enumerate(layout.families):
+        used, members = slice(arrays.families[f, 2], None), family.members
+        size = family.stop - family.first
+        rate = OVERLAP * family.share / budget / min(size, 2)
+        sparse = thresholds(windows[used], rate / size, 1.0)[:, None]
+        # A statistic whose variance is uncertain has Student's tails, and a skewed one has one long tail.
+        tails = (1 + sparse * doubt[used, members]) * (
+            1 + skew[members] * np.sqrt(sparse / lengths[used]) / 6
+        ) ** 2
+        arrays.variances[used, members] = variance[used, members] * tails
+        arrays.limits[used, f, 0] = 1 / sparse[:, 0]
+        if size > 1:
+            active = moments[0, members] > 0
+            scale, freedom = joint_law(scores[-CORRELATION_ROWS:, members], int(active.sum()))
+            arrays.limits[used, f, 1] = np.minimum((1 + 4 * doubt[used, members]) / tails, 1.0) @ active
+            arrays.limits[used, f, 2] = 1 / (scale * (thresholds(windows[used], rate, freedom) - freedom))
+
+
+def _variance_and_doubt(
+    arrays: Arrays, layout: Layout, lengths: Floats, moments: Floats
+) -> tuple[Floats, Floats]:
+    """Per window and component: the variance of independent scores, and the relative variance of its root."""
+    channels, k, owners = arrays.channels, layout.residuals, layout.owners
+    fitted = np.maximum(channels["fitted"], 1.0)
+    # Scores with many ties vary less than normal ones, but their sums have longer tails.
+    tied = channels["table_variance"][owners, (np.arange(len(owners)) // k == 1).astype(int)]
+    variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
+    variance = np.maximum(variance, moments[1] * (1 - 1 / np.sqrt(fitted[owners])))
+    # A fitted trend is carried beyond its rows.
+    variance[:, :k] *= 1 + (channels["slope"] != 0) * 3 * lengths * (fitted + lengths) / fitted**2
+    doubt = np.empty_like(variance)
+    doubt[:] = 0.5 / fitted[owners]
+    doubt[:, :k] += 1 / (1 / np.maximum(channels["doubt"], 1e-12) + 3 * fitted / lengths)
+    doubt[:, 2 * k :] += 0.15 / lengths  # the size of the other factor varies from window to window
+    return variance, doubt
+
+
+def joint_law(scores: Floats, active: int) -> tuple[float, float]:
+    """The scale and freedom of a chi-square that varies as the sum of the components' statistics does.
+
+    It has the sum's variance, and the tail of its strongest principal component. Nothing is inverted,
+    so duplicated channels, and more channels than rows, do no harm.
+    """
+    missing = np.isnan(scores)
+    units = np.where(missing, 0.0, scores)
+    units -= units.sum(axis=0) / np.maximum(len(units) - missing.sum(axis=0), 1)
+    units[missing] = 0.0
+    sizes = np.sqrt(np.einsum("ij,ij->j", units, units))
+    units /= np.where(sizes > 1e-6, sizes, np.inf)
+    varying = int((sizes > 1e-6).sum())
+    rows = max(int((~missing).any(axis=1).sum()) - 1, 1)
+    with serial_blas():
+        product = units.T @ units if units.shape[1] <= len(units) else units @ units.T
+        shared = max(np.vdot(product, product) - varying - varying * (varying - 1) / rows, 0.0)
+        squares, top = max(active, 1) + shared, 1.0
+        if shared > 4 * varying / rows:
+            # Noise lifts the largest eigenvalue, by a known amount (Baik and Silverstein).
+            middle = (np.linalg.eigvalsh(product)[-1] + 1 - varying / rows) / 2
+            top = middle + sqrt(max(middle * middle - (2 * middle - 1 + varying / rows), 0.0))
+    scale = max(top, squares / max(active, 1))
+    freedom = 2 ** (
+        floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8
+    )  # on a grid, so thresholds are cached
+    return sqrt(squares / freedom), freedom

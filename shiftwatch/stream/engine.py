@@ -1,0 +1,146 @@
+"""The state that the per-row kernels work on, and its rebuilding from the kept rows."""
+
+from math import sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.kernels.live import dependence, fitting, rows
+from shiftwatch.kernels.live.channel import LEAN_GAIN
+from shiftwatch.kernels.live.memory import STEPS, allocate
+from shiftwatch.stream.calibration import calibrate
+from shiftwatch.stream.layout import Layout
+from shiftwatch.stream.settings import WINDOWS, Settings
+
+LEAST_DEPTH = 1024
+# What a regime learnt about dependence counts as at most this many rows in the next one.
+INHERITED_ROWS = 256
+SAVED = (
+    "clock",
+    "channels",
+    "regressors",
+    "grid",
+    "ratios",
+    "limits",
+    "totals",
+    "marks",
+    "variances",
+    "history",
+)
+
+
+def history_depth(settings: Settings, fewest_rows: int) -> int:
+    least = max(LEAST_DEPTH, 2 * max(settings.windows or WINDOWS), 2 * fewest_rows)
+    return 1 << (least - 1).bit_length()
+
+
+class Engine:
+    def __init__(self, settings: Settings, layout: Layout, columns: int, depth: int) -> None:
+        self.layout, self.budget, self.depth = layout, settings.false_alarm_every, depth
+        windows = sorted({length - length % STEPS for length in settings.windows or WINDOWS})
+        w, f, d = len(windows), len(layout.families), layout.components
+        self.memory, self.arrays = allocate(
+            {
+                "clock": (1,),
+                "row": (1, 1),
+                "scores": (d,),
+                "channels": (layout.residuals,),
+                "regressors": (layout.regressors, 3),
+                "pairs": layout.pairs.shape,
+                "families": (f, 3),
+                "caps": (f,),
+                "windows": (w,),
+                "grid": (w,),
+                "ratios": (w,),
+                "limits": (w, f, 3),
+                "totals": (d, 2),
+                "marks": (w, STEPS, d, 2),
+                "variances": (w, d),
+                "history": (depth, columns),
+            }
+        )
+        self.clock = self.arrays.clock[0]
+        self.arrays.windows[:], self.arrays.pairs[:] = windows, layout.pairs
+        self.arrays.channels["clustered"] = settings.volatility
+        self.arrays.variances[:] = 1.0
+        for index, family in enumerate(layout.families):
+            size = family.stop - family.first
+            shortest = min(sum(length < family.shortest_window for length in windows), w - 1)
+            self.arrays.families[index] = family.first, family.stop, shortest
+            self.arrays.caps[index] = size + 5 * sqrt(2 * size) + 10
+        scales = (windows[-1] - 1).bit_length()
+        # The last row of each holds the number of rows behind the others.
+        self.links, self.inherited = np.zeros((scales + 1, d)), np.zeros((scales + 1, d))
+
+    @property
+    def rows(self) -> int:
+        return int(self.clock["rows"])
+
+    def saved(self) -> dict[str, NDArray[Any]]:
+        """Views of all that cannot be rebuilt from the settings. Records are seen as their 8-byte words."""
+        arrays = {name: getattr(self.arrays, name) for name in SAVED}
+        plain = {name: array.view(np.int64) if array.dtype.names else array for name, array in arrays.items()}
+        return plain | {"links": self.links, "inherited": self.inherited}
+
+    def kept(self, first: int) -> Floats:
+        """A copy of the prepared rows from `first` on."""
+        return self.arrays.history.take(np.arange(first, self.rows), axis=0, mode="wrap")
+
+    def fit(self, residuals: Floats, regressors: Floats, first: int, stop: int, order: int | None) -> Floats:
+        """Fit to the rows from `first` up to `stop`, and return the scores of all the rows given."""
+        fitted = slice(stop - first)
+        rarity = 10.0 * self.budget * self.layout.residuals
+        fitting.fit_channels(self.memory, residuals[fitted], first, -1 if order is None else order, rarity)
+        if self.layout.regressors:
+            self.arrays.regressors[:] = _regressor_scales(regressors[fitted])
+        scores = self.score(residuals, regressors, first)
+        moments = np.empty((3, self.layout.components))
+        dependence.measure_links(scores[fitted], self.links[:-1], moments)
+        lent = np.minimum(self.inherited[-1], np.maximum(2 * INHERITED_ROWS - moments[0], 0.0))
+        self.links[-1] = moments[0] + lent
+        self.links[:-1] += (self.inherited[:-1] - self.links[:-1]) * (lent / np.maximum(self.links[-1], 1.0))
+        inflation = np.empty_like(self.links[:-1])
+        dependence.inflation(self.links[:-1], self.links[-1], inflation)
+        calibrate(self.arrays, self.layout, self.budget, scores[fitted], moments, inflation)
+        return scores
+
+    def score(self, residuals: Floats, regressors: Floats, first: int) -> Floats:
+        """Rows x components under the present fit. It leaves each channel's filter at the last row."""
+        scores = np.empty((len(residuals), self.layout.components))
+        rows.rescore(self.memory, residuals.copy(), regressors, first, scores)
+        return scores
+
+    def refill(self, scores: Floats) -> None:
+        """Rebuild the moving sums from the regime's `scores`, which end at the present row."""
+        rows.refill(self.memory, scores, self.rows - len(scores))
+
+    def restart(self, row: int, changed: Bools, same_dynamics: Bools) -> None:
+        """Fit the `changed` residuals from `row` on, starting from their old dependence where that still holds."""
+        channels, owners = self.arrays.channels, self.layout.owners
+        channels["since"][changed] = row
+        channels["prior"][changed] = channels["gram"][changed]
+        channels["prior_rows"][changed] = (np.minimum(channels["gram_rows"], INHERITED_ROWS) * same_dynamics)[
+            changed
+        ]
+        self.inherited[:, changed[owners]] = self.links[:, changed[owners]]
+        np.minimum(self.inherited[-1], INHERITED_ROWS, out=self.inherited[-1])
+
+
+def _regressor_scales(regressors: Floats) -> Floats:
+    """The centre, inverse scale and gain that clip each regressor to a variance of at most 1."""
+    middle, spread = robust_scale(regressors)
+    leans = np.nan_to_num(np.clip((regressors - middle) / spread, -1, 1))
+    size = np.sqrt((leans**2).sum(axis=0) / np.maximum((~np.isnan(regressors)).sum(axis=0), 1))
+    return np.column_stack([middle, 1 / spread, 1 / np.maximum(size, 1 / LEAN_GAIN)])
+
+
+def robust_scale(table: Floats) -> tuple[Floats, Floats]:
+    """Each column's centre and standard deviation, as its 10% and 90% points imply. The scale is never 0."""
+    ordered = np.sort(table, axis=0)  # NaN goes last
+    last = np.maximum((~np.isnan(table)).sum(axis=0) - 1, 0)
+    places = np.round(np.outer([0, 0.1, 0.9, 1], last)).astype(int)
+    least, low, high, most = np.nan_to_num(np.take_along_axis(ordered, places, axis=0))
+    spread = np.where(high > low, (high - low) / 2.563, (most - least) / 2)
+    return (low + high) / 2, np.where(spread > 1e-300, spread, 1.0)

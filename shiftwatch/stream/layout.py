@@ -1,0 +1,63 @@
+"""Which scores a model is watched through."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shiftwatch.kernels.jit import Ints
+
+LEVEL, SPREAD, DYNAMICS = "level", "spread", "dynamics"
+OWN_ASPECTS = (LEVEL, SPREAD, DYNAMICS)
+# Short sums of products are far from normal, and short sums of spread scores have no power.
+SHORTEST_WINDOW = {LEVEL: 4, SPREAD: 8}
+SHORTEST_PRODUCT_WINDOW = 16
+
+
+@dataclass(frozen=True)
+class Family:
+    """Components `first` to `stop - 1`, which are tested together and get a `share` of the false alarms."""
+
+    aspect: str
+    first: int
+    stop: int
+    share: float
+
+    @property
+    def members(self) -> slice:
+        return slice(self.first, self.stop)
+
+    @property
+    def shortest_window(self) -> int:
+        return SHORTEST_WINDOW.get(self.aspect, SHORTEST_PRODUCT_WINDOW)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Each residual has a level, a spread and a dynamics component. Each (residual, regressor) pair has one more."""
+
+    residuals: int
+    families: tuple[Family, ...]
+    regressors: int = 0
+    pairs: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+
+    @property
+    def components(self) -> int:
+        return 3 * self.residuals + len(self.pairs)
+
+    @property
+    def owners(self) -> Ints:
+        """The residual that each component is a score of."""
+        return np.concatenate([np.arange(3 * self.residuals) % self.residuals, self.pairs[:, 0]])
+
+
+def own_families(residuals: int, share: float, first: int = 0, stop: int | None = None) -> tuple[Family, ...]:
+    """Level, spread and dynamics of the residuals from `first` up to `stop`."""
+    stop = residuals if stop is None else stop
+    return tuple(
+        Family(aspect, kind * residuals + first, kind * residuals + stop, share * part)
+        for kind, (aspect, part) in enumerate(zip(OWN_ASPECTS, (0.6, 0.2, 0.2), strict=True))
+    )
+
+
+def all_pairs(residuals: range, regressors: range) -> Ints:
+    return np.stack(np.meshgrid(residuals, regressors, indexing="ij"), -1).reshape(-1, 2).astype(np.int64)

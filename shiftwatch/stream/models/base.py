@@ -1,0 +1,96 @@
+"""What a monitor asks of its model, and the default model, which watches each channel as it is."""
+
+from collections.abc import Collection
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.batch.panel import Name
+from shiftwatch.errors import InputError
+from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.memory import LAGS
+from shiftwatch.stream.layout import Layout, own_families
+from shiftwatch.stream.settings import Settings
+
+
+class Moved(NamedTuple):
+    """One thing that changed, in the user's terms."""
+
+    channel: Name
+    before: float | None
+    after: float | None
+    term: str | None = None
+
+
+class Model:
+    """Turns prepared rows into residuals, and into regressors that the residuals should be independent of.
+
+    The engine does the rest. A model's saved state is `sizes` and `arrays`. Where it takes a response,
+    that is the last column of the rows and the last of `names`.
+    """
+
+    needs_target: ClassVar[bool] = False
+    channel_limits: ClassVar[tuple[int, int]] = (1, 2000)
+    option_limits: ClassVar[dict[str, tuple[int, int]]] = {"order": (0, LAGS)}
+    # Whether residuals depend on one another's channels, so that a change ends the regime of them all.
+    joint: ClassVar[bool] = False
+    # So many rows without a residual ask for a new fit; 0 for never.
+    patience: ClassVar[int] = 0
+
+    def __init__(self, settings: Settings, names: tuple[Name, ...]) -> None:
+        self.settings, self.names = settings, names
+        self.sizes: dict[str, int] = {}
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self.layout = self.build()
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        options: Collection[str] = ("order", "factors")
+        for option in options:
+            value = getattr(settings, option)
+            if value is not None and option not in cls.option_limits:
+                raise InputError(f"model {settings.model!r} has no use for {option}")
+            if (
+                value is not None
+                and not cls.option_limits[option][0] <= value <= cls.option_limits[option][1]
+            ):
+                least, most = cls.option_limits[option]
+                raise InputError(f"{option} must be from {least} to {most} for model {settings.model!r}")
+
+    @property
+    def fewest_rows(self) -> int:
+        """The rows that a regime needs before it can be fitted."""
+        return 20
+
+    @property
+    def own_order(self) -> int | None:
+        """The order of each residual's own predictor, where it is not to be chosen."""
+        return self.settings.order
+
+    def build(self) -> Layout:
+        """Allocate `arrays` for `sizes`, and say how the residuals are to be scored."""
+        return Layout(len(self.names), own_families(len(self.names), 1.0))
+
+    def fit(self, rows: Floats) -> None:
+        """Fit to one regime's rows, which may hold NaN. It may change `sizes`, and `layout` with them."""
+
+    def replay(self, rows: Floats, fitted: int) -> tuple[Floats, Floats]:
+        """`project` from the start of the regime. The first `fitted` rows were in the fit."""
+        return self.project(rows)
+
+    def project(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Residuals and regressors of the next rows. They must not depend on how rows are batched."""
+        return rows, rows
+
+    def subject(self, residual: int, rows: Floats, residuals: Floats) -> tuple[Name, Floats]:
+        """What a change in a residual's own level, spread or dynamics is laid to, and its values."""
+        return self.names[residual], rows[:, residual]
+
+    def explain(self, pairs: NDArray[np.int64], before: Floats, after: Floats) -> list[Moved]:
+        """Describe a change in these (residual, regressor) products, from the rows on each side of it."""
+        raise NotImplementedError
+
+    def losses(self, rows: Floats, split: int) -> Floats | None:
+        """For each row, its loss under a fit to the rows before `split`, less that under a fit to the rest."""
+        return None
