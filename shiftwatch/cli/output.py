@@ -103,6 +103,10 @@ def readable(value: Any) -> str:
     return printable(str(value))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def silence_stdout() -> None:
     """After a closed pipe: Python flushes stdout as it exits, and would complain again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -130,8 +130,9 @@ class Planner:
     def _choose(self, free: list[int], asked: list[int], kept: list[int]) -> list[int]:
         plan, is_free = self._plan, set(free)
         for at in (*asked, *plan.apart):
-            if self._kinds[at] == "text" and at != plan.key:
-                cell = next(cell for cell in self._cells[at] if kind_of(cell) == "text")
+            is_used = at in is_free or at in plan.apart
+            if is_used and self._kinds[at] in ("text", "time"):
+                cell = next(cell for cell in self._cells[at] if kind_of(cell) == self._kinds[at])
                 raise InputError(f"column {self._names[at]!r} holds text such as {cell!r:.40}, not numbers")
         if chosen := [at for at in asked or kept if at in is_free]:
             others = is_free.difference(chosen) if kept else ()
@@ -154,7 +155,7 @@ class Planner:
         if self._is_numeric_time(at):
             return "times"
         values = self._values(at)
-        values_seen = values[~np.isnan(values)]
+        values_seen = values[np.isfinite(values)]
         if not np.all(values_seen % 1 == 0):
             return None
         if words(name)[-1:] == ["id"]:
@@ -174,7 +175,7 @@ class Planner:
     def _steps(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):
             steps = np.concatenate([np.diff(values[rows]) for rows in self._groups])
-        return steps[~np.isnan(steps)]
+        return steps[np.isfinite(steps)]
 
     def _find_time(self, free: list[int], has_channels: bool) -> list[int]:
         if (given := self._options.time) is not None:

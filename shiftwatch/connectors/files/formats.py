@@ -10,7 +10,7 @@ from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files import binary, delimited, jsonrows
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import NoRows, Sheet
-from shiftwatch.connectors.files.source import CHUNK, GZIP, Chunks, Source, gunzip, peek
+from shiftwatch.connectors.files.source import CHUNK, GZIP, Chunks, Input, gunzip, peek
 from shiftwatch.connectors.files.text import Lines, decode, find_encoding, refuse_long_lines, whole_lines
 from shiftwatch.connectors.files.times import NUMERIC_DATE
 from shiftwatch.errors import InputError
@@ -28,7 +28,7 @@ UNREAD = {
 class Opener:
     """`growing` says that more may be written later, so that a last line with no end is not yet a row."""
 
-    source: Source
+    source: Input
     options: ReadOptions
     tell: Callable[[str], None]
     growing: bool = False
@@ -55,7 +55,7 @@ class Opener:
     def later_dates(self) -> Iterator[str]:
         """Every date like 01/02/2024 in the file, for when its first rows do not show which is the day."""
         if self.source.is_file:
-            again = Source(self.source.path, stopped=self.source.stopped)
+            again = Input(self.source.path, stopped=self.source.stopped)
             start, chunks = peek(next(again.parts()))
             if start.startswith(GZIP):
                 start, chunks = peek(gunzip(chunks, again))

@@ -175,7 +175,10 @@ def _sheet(
     rows: list[dict[Name, Any]] = []
     faults: list[str] = []
     spelled: dict[str, Name] = {}
+    are_objects = 2 * sum(isinstance(value, dict) for _, value in first) > len(first)
     for number, value in first[bool(header) :]:
+        if are_objects and not isinstance(value, dict):
+            continue
         try:
             rows.append(_flatten(value))
         except ValueError as error:

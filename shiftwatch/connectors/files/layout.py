@@ -60,6 +60,8 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
     """`header` is the line of the names, 0 for none. Rows with no header take `known` names if they fit."""
     check_width(max((len(cells) for _, cells in rows), default=0))
     filled = [(line, cells) for line, cells in rows if not is_blank(cells)]
+    if header and header not in dict(filled):
+        raise NoRows(f"--header {header} names a line that is empty, or is not near the top")
     body = [(line, cells) for line, cells in filled if line > (header or 0) and not is_comment(cells)]
     late = [cells for _, cells in body if any(kind_of(cell) in ("number", "time") for cell in cells)]
     if not late:
@@ -72,8 +74,6 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
     above = [(line, cells) for line, cells in filled if line < first]
     if header is None:
         header = _best_header(above, kinds, width, {line for line, _ in filled})
-    elif header and header not in dict(above):
-        raise InputError(f"--header {header} names a line that is empty, or is not near the top")
     used = max(_used(cells) for cells in late)
     if header:
         names = _names(dict(above)[header], late, used, header)
@@ -81,8 +81,9 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
         names = list(known) if used <= len(known) <= width else list(range(width))
     # Rows between the header and the data are units, unless they hold numbers: then they are bad rows.
     between = [(line, cells) for line, cells in above if line > header > 0]
-    start = next((line for line, cells in between if "number" in map(kind_of, cells)), first)
-    passed = [line for line, cells in above if line != header and line < start]
+    end = next((line for line, cells in between if "number" in map(kind_of, cells)), first)
+    passed = [line for line, cells in above if line != header and line < end]
+    start = max([header, *passed]) + 1
     notes = [f"Passed over {_span(passed)}: not data."] if passed else []
     named = max((at + 1 for at, name in enumerate(names) if isinstance(name, str)), default=0)
     return Layout(names, start, min(width, max(named, used)), notes)
@@ -116,7 +117,7 @@ def _first_data(body: Sequence[Numbered], kinds: dict[int, str], late: list[Row]
             return any(found[at] == "time" for at in times)
         counts = Counter(found.values())
         if len(kinds) == 1 and counts["missing"]:
-            return str(cells[next(iter(kinds))]).strip().isalpha()  # NA, where units would be a dash
+            return str(cells[next(iter(kinds))]).strip(" -") != ""  # NA, where units would be a dash
         return counts["number"] > counts["text"] or (counts["number"] == counts["text"] > 0 and has_names)
 
     has_names = False

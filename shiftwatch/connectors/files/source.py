@@ -24,7 +24,7 @@ Chunks = Iterator[bytes]
 
 
 @dataclass(frozen=True)
-class Source:
+class Input:
     """`path` is "-" for standard input. Reading ends early once `stopped` returns true."""
 
     path: str
@@ -119,7 +119,7 @@ def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
     return start[:4096], chain([start], chunks)
 
 
-def gunzip(chunks: Chunks, source: Source) -> Chunks:
+def gunzip(chunks: Chunks, source: Input) -> Chunks:
     """Unpack in bounded steps, however well the data was packed. Members may follow one another."""
     member = None
     for packed in chunks:

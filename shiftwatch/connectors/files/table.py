@@ -14,7 +14,7 @@ from shiftwatch.connectors.files.formats import Opener
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import Block, NoRows
-from shiftwatch.connectors.files.source import Chunks, Source
+from shiftwatch.connectors.files.source import Chunks, Input
 from shiftwatch.connectors.files.timeline import Timeline, reverse, runs_backwards
 from shiftwatch.errors import InputError
 
@@ -49,9 +49,12 @@ class Table:
             self.newest_first = bool(plan.time) and runs_backwards(sample)
             if self.newest_first and opener.source.follow:
                 raise InputError("its rows run newest first, so it cannot be followed (see --time)")
+        self._mixes_feeds = False
         if plan.time:
+            has_labels = key is None and not {"text", "an identifier"}.isdisjoint(plan.left_out.values())
+            self._mixes_feeds = has_labels and 3 * len(np.unique(sample.ticks)) < 2 * len(sample)
             self.timeline = Timeline(sample, sheet.place, self._tell)
-        self.channels = tuple(known.channels if self._keeps(known) else self._names(plan.channels))
+        self.channels = self._names(plan.channels)
         self.apart = self._names(plan.apart)
         self.zoned = plan.time_style is not None and plan.time_style.zoned
         decimals = {style.decimal for style in plan.numbers.values()}
@@ -73,6 +76,10 @@ class Table:
             self._tell(f"Left out: {listed([f'{names[at]} ({why})' for at, why in plan.left_out.items()])}.")
         for line in (*self._sheet.notes, *plan.notes):
             self._tell(line)
+        if self._mixes_feeds:
+            self._tell(
+                "Times repeat. If the rows belong to several feeds, they are mixed up (see watch --key)."
+            )
         if self.newest_first:
             self._tell("The rows run newest first, so they are read from the last to the first.")
 
@@ -93,10 +100,6 @@ class Table:
             self._tell(summary)
         if self.bad_rows:
             self._tell(f"Skipped {self.bad_rows:,} bad row{'s' * (self.bad_rows > 1)}.")
-
-    def _keeps(self, known: Known) -> bool:
-        """Whether these are the earlier channels, whose spelling then stands."""
-        return not self._opener.options.columns and len(known.channels) == len(self._plan.channels)
 
     def _names(self, places: list[int]) -> tuple[Name, ...]:
         return tuple(self._sheet.names[at] for at in places)
@@ -182,10 +185,10 @@ def read_table(
     *,
     apart: tuple[str, ...] = (),
     tell: Callable[[str], None],
-    progress: Callable[[int, int], None] = Source.progress,
+    progress: Callable[[int, int], None] = Input.progress,
 ) -> tuple[Panel, Panel | None]:
     """The whole table: the channels, and the columns named in `apart`."""
-    source = Source(path, progress=progress)
+    source = Input(path, progress=progress)
     table = Table(Opener(source, options, tell), next(source.parts()), apart=apart)
     table.describe("Reading")
     batches = list(table.batches())
