@@ -1,0 +1,1 @@
+"""The Kafka service: one monitor for each key of a topic, with events that appear exactly once."""

@@ -1,0 +1,169 @@
+"""A partition that the group gave to this member: open it, commit its work, start over on failure."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+from kafka.errors import KafkaTimeoutError
+
+from shiftwatch.connectors.kafka.config import Config
+from shiftwatch.connectors.kafka.connection import back_off
+from shiftwatch.connectors.kafka.ledger import TRANSACTION_SECONDS, Ledger
+from shiftwatch.connectors.kafka.partition import Partition
+from shiftwatch.connectors.kafka.takeover import take_over
+from shiftwatch.connectors.metrics import Metrics
+from shiftwatch.errors import InputError
+
+log = logging.getLogger(__name__)
+
+# Progress that made no output can wait: after a crash it is simply made again.
+QUIET_COMMIT_SECONDS = 1.0
+FULL_OUTBOX_BYTES = 8 << 20
+
+
+@dataclass
+class Tally:
+    recoveries: int = 0
+    lost_records: int = 0
+
+
+def in_background(work: Callable[..., Any], *args: Any) -> Future[Any]:
+    """Unlike an executor's, this thread does not hold up the exit when the brokers never answer."""
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work(*args))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+class Claim:
+    def __init__(self, config: Config, number: int, metrics: Metrics, tally: Tally) -> None:
+        self._config, self._number, self._metrics, self._tally = config, number, metrics, tally
+        self.partition: Partition | None = None
+        self.lag = 0
+        self.snapshot_time = self._committed_at = time.time()
+        self._committed: int | None = None
+        self._ledger: Ledger | None = None
+        # The opening or the commit that is under way, and the offset and snapshot time of that commit.
+        self._job: Future[Any] | None = None
+        self._job_began = self._retry_at = 0.0
+        self._sent = 0, 0.0
+        self._failures = 0
+
+    @property
+    def wants_records(self) -> bool:
+        return self.partition is not None and self.partition.outbox.size < FULL_OUTBOX_BYTES
+
+    @property
+    def commit_age(self) -> float:
+        """Seconds since all of the partition's work was last known to be committed."""
+        return time.time() - self._committed_at
+
+    @property
+    def snapshot_age(self) -> float:
+        return time.time() - self.snapshot_time
+
+    def tend(self) -> None:
+        """Start to open the partition, or take in the result of a job that has ended."""
+        if self._ledger is None:
+            if time.monotonic() >= self._retry_at:
+                self._ledger = Ledger(self._config, self._number)
+                self._begin(self._ledger.open)
+        elif self._job is not None and self._job.done():
+            job, self._job = self._job, None
+            if isinstance(error := job.exception(), InputError):
+                raise error
+            if error is not None:
+                self.start_over(error)
+            elif self.partition is None:
+                self._opened(*job.result())
+            else:
+                self._committed_with(job.result())
+        elif self._job and self.partition and time.monotonic() - self._job_began > 1.5 * TRANSACTION_SECONDS:
+            self.start_over(KafkaTimeoutError("a commit got no answer"))
+
+    def work(self) -> None:
+        """Apply the queued rows, and start a commit if there is reason to."""
+        if (partition := self.partition) is None:
+            return
+        partition.apply()
+        if self._job is not None or partition.replaying:
+            return
+        if not partition.saving and partition.snapshot_due():
+            partition.begin_snapshots()
+        moved = partition.position != self._committed
+        quiet_for = time.monotonic() - self._job_began
+        urgent = partition.outbox.size or partition.saving or self._committed is None
+        if urgent or (moved and quiet_for >= QUIET_COMMIT_SECONDS):
+            self._commit(partition)
+        elif not moved:
+            self._committed_at = time.time()
+            if partition.position == partition.progress.replay_offset:
+                self.snapshot_time = partition.progress.snapshot_time = time.time()
+
+    def save(self) -> bool:
+        """One step towards a stop that leaves nothing to replay. Returns whether there is more to do."""
+        if self._job is not None and self.partition is not None:
+            wait([self._job], 0.01)
+            self.tend()
+            return True
+        partition = self.partition
+        if partition is None or partition.replaying or partition.position == partition.progress.replay_offset:
+            return False
+        if not partition.saving:
+            partition.begin_snapshots()
+        self._commit(partition)
+        return True
+
+    def start_over(self, error: BaseException) -> None:
+        """Forget all that is in memory. Kafka knows whether the last transaction went through."""
+        self._failures += 1
+        self._tally.recoveries += 1
+        delay = back_off(self._failures)
+        text = "%s-%d: %s. Loading its committed state again in %.1f s."
+        log.warning(text, self._config.topics.source, self._number, str(error) or repr(error), delay)
+        self.release()
+        self._retry_at = time.monotonic() + delay
+
+    def release(self) -> None:
+        if self.partition is not None:
+            self.partition.release()
+        if self._ledger is not None:
+            in_background(_close_after, self._job, self._ledger)
+        self.partition = self._ledger = self._job = self._committed = None
+
+    def _begin(self, work: Callable[..., Any], *args: Any) -> None:
+        self._job, self._job_began = in_background(work, *args), time.monotonic()
+
+    def _opened(self, saved: Any, extent: Any) -> None:
+        self.partition, lost = take_over(self._config, self._number, self._metrics, saved, extent)
+        self._tally.lost_records += lost
+        self.snapshot_time = self.partition.progress.snapshot_time
+        self.lag = extent.end - self.partition.position
+
+    def _commit(self, partition: Partition) -> None:
+        assert self._ledger is not None
+        messages = partition.checkpoint()
+        self._sent = partition.position, partition.progress.snapshot_time
+        self._begin(self._ledger.commit, messages, partition.position)
+
+    def _committed_with(self, latencies: list[float]) -> None:
+        self._committed, self.snapshot_time = self._sent
+        self._committed_at, self._failures = time.time(), 0
+        for seconds in latencies:
+            self._metrics.latency.observe(seconds)
+
+
+def _close_after(job: Future[Any] | None, ledger: Ledger) -> None:
+    if job is not None:
+        wait([job], TRANSACTION_SECONDS)
+    ledger.close()

@@ -1,0 +1,96 @@
+"""The right to write for one partition, and its transactions.
+
+Each input partition has a transactional id of its own. Opening it fences every earlier writer and ends
+the transaction that one left open; only then is the state read. So whoever can still commit has seen all
+that was ever committed, whatever the consumer group believes about who owns what.
+"""
+
+import time
+from contextlib import closing, suppress
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition
+from kafka.errors import KafkaError, KafkaTimeoutError
+
+from shiftwatch.connectors.kafka.config import Config
+from shiftwatch.connectors.kafka.outbox import Message
+from shiftwatch.connectors.kafka.saved import Saved, load
+from shiftwatch.connectors.kafka.takeover import Extent
+from shiftwatch.connectors.kafka.topics import ensure_topics
+from shiftwatch.errors import StateError
+
+TRANSACTION_SECONDS = 60
+
+
+class Ledger:
+    """Its methods block for as long as the brokers are away, so they run on threads."""
+
+    def __init__(self, config: Config, number: int) -> None:
+        self._config = config
+        self._source = TopicPartition(config.topics.source, number)
+        self._state = TopicPartition(config.topics.state, number)
+        self._producer: KafkaProducer = None
+
+    def open(self) -> tuple[Saved, Extent]:
+        config = self._config
+        with closing(KafkaAdminClient(**config.connection.options())) as admin:
+            topic_id = ensure_topics(admin, config)
+        self._producer = KafkaProducer(
+            **config.connection.options(),
+            transactional_id=f"{config.topics.group}.{self._source.partition}",
+            transaction_timeout_ms=1000 * TRANSACTION_SECONDS,
+            allow_auto_create_topics=False,
+            metrics_enabled=False,
+            batch_size=512 * 1024,
+            linger_ms=5,
+            retry_backoff_ms=20,
+        )
+        self._producer.init_transactions()
+        with KafkaConsumer(
+            **config.connection.consumer_options(), max_partition_fetch_bytes=4 << 20
+        ) as reader:
+            entries = self._read_state(reader)
+            start = reader.beginning_offsets([self._source])[self._source]
+            end = reader.end_offsets([self._source])[self._source]
+        try:
+            return load(entries), Extent(topic_id, start, end)
+        except StateError as error:
+            raise StateError(f"{self._state.topic}, partition {self._state.partition}: {error}") from None
+
+    def commit(self, messages: list[Message], offset: int) -> list[float]:
+        """Publish all of the messages or none. Returns the latency of each event, in seconds."""
+        producer = self._producer
+        producer.begin_transaction()
+        sent = [producer.send(m.topic, m.value, m.key, m.headers, m.partition) for m in messages]
+        # The state topic says where to go on. The group's offsets are for tools that show lag.
+        offsets = {self._source: OffsetAndMetadata(offset, "", -1)}
+        producer.send_offsets_to_transaction(offsets, self._config.topics.group)
+        for receipt in sent:
+            receipt.get(TRANSACTION_SECONDS)
+        producer.commit_transaction()
+        return [max(time.time() - m.stamp / 1000, 0) for m in messages if m.stamp is not None]
+
+    def close(self) -> None:
+        # The producer will not close before its unsent records have failed.
+        for _ in range(3 if self._producer else 0):
+            with suppress(KafkaError):
+                self._producer.close(TRANSACTION_SECONDS)
+                return
+
+    def _read_state(self, reader: KafkaConsumer) -> dict[bytes, bytes]:
+        reader.assign([self._state])
+        position = reader.beginning_offsets([self._state])[self._state]
+        end = reader.end_offsets([self._state])[self._state]
+        reader.seek(self._state, position)
+        entries: dict[bytes, bytes] = {}
+        moved = time.monotonic()
+        while position < end:
+            for record in reader.poll(100).get(self._state, ()):
+                if record.value is None:
+                    entries.pop(record.key, None)
+                elif record.key is not None:
+                    entries[record.key] = record.value
+            if (reached := reader.position(self._state, 1000)) is not None and reached > position:
+                position, moved = reached, time.monotonic()
+            elif time.monotonic() - moved > TRANSACTION_SECONDS:
+                raise KafkaTimeoutError(f"no answer while reading {self._state.topic}")
+        return entries

@@ -1,0 +1,82 @@
+"""The records that wait for a partition's next transaction."""
+
+import logging
+import time
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import orjson
+
+from shiftwatch.connectors.kafka.config import Topics
+from shiftwatch.connectors.kafka.records import BadRecord
+from shiftwatch.connectors.kafka.saved import Entry
+from shiftwatch.connectors.metrics import Metrics
+from shiftwatch.stream.events import Event
+
+log = logging.getLogger(__name__)
+
+MAX_MESSAGE_BYTES = 960 * 1024
+QUOTED_BYTES = 16 * 1024
+QUIET_SECONDS = 60
+# Messages cost the producer time as well as room, so each counts as a little more than its size.
+OVERHEAD_BYTES = 500
+
+
+class Message(NamedTuple):
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    headers: list[tuple[str, bytes]] | None = None
+    partition: int | None = None
+    # For an event, the timestamp of the record that raised it.
+    stamp: int | None = None
+
+
+class Outbox:
+    def __init__(self, topics: Topics, number: int, metrics: Metrics) -> None:
+        self._topics, self._number, self._metrics = topics, number, metrics
+        self._messages: list[Message] = []
+        self._logged: dict[str, float] = {}
+        self.size = 0
+
+    def event(self, key: str, event: Event, offset: int, stamp: int) -> None:
+        self._result(self._topics.events, key, event.to_dict(), offset, stamp)
+
+    def forecast(self, key: str, forecast: dict[str, Any], offset: int) -> None:
+        self._result(self._topics.forecasts, key, forecast, offset, None)
+
+    def state(self, entries: Iterable[Entry]) -> None:
+        for name, value in entries:
+            self._add(Message(self._topics.state, name, value, partition=self._number))
+
+    def dead_letter(self, bad: BadRecord, offset: int, key: bytes | None, value: bytes | None) -> None:
+        source = self._topics.source
+        letter = {"reason": bad.reason, "detail": bad.detail, "topic": source, "partition": self._number}
+        letter |= {"offset": offset, "key": _quoted(key), "value": _quoted(value)}
+        self._add(Message(self._topics.dead_letters, None, orjson.dumps(letter)))
+        self._metrics.bad_rows(bad.reason)
+        if time.monotonic() >= self._logged.get(bad.reason, 0):
+            self._logged[bad.reason] = time.monotonic() + QUIET_SECONDS
+            text = "%s-%d: offset %d goes to %s (%s): %s. More of this kind are not logged for a minute."
+            log.warning(text, source, self._number, offset, self._topics.dead_letters, bad.reason, bad.detail)
+
+    def take(self) -> list[Message]:
+        messages, self._messages, self.size = self._messages, [], 0
+        return messages
+
+    def _result(self, topic: str, key: str, fields: dict[str, Any], offset: int, stamp: int | None) -> None:
+        value = orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
+        if len(value) > MAX_MESSAGE_BYTES:
+            bad = BadRecord("too-large", f"the {fields['kind']} of this record takes {len(value):,} bytes")
+            self.dead_letter(bad, offset, key.encode(), value)
+        else:
+            headers = [("partition", b"%d" % self._number), ("offset", b"%d" % offset)]
+            self._add(Message(topic, key.encode(), value, headers, stamp=stamp))
+
+    def _add(self, message: Message) -> None:
+        self._messages.append(message)
+        self.size += len(message.value or b"") + OVERHEAD_BYTES
+
+
+def _quoted(data: bytes | None) -> str | None:
+    return None if data is None else data[:QUOTED_BYTES].decode(errors="backslashreplace")

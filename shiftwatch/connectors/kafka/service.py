@@ -1,0 +1,217 @@
+"""One member of the consumer group: connect, follow the assignment, feed the partitions, stop cleanly."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import wait
+from contextlib import closing
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, TopicPartition, errors
+from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+
+from shiftwatch.connectors.kafka.claim import Claim, Tally, in_background
+from shiftwatch.connectors.kafka.config import Config
+from shiftwatch.connectors.kafka.connection import BOOTSTRAP_SECONDS, LastFailure, back_off
+from shiftwatch.connectors.kafka.records import REASONS
+from shiftwatch.connectors.kafka.topics import MissingTopic, check_topics, ensure_topics
+from shiftwatch.connectors.metrics import Metrics, family
+from shiftwatch.errors import InputError
+
+log = logging.getLogger(__name__)
+
+POLL_MILLISECONDS, POLL_RECORDS = 25, 2000
+PROBE_SECONDS = 2
+STUCK_SECONDS = 300
+SAVE_SECONDS = 20
+# Each call of a monitor has a fixed cost, so rows gather for a multiple of the time that the last lot took.
+# A member that is behind has no latency left to protect, and gathers for longer.
+GATHER_TIMES, GATHER_LEAST, GATHER_MOST, GATHER_BEHIND = 20, 0.02, 0.25, 2.0
+BEHIND_RECORDS = 50_000
+
+
+class Service(ConsumerRebalanceListener):
+    def __init__(self, config: Config, metrics: Metrics) -> None:
+        self._config, self._metrics = config, metrics
+        self._stopping = threading.Event()
+        self._consumer: KafkaConsumer = None
+        self._claims: dict[TopicPartition, Claim] = {}
+        # The partition that the consumer was last moved to the position of, for each that it is reading.
+        self._reading: dict[TopicPartition, Any] = {}
+        self._tally = Tally()
+        self._last_failure = LastFailure()
+        self._trouble: str | None = "starting"
+        self._failures = 0
+        self._alive_at = self._heard_at = self._work_at = time.monotonic()
+        for reason in REASONS:
+            metrics.bad_rows(reason, 0)
+        metrics.registry.register(self)
+
+    def run(self) -> None:
+        """Serve until `stop`. Raises InputError for what no retry can mend."""
+        logging.getLogger("kafka").addHandler(self._last_failure)
+        try:
+            while not self._stopping.is_set():
+                self._alive_at = time.monotonic()
+                try:
+                    self._step()
+                except (errors.KafkaError, MissingTopic, OSError) as error:
+                    self._recover(error)
+            self._save()
+        finally:
+            self._close()
+            logging.getLogger("kafka").removeHandler(self._last_failure)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def unhealthy(self) -> str | None:
+        """Only a stuck loop is unhealthy: a restart does not bring back a broker."""
+        silent = time.monotonic() - self._alive_at
+        return f"the main loop has not moved for {silent:.0f} s" if silent > STUCK_SECONDS else None
+
+    def unready(self) -> str | None:
+        if self._trouble or self._stopping.is_set():
+            return self._trouble or "stopping"
+        if self._consumer.group_metadata().generation_id < 0:
+            return "joining the consumer group"
+        partitions = [claim.partition for claim in self._claims.copy().values()]
+        loading = sum(partition is None or partition.replaying for partition in partitions)
+        return f"restoring {loading} partition(s)" if loading else None
+
+    def collect(self) -> Iterator[Any]:
+        claims = {source.partition: claim for source, claim in self._claims.copy().items()}
+        yield family(
+            "ready", "1 while the member is connected and has restored its state.", not self.unready()
+        )
+        yield family(
+            "recoveries_total", "Times a partition was loaded again after a failure.", self._tally.recoveries
+        )
+        yield family("lost_records_total", "Records that Kafka deleted too early.", self._tally.lost_records)
+        for attribute, name, text in (
+            ("lag", "lag_records", "Records of the partition that are not read yet."),
+            ("commit_age", "commit_age_seconds", "Age of the oldest work that may be uncommitted."),
+            ("snapshot_age", "snapshot_age_seconds", "How far back a replay after a crash would start."),
+        ):
+            yield family(
+                name, text, {n: getattr(claim, attribute) for n, claim in claims.items()}, "partition"
+            )
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        """Runs on the client's thread, inside `poll`. Nothing is fetched until the state says from where."""
+        for source in assigned:
+            self._consumer.pause(source)
+            self._consumer.seek(source, 0)
+            self._reading.pop(source, None)
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        """Nothing needs saving: the next owner does again what was not committed."""
+
+    def _step(self) -> None:
+        if self._consumer is None:
+            self._connect()
+        self._tend()
+        if time.monotonic() >= self._work_at:
+            self._work()
+        self._read()
+
+    def _recover(self, error: Exception) -> None:
+        if isinstance(error, errors.InvalidSessionTimeoutError):
+            raise InputError("--session-timeout is outside the range that the brokers allow")
+        # A poll that fails may have moved past records that it did not return, so each partition seeks again.
+        if self._reading:
+            self._consumer.pause(*self._consumer.assignment())
+            self._reading.clear()
+        if isinstance(error, errors.OffsetOutOfRangeError | errors.LogTruncationError):
+            sources = getattr(error, "divergent_offsets", None) or error.args[0]
+            for source in self._claims.keys() & sources:
+                self._claims[source].start_over(error)
+            return
+        self._failures += 1
+        delay = back_off(self._failures)
+        self._trouble = f"Kafka at {self._config.connection}: {self._last_failure.explain(error)}"
+        log.warning("Cannot use %s. Trying again in %.1f s.", self._trouble, delay)
+        self._stopping.wait(delay)
+
+    def _connect(self) -> None:
+        config = self._config
+        with closing(KafkaAdminClient(**config.connection.options())) as admin:
+            ensure_topics(admin, config)
+            check_topics(admin, config)
+        self._consumer = KafkaConsumer(
+            **config.connection.consumer_options(),
+            group_id=config.topics.group,
+            partition_assignment_strategy=[CooperativeStickyAssignor],
+            session_timeout_ms=round(1000 * config.session_timeout),
+            heartbeat_interval_ms=round(min(200 * config.session_timeout, 1000)),
+            metadata_max_age_ms=30_000,
+        )
+        self._consumer.subscribe([config.topics.source], listener=self)
+        self._heard()
+
+    def _read(self) -> None:
+        consumer = self._consumer
+        polled = consumer.poll(POLL_MILLISECONDS, POLL_RECORDS)
+        for source, partition in self._reading.items():
+            if source in polled:
+                partition.take(polled[source])
+        if polled:
+            self._heard()
+        elif time.monotonic() - self._heard_at > PROBE_SECONDS:
+            # An idle topic and a broker that is gone look the same to `poll`.
+            consumer.end_offsets([TopicPartition(self._config.topics.source, 0)], 1000 * BOOTSTRAP_SECONDS)
+            self._heard()
+
+    def _heard(self) -> None:
+        if self._trouble:
+            log.info("Connected to Kafka at %s", self._config.connection)
+        self._trouble, self._failures, self._heard_at = None, 0, time.monotonic()
+
+    def _tend(self) -> None:
+        """Keep one claim for each assigned partition, and read just those that can take records."""
+        assigned = self._consumer.assignment()
+        for source in self._claims.keys() - assigned:
+            log.info("%s-%d: handed over", *source)
+            self._claims.pop(source).release()
+            self._reading.pop(source, None)
+        for source in assigned:
+            if source not in self._claims:
+                self._claims[source] = Claim(self._config, source.partition, self._metrics, self._tally)
+            claim = self._claims[source]
+            claim.tend()
+            if claim.partition is None or not claim.wants_records:
+                if self._reading.pop(source, None):
+                    self._consumer.pause(source)
+            elif self._reading.get(source) is not claim.partition:
+                self._consumer.seek(source, claim.partition.position)
+                self._consumer.resume(source)
+                self._reading[source] = claim.partition
+
+    def _work(self) -> None:
+        began = time.monotonic()
+        for source, claim in self._claims.items():
+            if (partition := claim.partition) is not None:
+                if source in self._reading:
+                    partition.advance(self._consumer.position(source, 0) or 0)
+                if (end := self._consumer.highwater(source)) is not None:
+                    claim.lag = max(end - partition.position, 0)
+            claim.work()
+        behind = sum(claim.lag for claim in self._claims.values()) > BEHIND_RECORDS
+        now = time.monotonic()
+        self._work_at = now + min(
+            max(GATHER_TIMES * (now - began), GATHER_LEAST), GATHER_BEHIND if behind else GATHER_MOST
+        )
+
+    def _save(self) -> None:
+        deadline = time.monotonic() + (0 if self._trouble else SAVE_SECONDS)
+        while sum(claim.save() for claim in self._claims.values()):
+            if time.monotonic() > deadline:
+                log.warning("Stopping before all state is saved. The next owner replays the rest.")
+                return
+
+    def _close(self) -> None:
+        while self._claims:
+            self._claims.popitem()[1].release()
+        if self._consumer is not None:
+            wait([in_background(self._consumer.close, False, 1000 * BOOTSTRAP_SECONDS)], BOOTSTRAP_SECONDS)
