@@ -104,6 +104,16 @@ def independent_columns(values: Floats) -> list[int]:
     return kept
 
 
+def informative_columns(values: Floats) -> list[int]:
+    """The standardised columns that are neither constant nor a combination of earlier ones."""
+    varying = np.flatnonzero(np.nan_to_num(values).any(axis=0))
+    complete = values[:, varying]
+    complete = complete[complete_rows(complete)]
+    if len(complete) <= len(varying):  # too few rows to tell
+        return varying.tolist()
+    return varying[independent_columns(complete - complete.mean(axis=0))].tolist()
+
+
 def solve_gram(gram: Floats, cross: Floats) -> Floats:
     """`gram^-1 cross`, where a singular `gram` gives the solution of least standardised size."""
     size = np.sqrt(np.maximum(gram.diagonal(), 0.0))

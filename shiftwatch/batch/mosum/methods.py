@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.batch.checks import choice
-from shiftwatch.batch.cleaning import cleaned, without_spikes
 from shiftwatch.batch.design import (
     INTERCEPT,
     Floats,
-    complete_rows,
     fit_segments,
-    independent_columns,
+    informative_columns,
     lag_names,
     standardise,
 )
 from shiftwatch.batch.factors import factors_with_gaps, principal_factors, resolve_factors
+from shiftwatch.batch.gaps import cleaned, without_spikes
 from shiftwatch.batch.lags import lagged_model
 from shiftwatch.batch.mosum.attribution import changed_effects, changed_equations
 from shiftwatch.batch.mosum.detect import Detection, detect
@@ -90,8 +89,8 @@ def _segment_observed(method: str, data: Panel, target: Panel | None, options: O
     check_size(width, responses, 0 if regression else 1, regression)
     fitted, free = _masks(options, responses, width, regression)
     x, y = cleaned(data.values), None if target is None else cleaned(target.values, bridge=False)
-    kept = _informative(x.values)
-    equations = kept if y is None else _informative(y.values)
+    kept = informative_columns(x.values)
+    equations = kept if y is None else informative_columns(y.values)
     if not equations:
         return _nothing_varies(method, data, target)
     masks = fitted[equations][:, kept], free[equations][:, kept]
@@ -134,7 +133,7 @@ def _segment_factors(
     y = None if target is None else cleaned(target.values, bridge=False).values
     present = np.nan_to_num(x.values)
     count = resolve_factors(present, factors)
-    equations = [] if y is None else _informative(y)
+    equations = [] if y is None else informative_columns(y)
     if not present.any() or not (y is None or equations):
         return _nothing_varies(method, data, target)
     pca = principal_factors(present, count)
@@ -243,16 +242,6 @@ def _masks(options: Options, responses: int, width: int, regression: bool) -> tu
     if options.project and regression:
         raise InputError("with y, project must be a table that marks the columns whose effect may change")
     return fitted, fitted & np.eye(width, dtype=bool) if options.project else fitted
-
-
-def _informative(values: Floats) -> list[int]:
-    """The columns that are neither constant nor a combination of earlier ones."""
-    varying = np.flatnonzero(np.nan_to_num(values).any(axis=0))
-    complete = values[:, varying]
-    complete = complete[complete_rows(complete)]
-    if len(complete) <= len(varying):  # too few rows to tell, which the scan will say
-        return varying.tolist()
-    return varying[independent_columns(complete - complete.mean(axis=0))].tolist()
 
 
 def _columns_named(wanted: Any, names: tuple[Name, ...]) -> list[int]:

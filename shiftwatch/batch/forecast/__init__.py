@@ -1,0 +1,135 @@
+"""Forecasts that allow for a series' changes (Owens's thesis, 5.3.2)."""
+
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.batch.checks import choice, fraction, wholes
+from shiftwatch.batch.design import Floats, as_panels
+from shiftwatch.batch.forecast.model import Changes, Fit, Sample
+from shiftwatch.batch.forecast.networks import NETWORK_MODELS, network_outlook
+from shiftwatch.batch.forecast.options import MODELS, WEIGHTS, Options, check_horizon
+from shiftwatch.batch.forecast.result import Forecast
+from shiftwatch.batch.panel import Panel, as_panel
+from shiftwatch.batch.parallel import serial_blas
+from shiftwatch.errors import InputError
+
+
+@serial_blas()
+def forecast(
+    X: Any,
+    y: Any = None,
+    horizon: int = 1,
+    weights: str = "auto",
+    *,
+    model: str = "auto",
+    level: float = 0.95,
+    changes: Any = None,
+    future: Any = None,
+    order: int | None = None,
+    factors: int | str | None = None,
+    window: int = 100,
+    history: int = 10_000,
+    transform: str | None = None,
+    period: int | None = None,
+) -> Forecast:
+    """Forecast X (rows x channels), or y if it is given, with a fit that allows for past changes.
+
+    Parameters
+    ----------
+    horizon
+        The number of rows to forecast.
+    weights
+        Which rows the fit trusts. `"expanding"`: all. `"current"`: those since the last change. `"linear"`
+        and `"robust"`: those, and less and less the regime before. `"rolling"`: the last `window`.
+        `"auto"` blends the five by their recent out-of-sample error.
+    model
+        `"var"`, `"factor-var"`, `"factor-regression"`, `"fnets"` or `"fnets-unrestricted"`. `"auto"` is the
+        regression if there is a y, a VAR up to 10 channels, and a factor VAR beyond.
+    level
+        The coverage of the prediction intervals.
+    changes
+        Rows, or a segmentation. By default they are found with `mosum-wald`.
+    future
+        With y: the next `horizon` rows of X, NaN where unknown. By default X is forecast as well.
+    order, factors
+        The VAR's lags, and the number of factors or its criterion (`"ic"`, `"ratio"`). Chosen by default.
+    history
+        Only this many of the latest rows are used.
+    transform, period
+        Model steps (`"diff"`) or returns (`"log-return"`), and a cycle of `period` rows.
+        Forecasts are of the values themselves either way.
+    """
+    is_network = choice("model", model, MODELS + NETWORK_MODELS) in NETWORK_MODELS
+    weights, level = choice("weights", weights, WEIGHTS), fraction("level", level)
+    data, target = as_panels(X, y)
+    if is_network and target is not None:
+        raise InputError(f"model {model} takes no y: make y a column of X")
+    options = Options(
+        model="factor-var" if is_network else model,
+        order=order,
+        factors=None if is_network else factors,
+        window=window,
+        history=history,
+        transform=transform,
+        period=period,
+    )
+    options = settle(options, data, target)
+    horizon = check_horizon(horizon, len(data.names))
+    known = None if future is None else _future_rows(future, data, target, horizon)
+    start = max(len(data) - options.history, 0)
+    sample = Sample(data.values[start:], None if target is None else target.values[start:], options)
+    structure, found = sample.choose(None if changes is None else _given(changes, len(data)).after(start))
+    fit = Fit(sample, structure, found)
+    if not fit.enough:
+        hint = ", and log-return needs values above 0" if transform == "log-return" else ""
+        raise InputError(f"too few rows are complete to fit the model: drop the columns with most gaps{hint}")
+    if is_network:
+        outlook, settings = network_outlook(model, sample, found, factors, weights, horizon, level), {}
+    else:
+        outlook, settings = fit.outlook(weights, horizon, level, known), fit.settings
+    if target is not None:
+        settings["changes_in_x"] = [start + change for change in found.var]
+        data = Panel(target.values, target.names, data.times if target.times is None else target.times)
+    return Forecast(
+        model if is_network else options.model,
+        *outlook._replace(weights=np.concatenate([np.zeros(start), outlook.weights])),
+        changes=[start + change for change in (found.var if target is None else found.regression)],
+        level=level,
+        at=len(data) - 1,
+        data=data,
+        settings=settings,
+    )
+
+
+def settle(options: Options, data: Panel, target: Panel | None) -> Options:
+    """Check the options against each other and against the data."""
+    shape = len(data.names), 0 if target is None else len(target.names)
+    options = options.checked().for_data(*shape)
+    if len(data) < (needed := max(options.rows_needed(*shape), 2 * (options.period or 0))):
+        raise InputError(
+            f"model {options.model} needs at least {needed:,} rows here, and there are {len(data):,}: "
+            "give more rows, or use fewer channels, lags or factors"
+        )
+    return options
+
+
+def _given(changes: Any, n: int) -> Changes:
+    changes = getattr(changes, "changes", changes)
+    is_empty = isinstance(changes, list | tuple | np.ndarray) and np.size(changes) == 0
+    return Changes.everywhere(() if is_empty else wholes("changes", changes, 1, n - 1))
+
+
+def _future_rows(future: Any, data: Panel, target: Panel | None, horizon: int) -> Floats:
+    if target is None:
+        raise InputError("future holds rows of X from which to forecast y, and there is no y")
+    rows, width = as_panel(future, "future"), len(data.names)
+    if rows.values.shape != (horizon, width):
+        raise InputError(
+            f"future must have shape {(horizon, width)} (horizon x columns of X), not {rows.values.shape}"
+        )
+    if rows.names == tuple(range(width)):
+        return rows.values
+    if set(rows.names) != set(data.names):
+        raise InputError("future must have the same column names as X")
+    return rows.values[:, [rows.names.index(name) for name in data.names]]

@@ -1,0 +1,39 @@
+"""FNETS behind `forecast`. It has no row weights, so it is given the rows that the weights keep."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from shiftwatch.batch.design import fill_gaps
+from shiftwatch.batch.forecast.model import Changes, Outlook, Sample
+from shiftwatch.batch.forecast.weighting import scheme_weights
+from shiftwatch.batch.panel import Panel
+from shiftwatch.errors import InputError
+
+NETWORK_MODELS = ("fnets", "fnets-unrestricted")
+
+
+def network_outlook(
+    model: str,
+    sample: Sample,
+    changes: Changes,
+    factors: int | str | None,
+    weights: str,
+    horizon: int,
+    level: float,
+) -> Outlook:
+    from shiftwatch.batch.fnets import forecast_fnets
+
+    options, values = sample.options, fill_gaps(sample.x.values)
+    if weights in ("linear", "robust"):
+        raise InputError(f"model {model} takes weights auto, expanding, current or rolling; not {weights}")
+    if weights == "auto":
+        weights = "rolling" if changes.var and len(values) - changes.var[-1] < options.window else "current"
+    kept = scheme_weights(weights, len(values), changes.var, options.window)
+    rows = Panel(values[kept > 0], tuple(range(values.shape[1])))
+    means, deviations = forecast_fnets(
+        rows, horizon, order=options.order, factors=factors, restricted=model == "fnets"
+    )
+    if options.transform:  # the steps' errors are taken to be uncorrelated
+        means, deviations = np.cumsum(means, axis=0), np.sqrt(np.cumsum(deviations**2, axis=0))
+    bands = sample.x.restore(means, deviations, float(ndtri((1 + level) / 2)))
+    return Outlook(*bands, kept / kept.sum(), {weights: 1.0})
