@@ -24,7 +24,13 @@ class Feed:
         self.forecaster = _forecaster().beside(self.monitor) if forecasting else None
 
     def update_many(
-        self, X: Array | Panel, y: Array | None, times: Any, *, horizon: int | None = None, every: int = 1
+        self,
+        X: Array | Panel,
+        y: Array | Panel | None,
+        times: Any,
+        *,
+        horizon: int | None = None,
+        every: int = 1,
     ) -> tuple[list[Event], list[dict[str, Any]]]:
         """The events of these rows, and the forecasts made after every `every`-th row of the feed.
 
@@ -38,7 +44,9 @@ class Feed:
         while start < len(X):
             stop = min(len(X), start + every - (first + start) % every) if horizon else len(X)
             due = [event for event in events if start <= event.at - first < stop]
-            self.forecaster.learn_many(_rows(X, start, stop), None if y is None else y[start:stop], events=due)
+            self.forecaster.learn_many(
+                _rows(X, start, stop), None if y is None else _rows(y, start, stop), events=due
+            )
             if horizon and (first + stop) % every == 0:
                 forecasts += self.forecast(horizon)
             start = stop
