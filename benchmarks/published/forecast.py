@@ -1,0 +1,60 @@
+"""Forecasts after a change: Owens's thesis, Tables 5.4 (F1) and 5.6."""
+
+from collections import defaultdict
+
+import numpy as np
+
+import shiftwatch as sw
+from benchmarks.published.factor import factor_panel, flipping_response
+from benchmarks.published.frame import Figure
+from benchmarks.published.mosum import transition
+
+RUNS = 10
+PUBLISHED_RUNS = 30
+TRUE_MODEL = "the true model"
+# `auto` and the true model stand beside the best published weights.
+PANEL_MEANS = {"expanding": 0.699, "current": 0.6902, "linear": 0.699, "robust": 0.699, "rolling": 0.6904}
+RESPONSE_MEDIANS = {
+    "expanding": 0.9051,
+    "current": 0.9421,
+    "linear": 0.9292,
+    "robust": 0.9425,
+    "rolling": 0.955,
+}
+RESPONSE_SIGNS = {
+    "expanding": 0.3945,
+    "current": 0.4236,
+    "linear": 0.3968,
+    "robust": 0.4136,
+    "rolling": 0.3987,
+}
+
+
+def figures(rng, runs):
+    means, medians, signs = defaultdict(list), defaultdict(list), defaultdict(list)
+    for _ in range(runs):
+        x, factors, loadings = factor_panel(rng, 450, 100, 2, (0.7, -0.7), [300])
+        test = sw.backtest(x, start=200, refit_every=10)
+        ideal = (
+            np.where(test.rows < 300, 1, -1)[:, None] * factors[test.rows - 1] @ transition(2, 0.7) @ loadings
+        )
+        for name, errors in (test.errors | {TRUE_MODEL: x[test.rows] - ideal}).items():
+            means[name].append(np.mean((errors**2).sum(axis=1) / (x[test.rows] ** 2).sum(axis=1)))
+
+        x, factors, _ = factor_panel(rng, 450, 100, 2, (0.7,), [])
+        y = flipping_response(rng, factors, [250, 350])
+        test = sw.backtest(x, y, start=200, refit_every=10)
+        truth, sign = y[test.rows], np.where((test.rows >= 250) & (test.rows < 350), -1, 1)
+        ideal = sign * np.sqrt(2) * (factors[test.rows - 1] @ transition(2, 0.7)).sum(axis=1)
+        for name, errors in (test.errors | {TRUE_MODEL: truth - ideal}).items():
+            medians[name].append(np.median((errors.ravel() / truth) ** 2))
+            signs[name].append(np.mean((truth - errors.ravel()) * truth < 0))
+
+    for setting, metric, ours, published in (
+        ("F1 panel", "mean relative error", means, PANEL_MEANS),
+        ("Response", "median relative error", medians, RESPONSE_MEDIANS),
+        ("Response", "wrong sign", signs, RESPONSE_SIGNS),
+    ):
+        for name in (*published, "auto", TRUE_MODEL):
+            theirs = published.get(name, min(published.values()))
+            yield Figure(f"{setting}, {name}", metric, ours[name], theirs, False, PUBLISHED_RUNS)

@@ -1,0 +1,111 @@
+"""`shiftwatch segment`: every change in a finished series."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shiftwatch.cli.options import (
+    Integers,
+    Names,
+    Source,
+    input_options,
+    output_option,
+    report_option,
+    save_report,
+    target_option,
+)
+from shiftwatch.cli.output import Output, Record, counted, readable
+from shiftwatch.cli.params import Mask, WordOr
+
+if TYPE_CHECKING:
+    from shiftwatch.batch.segmentation import Segmentation
+
+
+@click.command("segment")
+@input_options
+@target_option
+@click.option(
+    "--method",
+    default="auto",
+    metavar="NAME",
+    help="auto (the default), trend, mosum-score, mosum-wald, moseg, tbfl, factor-var or factor-regression.",
+)
+@click.option("--alpha", type=float, help="The chance of finding a change where there is none.")
+@click.option("--order", type=int, metavar="LAGS", help="mosum, factor, tbfl: the number of lags.")
+@click.option("--bandwidth", type=Integers(), help="mosum, factor, moseg: the rows on each side of a split.")
+@click.option(
+    "--threshold",
+    type=WordOr(click.FLOAT),
+    metavar="X|NAME",
+    help="mosum, factor: a number, analytic, gumbel or bootstrap. moseg: a number.",
+)
+@click.option("--draws", type=int, help="mosum, factor: series in the bootstrap.  [default: 1000]")
+@click.option("--seed", type=int, help="mosum, factor: the bootstrap's seed.  [default: 0]")
+@click.option(
+    "--eta", type=float, help="mosum, factor, moseg: keep peaks that top this share of a bandwidth."
+)
+@click.option("--epsilon", type=float, help="mosum, factor: keep runs that last this share of a bandwidth.")
+@click.option("--grid", type=float, help="mosum, factor, moseg: scan at steps of this share of a bandwidth.")
+@click.option("--estimator", metavar="product|direct", help="mosum, factor: the scores' covariance.")
+@click.option("--recursive", is_flag=True, default=None, help="mosum-score, factor: rescan each segment.")
+@click.option("--refine/--no-refine", default=None, help="mosum, factor: move and confirm the peaks.")
+@click.option("--restrict", type=Mask(), help="mosum: for each response, the channels that can affect it.")
+@click.option(
+    "--project",
+    type=WordOr(Mask()),
+    metavar="own|110,011,...",
+    help="mosum: the effects that may change: each channel's on itself, or those marked.",
+)
+@click.option("--factors", type=WordOr(click.INT), metavar="N|ic|ratio", help="factor: how many there are.")
+@click.option("--detector", metavar="wald|score", help="factor: the statistic.  [default: wald]")
+@click.option("--covariates", type=Names(), help="factor-regression: columns to use as they are.")
+@click.option("--penalty", type=float, help="moseg: the lasso's penalty.")
+@click.option("--model", metavar="NAME", help="tbfl: mean, regression, graph or var.")
+@click.option("--block", type=Integers(), help="tbfl: the block sizes to try.")
+@click.option("--fits", is_flag=True, help="List each segment's coefficients instead of the changes.")
+@report_option
+@output_option
+def command(
+    source: Source, target: tuple[str, ...], fits: bool, report: Path | None, output: Output, **options: Any
+) -> None:
+    """Find every change in a finished series.
+
+    A change is the 0-based first row of a new regime, and comes with a 95% interval and the channels that
+    moved. Each option names the methods that take it; what you leave out is chosen from the data.
+    """
+    from shiftwatch.batch.segment import segment
+
+    data, response = source.read_with(target)
+    if options["project"] == "own":
+        options["project"] = True
+    if options["covariates"]:  # columns without a header go by number
+        by_text = {str(name): name for name in data.names}
+        options["covariates"] = [by_text.get(name, name) for name in options["covariates"]]
+    result = segment(data, response, **options)
+    save_report(result, report)
+    output.text(_summary(result))
+    records = _coefficients(result) if fits else result.records()
+    if not (fits or output.as_json):
+        records = [{**record, "interval": "{} to {}".format(*record["interval"])} for record in records]
+    output.records(records)
+
+
+def _summary(result: "Segmentation") -> str:
+    chosen = "; ".join(
+        f"{name.replace('_', ' ')} {readable(value)}"
+        for name, value in result.settings.items()
+        if isinstance(value, int | float | str | list | tuple)
+    )
+    found = f"{counted(len(result.changes), 'change')} in {counted(len(result.data), 'row')}"
+    return f"{found}, by {result.method}{f' ({chosen})' if chosen else ''}. {result.reason}".rstrip()
+
+
+def _coefficients(result: "Segmentation") -> list[Record]:
+    return [
+        {"start": part.start, "stop": part.stop, "response": response, "regressor": regressor, "value": value}
+        for part in result.segments
+        for response, row in zip(result.responses, part.coefficients.tolist(), strict=True)
+        for regressor, value in zip(result.regressors, row, strict=True)
+        if value != 0
+    ]
