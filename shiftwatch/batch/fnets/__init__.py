@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from shiftwatch.batch.checks import wholes
 from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.estimation import estimate
 from shiftwatch.batch.fnets.forecasting import predict
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.options import Options
-from shiftwatch.batch.fnets.regimes import RegimeNetworks, estimate_regimes
+from shiftwatch.batch.fnets.regimes import RegimeNetworks, estimate_regimes, resolve_changes
 from shiftwatch.batch.fnets.result import Network
 from shiftwatch.batch.panel import Panel, as_panel
 from shiftwatch.batch.parallel import serial_blas
@@ -35,7 +34,7 @@ def network(
 ) -> Network | RegimeNetworks:
     """Estimate which channels of X (rows x channels) drive which, once their common factors are removed.
 
-    With `changes` (rows, or a segmentation) each regime is fitted, and the edges that differ are listed.
+    With `changes` (rows, a segmentation or "auto") each regime is fitted, and the edges that differ listed.
     An option left as None is chosen from the data.
 
     factors: their number, or its criterion: "ic1" to "ic6", or "ratio".
@@ -64,12 +63,8 @@ def network(
     data = as_panel(X)
     options.check(*data.values.shape)
     if changes is None:
-        return estimate(data, options)
-    changes = getattr(changes, "changes", changes)
-    is_empty = hasattr(changes, "__len__") and getattr(changes, "ndim", 1) > 0 and len(changes) == 0
-    return estimate_regimes(
-        data, [] if is_empty else list(wholes("changes", changes, 1, len(data) - 1)), options
-    )
+        return estimate(Model(data, options))
+    return estimate_regimes(data, resolve_changes(data, changes), options)
 
 
 @serial_blas()

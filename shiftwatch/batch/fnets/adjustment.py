@@ -72,7 +72,7 @@ def adjust(centred: Floats, factors: int, bandwidth: int | None, lags: int) -> M
 def count_factors(centred: Floats, bandwidth: int | None, criterion: str) -> int:
     """The number of dynamic factors, or without a bandwidth of static ones."""
     n, p = centred.shape
-    most = min(MOST_FACTORS, isqrt(min(n - 1, p)))
+    most = min(MOST_FACTORS, isqrt(min(n - 1, p)), p - 1)
     if criterion == "ratio":
         return ratio_count(_eigenvalues(centred, bandwidth), most)
     if p < FEWEST_CHANNELS_FOR_FACTORS:

@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import count, islice, repeat
 
 import numpy as np
 
 from shiftwatch.batch.checks import flag, whole
-from shiftwatch.batch.design import Floats, lagged, solve_gram
+from shiftwatch.batch.design import Floats, solve_gram
 from shiftwatch.batch.fnets.adjustment import adjust, count_factors
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.transition import as_transition, yule_walker
@@ -22,14 +22,12 @@ Common = tuple[Floats, Iterator[Floats]]
 
 
 def predict(model: Model, horizon: int, restricted: bool) -> tuple[Floats, Floats]:
-    """Forecasts, and the deviations of their errors in the sample: horizon x channels, in the user's units."""
+    """Forecasts, and the deviations of their errors in the sample: horizon x channels, in users' units."""
     horizon = whole("horizon", horizon, 1, MOST_STEPS)
     restricted = flag("restricted", restricted)
     rows = model.values[-ORIGINS - model.order :]
-    if model.factors == 0:
-        common, common_steps = rows * 0, (rows * 0 for _ in count())
-    else:
-        common, common_steps = (_restricted if restricted else _unrestricted)(model, rows, horizon)
+    way = _no_factors if model.factors == 0 else _restricted if restricted else _unrestricted
+    common, common_steps = way(model, rows, horizon)
     own_steps = _run_ahead(as_transition(model.betas), rows - common)
 
     values = np.empty((horizon, rows.shape[1]))
@@ -40,6 +38,10 @@ def predict(model: Model, horizon: int, restricted: bool) -> tuple[Floats, Float
         if step <= len(rows) // 2:
             deviations[step - 1] = np.sqrt(np.mean((rows[step:] - guesses[:-step]) ** 2, axis=0))
     return model.centre + model.scale * values, model.scale * model.varies * deviations
+
+
+def _no_factors(model: Model, rows: Floats, horizon: int) -> Common:
+    return np.zeros_like(rows), repeat(np.zeros_like(rows))
 
 
 def _restricted(model: Model, rows: Floats, horizon: int) -> Common:
@@ -69,7 +71,7 @@ def _through_blocks(model: Model, rows: Floats, channels: np.ndarray) -> Common:
     for block in np.array_split(channels, max(len(channels) // (model.factors + 1), 1)):
         equations = yule_walker(model.moments.common[:2, block[:, None], block], 1)
         matrix[np.ix_(block, block)] = solve_gram(equations.gram, equations.crosses.T).T
-    filtered = model.values[1:] - lagged(model.values, 1) @ matrix.T
+    filtered = model.values[1:] - model.values[:-1] @ matrix.T
     axes = np.linalg.eigh(filtered.T @ filtered)[1][:, -model.factors :]
     shocks = filtered[-len(rows) - TRUNCATION :] @ axes
     common = np.vstack([np.zeros(len(channels)), shocks @ axes.T])

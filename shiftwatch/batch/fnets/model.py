@@ -9,7 +9,7 @@ import numpy as np
 from shiftwatch.batch.design import Floats, standardise
 from shiftwatch.batch.fnets import transition
 from shiftwatch.batch.fnets.adjustment import Moments, adjust, count_factors, default_bandwidth
-from shiftwatch.batch.fnets.options import FEWEST_ROWS, MOST_BANDWIDTH, Options
+from shiftwatch.batch.fnets.options import FEWEST_ROWS, MOST_BANDWIDTH, Options, most_factors
 from shiftwatch.batch.panel import Panel
 from shiftwatch.errors import InputError
 
@@ -27,7 +27,7 @@ class Model:
 
     def __init__(self, data: Panel, options: Options) -> None:
         options.check(*data.values.shape)
-        self._options = options
+        self.names, self._options = data.names, options
         standardised = self._scale(data)
         self._lags = options.order or MOST_ORDER
         self._remove_factors()
@@ -53,8 +53,7 @@ class Model:
 
         def moments(rows: Floats) -> Moments:
             bandwidth = self.bandwidth and min(self.bandwidth, default_bandwidth(len(rows)))
-            factors = min(self.factors, len(rows) // 2)
-            return adjust(rows - rows.mean(axis=0), factors, bandwidth, self._lags)
+            return adjust(rows - rows.mean(axis=0), self.factors, bandwidth, self._lags)
 
         halves = [moments(rows) for rows in np.array_split(self.values, 2 * self._options.folds)]
         return list(zip(halves[::2], halves[1::2], strict=True))
@@ -93,7 +92,8 @@ class Model:
     def _adjust(self, bandwidth: int | None) -> None:
         factors = "ic5" if self._options.factors is None else self._options.factors
         if isinstance(factors, str):
-            factors = count_factors(self.values[:, self.varies], bandwidth, factors)
+            most = most_factors(len(self.values), int(self.varies.sum()), self._options.folds)
+            factors = min(most, count_factors(self.values[:, self.varies], bandwidth, factors))
         self.factors, self.bandwidth = int(factors), bandwidth
         self.moments = adjust(self.values, self.factors, bandwidth, self._lags)
 

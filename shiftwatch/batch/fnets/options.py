@@ -12,6 +12,10 @@ MOST_REGRESSORS = 4000
 MOST_BANDWIDTH = 200
 
 
+def most_factors(rows: int, channels: int, folds: int) -> int:
+    return min(channels - 1, rows // folds // 4)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """As in `network`. None stands for a choice that is left to the data."""
@@ -39,7 +43,7 @@ class Options:
         if isinstance(self.factors, str):
             choice("factors", self.factors, CRITERIA)
         elif self.factors is not None:
-            whole("factors", self.factors, 0, min(channels - 1, half // 2))
+            whole("factors", self.factors, 0, most_factors(rows, channels, self.folds))
         if self.factor_model is not None:
             choice("factor_model", self.factor_model, ("dynamic", "static"))
         if self.bandwidth is not None:

@@ -11,6 +11,7 @@ from shiftwatch.batch.fnets.sparsity import adaptive_threshold, dantzig, definit
 from shiftwatch.kernels.dantzig import least_l1
 
 ETAS = np.geomspace(0.8, 0.01, 20)
+RIDGES = (0.0, 0.05, 0.15, 0.5, 1.5)
 LEAST_VARIANCE = 1e-8
 
 
@@ -33,10 +34,16 @@ class Clime:
             self.widths = np.sqrt(self._pilot_diagonal(2 * sqrt(log(len(size)) / rows)))
 
     def solve(self, eta: float) -> Floats:
+        """The symmetrised fit. Near-copies among the channels can make it indefinite: a ridge mends that."""
         bounds = np.minimum(eta * self.widths, max(eta, ETAS[0]))  # at 1 a column would vanish
-        columns = dantzig(self.matrix, np.eye(len(bounds)), bounds[:, None])
-        smaller = np.triu(np.where(np.abs(columns) <= np.abs(columns.T), columns, columns.T))
-        return (smaller + np.triu(smaller, 1).T) / self.units
+        identity = np.eye(len(bounds))
+        for ridge in RIDGES:
+            columns = dantzig(self.matrix + ridge * identity, identity, bounds[:, None])
+            smaller = np.triu(np.where(np.abs(columns) <= np.abs(columns.T), columns, columns.T))
+            precision = smaller + np.triu(smaller, 1).T
+            if _log_determinant(precision) > -inf:
+                return precision / self.units
+        return identity / self.units
 
     def _pilot_diagonal(self, eta: float) -> Floats:
         """The first step (6.16), in which a column's bound grows with its own diagonal entry."""
@@ -70,16 +77,7 @@ def tune_eta(folds: Sequence[tuple[Moments, Moments]], betas: Floats, adaptive: 
         fits = ((train.solve(eta), test) for train, test in pairs)
         return sum(float(np.sum(fit * test)) - _log_determinant(fit) for fit, test in fits)
 
-    return descend(loss, ETAS[ETAS >= min(least, ETAS[0])])[1]
-
-
-def definite_precision(clime: Clime, eta: float) -> tuple[Floats, float]:
-    """The fit at `eta`, or at the next larger one that is positive definite; and that eta."""
-    for value in (eta, *ETAS[eta < ETAS][::-1]):
-        precision = clime.solve(value)
-        if _log_determinant(precision) > -inf:
-            return precision, float(value)
-    return np.diag(1 / clime.units.diagonal()), 1.0
+    return descend(loss, ETAS[min(least, ETAS[0]) <= ETAS])[1]
 
 
 def long_run_precision(transition: Floats, precision: Floats) -> Floats:

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from shiftwatch.batch.checks import choice, wholes
 from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.estimation import estimate, evidence
 from shiftwatch.batch.fnets.evidence import discoveries, weaker_way
-from shiftwatch.batch.fnets.options import FEWEST_ROWS, Options
+from shiftwatch.batch.fnets.model import Model
+from shiftwatch.batch.fnets.options import FEWEST_ROWS, Options, most_factors
 from shiftwatch.batch.fnets.result import KINDS, Network
 from shiftwatch.batch.fnets.transition import as_transition
 from shiftwatch.batch.panel import Panel
 from shiftwatch.batch.parallel import with_progress
 from shiftwatch.batch.result import Result
+from shiftwatch.batch.segment import segment
 from shiftwatch.errors import InputError
 
 DIFFERENCE_FIELDS = ("change", "network", "source", "target", "lag", "how", "before", "after", "score")
@@ -43,6 +46,21 @@ class RegimeNetworks(Result):
         return pd.DataFrame(self.differences, columns=DIFFERENCE_FIELDS)
 
 
+def resolve_changes(data: Panel, changes: Any) -> list[int]:
+    """The rows that a user's `changes` option stands for."""
+    if isinstance(changes, str):
+        choice("changes", changes, ("auto",))
+        kept = [0]
+        for change in segment(data).changes:
+            if kept[-1] + FEWEST_ROWS <= change <= len(data) - FEWEST_ROWS:
+                kept.append(change)
+        return kept[1:]
+    rows = getattr(changes, "changes", changes)
+    if isinstance(rows, list | tuple | np.ndarray) and np.size(np.array(rows, object)) == 0:
+        return []
+    return list(wholes("changes", rows, 1, len(data) - 1))
+
+
 def estimate_regimes(data: Panel, changes: list[int], options: Options) -> RegimeNetworks:
     spans = list(pairwise([0, *changes, len(data)]))
     for start, stop in spans:
@@ -51,12 +69,15 @@ def estimate_regimes(data: Panel, changes: list[int], options: Options) -> Regim
                 f"each regime needs at least {FEWEST_ROWS} rows, and rows {start:,} to {stop - 1:,} are "
                 f"{stop - start}: leave out a change"
             )
-    networks = []
-    for start, stop in with_progress(spans, len(spans), "Fitting regimes"):
-        try:
-            networks.append(estimate(replace(data, values=data.values[start:stop], times=None), options))
-        except InputError as error:
-            raise InputError(f"in rows {start:,} to {stop - 1:,}: {error}") from None
+    models = [_model(data, span, options) for span in with_progress(spans, len(spans), "Fitting regimes")]
+    # A factor left in one regime and taken from the next would show as a host of changed edges.
+    fullest = max(models, key=lambda model: model.factors)
+    for k, (start, stop) in enumerate(spans):
+        factors = min(fullest.factors, most_factors(stop - start, len(data.names), options.folds))
+        if models[k].factors < factors:
+            shared = replace(options, factors=factors, factor_model=fullest.chosen.factor_model)
+            models[k] = _model(data, (start, stop), shared)
+    networks = [estimate(model) for model in models]
     differences = [
         {"change": change, **difference}
         for change, pair in zip(changes, pairwise(networks), strict=True)
@@ -64,6 +85,13 @@ def estimate_regimes(data: Panel, changes: list[int], options: Options) -> Regim
         for difference in _differences(*pair, kind, options.alpha)
     ]
     return RegimeNetworks(changes, networks, differences)
+
+
+def _model(data: Panel, span: tuple[int, int], options: Options) -> Model:
+    try:
+        return Model(Panel(data.values[slice(*span)], data.names), options)
+    except InputError as error:
+        raise InputError(f"in rows {span[0]:,} to {span[1] - 1:,}: {error}") from None
 
 
 def _differences(first: Network, second: Network, kind: str, alpha: float) -> list[dict[str, Any]]:
@@ -79,8 +107,9 @@ def _differences(first: Network, second: Network, kind: str, alpha: float) -> li
     else:
         scores = weaker_way(earlier.scores_against(later, support | support.T))[None]
     differences = []
-    for place in np.argwhere((np.sign(before) != np.sign(after)) & discoveries(scores, alpha)):
-        lag, target, source = place = tuple(place.tolist())
+    differs = (np.sign(before) != np.sign(after)) & discoveries(scores, alpha)
+    for lag, target, source in np.argwhere(differs).tolist():
+        place = lag, target, source
         was, now = float(before[place]), float(after[place])
         differences.append(
             {

@@ -26,6 +26,7 @@ class Field:
     """`values[w, h, channel]`, with NaN where there is none.
 
     `coordinates` places the cells on each axis. `noise` is set where the cells cannot reveal it.
+    In an image, w runs to the right and h downwards.
     """
 
     values: Floats
@@ -33,6 +34,7 @@ class Field:
     axes: tuple[str, str] = ("w", "h")
     coordinates: tuple[Floats, Floats] | None = None
     noise: Floats | None = None
+    is_image: bool = False
 
 
 def as_field(cube: Any) -> Field:
