@@ -124,7 +124,7 @@ class Recording(Result):
         """A row for each event."""
         import pandas as pd
 
-        always = [name for name in Event.__slots__ if name not in ("time", "change_time", "key")]
+        always = [name for name in Event.__slots__ if name not in ("time", "change_time", "key", "terms")]
         records = [{name: getattr(event, name) for name in event.to_dict()} for event in self.events]
         return pd.DataFrame(records) if records else pd.DataFrame(columns=always)
 

@@ -1,5 +1,8 @@
 """Arrow's parser, for long runs of clean text; and Arrow's arrays as numpy ones."""
 
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -9,9 +12,11 @@ from pyarrow import csv
 
 from shiftwatch.connectors.files.numbers import NumberStyle
 from shiftwatch.connectors.files.sheet import Block, Wanted
-from shiftwatch.connectors.files.text import Lines
+from shiftwatch.connectors.files.text import Lines, count_lines
 from shiftwatch.connectors.files.times import TimeStyle
+from shiftwatch.errors import InputError
 
+THREADS = 2
 NULLS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None"]
 
 
@@ -27,25 +32,48 @@ class CleanParser:
             "read_options": csv.ReadOptions(
                 column_names=[str(at) for at in range(width)], use_threads=False, block_size=1 << 24
             ),
-            "parse_options": csv.ParseOptions(delimiter=separator),
+            "parse_options": csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             "convert_options": csv.ConvertOptions(
                 column_types={str(at): _type_of(style, decimal) for at, style in styles.items()},
                 include_columns=[str(at) for at in wanted],
                 null_values=NULLS,
                 decimal_point=decimal,
+                check_utf8=False,
             ),
         }
 
+    def read_ahead(self, runs: Iterable[Lines]) -> Iterator[tuple[Lines, Block | None]]:
+        """Parse the next runs on other threads while this one is used. A pause hands over all that wait."""
+        waiting: deque[tuple[Lines, Future[Block | None]]] = deque()
+
+        def hand_over(keep: int) -> Iterator[tuple[Lines, Block | None]]:
+            while len(waiting) > keep:
+                lines, block = waiting.popleft()
+                yield lines, block.result()
+
+        with ThreadPoolExecutor(THREADS) as pool:
+            try:
+                for lines in runs:
+                    waiting.append((lines, pool.submit(self.read, lines)))
+                    yield from hand_over(THREADS if lines.data else 0)
+            except InputError:
+                yield from hand_over(0)
+                raise
+            yield from hand_over(0)
+
     def read(self, lines: Lines) -> Block | None:
-        data = lines.text.encode("utf-8", "replace")
+        data = lines.data
+        has_quotes = b'"' in data
+        # An odd count may be a quoted cell that goes on in the next run of lines.
+        if (has_quotes and data.count(b'"') % 2) or (b"#" in data and b"\n#" in b"\n" + data):
+            return None
         try:
             table = csv.read_csv(pa.py_buffer(data), **self._options)
         except pa.ArrowInvalid:
             return None
-        newlines = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-        if table.num_rows != newlines or (b"#" in data and (data.startswith(b"#") or b"\n#" in data)):
+        if has_quotes and table.num_rows != count_lines(data):
             return None
-        columns = {at: cells_of(table.column(str(at))) for at in self._wanted}
+        columns = {at: cells_of(column) for at, column in zip(self._wanted, table.columns, strict=True)}
         typed = [cells for cells in columns.values() if isinstance(cells, np.ndarray)]
         blank = np.ones(table.num_rows, bool)
         for cells in typed:
@@ -64,14 +92,15 @@ def _type_of(style: NumberStyle | TimeStyle | None, decimal: str) -> Any:
 
 def cells_of(column: Any) -> NDArray[Any] | list[Any]:
     """Floats and times as an array, anything else as a list. `to_numpy` would load pandas, which is slow."""
-    is_time = pa.types.is_timestamp(column.type)
-    if not is_time and column.type != pa.float64():
+    kind = column.type
+    is_time = pa.types.is_timestamp(kind)
+    if not is_time and not pa.types.is_float64(kind):
         return column.to_pylist()
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     present, data = column.buffers()
     rows = slice(column.offset, column.offset + len(column))
-    values = np.frombuffer(data, f"M8[{column.type.unit}]" if is_time else "f8", rows.stop)[rows]
+    values = np.frombuffer(data, f"M8[{kind.unit}]" if is_time else "f8", rows.stop)[rows]
     if column.null_count:
         bits = np.unpackbits(np.frombuffer(present, np.uint8), bitorder="little")[rows]
         values = np.where(bits, values, np.datetime64("NaT", "us") if is_time else np.nan)

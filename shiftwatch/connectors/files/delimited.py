@@ -12,7 +12,7 @@ from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files.layout import JUDGED, Layout, find_layout, is_blank, is_comment, kind_of
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import Block, Numbered, Row, Sheet, Wanted, fold, sample_size
-from shiftwatch.connectors.files.text import Lines
+from shiftwatch.connectors.files.text import Lines, count_lines, top_of
 from shiftwatch.errors import InputError
 
 ONE_COLUMN = "\x1f"
@@ -20,7 +20,7 @@ NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 DATE_THEN_CLOCK = re.compile(r"(\d[-/.]\d\d?[-/.]\d{1,4}) (?=\d\d?:\d\d)")
 MAX_CELL_LINES = 50
-# Below this many characters, loading Arrow takes longer than it saves.
+# Below this many bytes, loading Arrow takes longer than it saves.
 ARROW_FROM = 200_000
 
 
@@ -33,10 +33,10 @@ class Split:
 
 def split(lines: Lines, separator: str, final: bool = False) -> Split:
     """Lines as rows of cells. A quote that is never closed spoils its own line and no other."""
-    texts = lines.text.split("\n")[:-1]
+    texts = lines.texts()
     if separator == " ":
         texts = [DATE_THEN_CLOCK.sub(r"\1T", text.replace("\t", " ").strip()) for text in texts]
-    found = Split([], [], Lines(lines.first + len(texts), ""))
+    found = Split([], [], Lines(lines.first + len(texts), b""))
     at = 0
     while at < len(texts):
         text, taken = texts[at], 1
@@ -46,7 +46,7 @@ def split(lines: Lines, separator: str, final: bool = False) -> Split:
             cells, taken = quoted
             found.rows.append((lines.first + at, cells))
         elif not final and len(texts) - at < MAX_CELL_LINES:
-            found.unfinished = Lines(lines.first + at, "\n".join(texts[at:]) + "\n")
+            found.unfinished = Lines.of(texts[at:], lines.first + at)
             break
         else:
             found.faults.append((lines.first + at, "a quote is not closed"))
@@ -67,10 +67,10 @@ def _split_quoted(texts: list[str], separator: str) -> tuple[Row, int] | None:
 
 def find_separator(head: str, options: ReadOptions) -> str:
     """The separator that cuts most lines alike, into the largest share of numbers and times."""
-    texts = [text for text in head.split("\n", 300)[:-1][:300] if text.strip()]
+    texts = [text for text in top_of(head, 300).texts() if text.strip()]
     texts = [text for text in texts if not is_comment([text])]
-    late = Lines(1, "".join(text + "\n" for text in texts[len(texts) // 2 :][-20:]))
-    marks = [mark for mark in "\t;|," if mark in late.text]
+    late = Lines.of(texts[len(texts) // 2 :][-20:])
+    marks = [mark for mark in "\t;|," if mark.encode() in late.data]
     merits = {mark: _merit(late, mark) for mark in marks}
     if not any(merits.values()):
         merits = {" ": _merit(late, " ")}
@@ -107,16 +107,15 @@ def open_delimited(
             raise InputError(f"--sep must be one character, 'tab' or 'space', not {options.sep!r}")
     else:
         separator = declared[1] if declared else find_separator(head, options)
-    top = "".join(text + "\n" for text in head.split("\n", 1200)[:-1])
-    rows = split(Lines(1, top), separator, final=True).rows
-    layout = find_layout(rows[:300], options.header, known)
+    layout = find_layout(split(top_of(head, 300), separator, final=True).rows, options.header, known)
     if separator == " " and layout.least < len(layout.names):
         raise InputError(
             f"the header has {len(layout.names)} words, but the rows have {layout.least} cells: put names "
             "that have spaces in quotes, or give --header 0"
         )
     body = _Body(layout, separator)
-    sample = [cells for _, cells in body.data(rows, [])[: sample_size(len(layout.names))]]
+    top = top_of(head, layout.start + sample_size(len(layout.names)))
+    sample = [cells for _, cells in body.data(split(top, separator, final=True).rows, [])]
     return Sheet(
         layout.names, sample, lambda wanted: body.blocks(lines(), wanted), "line", separator, layout.notes
     )
@@ -129,32 +128,39 @@ class _Body:
         self._names = {name for name in self._header if kind_of(name) == "text"}
 
     def blocks(self, runs: Iterable[Lines], wanted: Wanted) -> Iterator[Block]:
-        clean, held, seen = None, Lines(1, ""), 0
-        for lines in chain(self._from_start(runs), [None]):
-            final = lines is None
-            if lines is None or held.text:
-                lines = Lines(held.first, held.text + (lines.text if lines else ""))
-            seen += len(lines.text)
-            block = None
-            if seen > ARROW_FROM and len(lines.text) > 4096 and self._separator.isascii():
+        held = Lines(1, b"")
+        for lines, block in self._parse_ahead(self._from_start(runs), wanted):
+            if block is None or held.data:
+                block, held = self._carefully(
+                    Lines(held.first, held.data + lines.data) if held.data else lines, wanted
+                )
+            yield block
+        yield self._carefully(held, wanted, final=True)[0]
+
+    def _carefully(self, lines: Lines, wanted: Wanted, final: bool = False) -> tuple[Block, Lines]:
+        found = split(lines, self._separator, final)
+        rows = self.data(found.rows, found.faults)
+        return Block.of(rows, wanted, found.faults), found.unfinished
+
+    def _parse_ahead(self, runs: Iterator[Lines], wanted: Wanted) -> Iterator[tuple[Lines, Block | None]]:
+        """Each run of lines, with its block if it is long and clean."""
+        seen = 0
+        for lines in runs:
+            seen += len(lines.data)
+            if seen > ARROW_FROM and len(lines.data) > 4096 and self._separator.isascii():
                 from shiftwatch.connectors.files.arrow import CleanParser
 
-                clean = clean or CleanParser(wanted, self._separator, len(self._layout.names))
-                # An odd count may be a quoted cell that goes on in the next run of lines.
-                if '"' not in lines.text or lines.text.count('"') % 2 == 0:
-                    block, held = clean.read(lines), Lines(1, "")
-            if block is None:
-                found = split(lines, self._separator, final)
-                block, held = Block.of(self.data(found.rows, found.faults), wanted), found.unfinished
-                block.faults = found.faults
-            yield block
+                parser = CleanParser(wanted, self._separator, len(self._layout.names))
+                yield from parser.read_ahead(chain([lines], runs))
+                return
+            yield lines, None
 
     def _from_start(self, runs: Iterable[Lines]) -> Iterator[Lines]:
         for lines in runs:
             if (above := self._layout.start - lines.first) <= 0:
                 yield lines
-            elif lines.text.count("\n") > above:
-                yield Lines(self._layout.start, lines.text.split("\n", above)[-1])
+            elif count_lines(lines.data) > above:
+                yield Lines(self._layout.start, lines.data.split(b"\n", above)[-1])
 
     def data(self, rows: list[Numbered], faults: list[tuple[int, str]]) -> list[Numbered]:
         """The rows of data, at the table's width. Those that do not fit are added to `faults`."""

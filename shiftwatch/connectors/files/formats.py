@@ -11,7 +11,7 @@ from shiftwatch.connectors.files import binary, delimited, jsonrows
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import NoRows, Sheet
 from shiftwatch.connectors.files.source import CHUNK, GZIP, Chunks, Input, gunzip, peek
-from shiftwatch.connectors.files.text import Lines, decode, find_encoding, refuse_long_lines, whole_lines
+from shiftwatch.connectors.files.text import Lines, find_encoding, refuse_long_lines, to_utf8, whole_lines
 from shiftwatch.connectors.files.times import NUMERIC_DATE
 from shiftwatch.errors import InputError
 
@@ -50,7 +50,7 @@ class Opener:
                 raise InputError(f"it is {what}")
         if encoding == "utf-8" and b"\0" in start[:200] and not start[:200].replace(b"\0", b"").isascii():
             raise InputError("it is not text, gzip, Parquet or xlsx")
-        return self._open_text(decode(chunks, encoding, self.tell), known)
+        return self._open_text(to_utf8(chunks, encoding, self.tell), known)
 
     def later_dates(self) -> Iterator[str]:
         """Every date like 01/02/2024 in the file, for when its first rows do not show which is the day."""
@@ -59,43 +59,45 @@ class Opener:
             start, chunks = peek(next(again.parts()))
             if start.startswith(GZIP):
                 start, chunks = peek(gunzip(chunks, again))
-            for text in decode(chunks, self.options.encoding or find_encoding(start), lambda _: None):
-                yield from dict.fromkeys(NUMERIC_DATE.findall(text.partition("\n")[2].rpartition("\n")[0]))
+            for chunk in to_utf8(chunks, self.options.encoding or find_encoding(start), lambda _: None):
+                whole = chunk.decode().partition("\n")[2].rpartition("\n")[0]
+                yield from dict.fromkeys(NUMERIC_DATE.findall(whole))
 
-    def _open_text(self, pieces: Iterator[str], known: Sequence[Name]) -> Sheet:
+    def _open_text(self, chunks: Chunks, known: Sequence[Name]) -> Sheet:
         """Look at the first megabyte; or, of a live feed, at what comes in its first moments."""
-        head, began = "", None
-        for piece in pieces:
-            head += piece
+        head, began = b"", None
+        for chunk in chunks:
+            head += chunk
             if head and began is None:
                 began = time.monotonic()
-            if len(head) > MAX_HEAD or (len(head) >= CHUNK // 2 and head.count("\n") >= 30):
+            if len(head) > MAX_HEAD or (len(head) >= CHUNK // 2 and head.count(b"\n") >= 30):
                 break
-            if not piece and began and _has_waited(head.count("\n"), time.monotonic() - began, bool(known)):
+            if not chunk and began and _has_waited(head.count(b"\n"), time.monotonic() - began, bool(known)):
                 try:
-                    return self._sheet(head, pieces, known, ended=False)
+                    return self._sheet(head, chunks, known, ended=False)
                 except NoRows:
                     continue
         else:
-            return self._sheet(head, pieces, known, ended=True)
-        return self._sheet(head, pieces, known, ended=False)
+            return self._sheet(head, chunks, known, ended=True)
+        return self._sheet(head, chunks, known, ended=False)
 
-    def _sheet(self, head: str, pieces: Iterator[str], known: Sequence[Name], ended: bool) -> Sheet:
+    def _sheet(self, head: bytes, chunks: Chunks, known: Sequence[Name], ended: bool) -> Sheet:
         def lines() -> Iterator[Lines]:
-            return whole_lines(chain([head], pieces), self._take_last)
+            return whole_lines(chain([head], chunks), self._take_last)
 
-        if not head.strip():
+        text = head.decode()
+        if not text.strip():
             raise NoRows("it is empty")
-        is_json = self.options.sep is None and jsonrows.is_json(head)
-        if is_json and not jsonrows.is_json_lines(head):
-            return jsonrows.open_json(chain([head], pieces), self.tell)
+        is_json = self.options.sep is None and jsonrows.is_json(text)
+        if is_json and not jsonrows.is_json_lines(text):
+            return jsonrows.open_json(map(bytes.decode, chain([head], chunks)), self.tell)
         refuse_long_lines(head, 1)
-        whole = head[: head.rfind("\n") + 1]
-        if ended and not self._may_grow and whole.count("\n") < 3:
-            whole = head + "\n"
+        # A last line with no end may be cut off, so it is judged by only when there is little else.
+        if ended and not self._may_grow and text.count("\n") < 3:
+            text += "\n"
         if is_json:
-            return jsonrows.open_json_lines(whole, lines, self.tell)
-        return delimited.open_delimited(whole, lines, self.options, known)
+            return jsonrows.open_json_lines(text, lines, self.tell)
+        return delimited.open_delimited(text, lines, self.options, known)
 
     @property
     def _may_grow(self) -> bool:

@@ -11,7 +11,7 @@ import orjson
 
 from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files.sheet import Block, NoRows, Sheet, Wanted, check_width, fold, sample_size
-from shiftwatch.connectors.files.text import Lines
+from shiftwatch.connectors.files.text import Lines, top_of
 from shiftwatch.errors import InputError
 
 MAX_DEPTH = 32
@@ -39,8 +39,7 @@ def is_json_lines(head: str) -> bool:
 
 
 def open_json_lines(head: str, lines: Callable[[], Iterable[Lines]], tell: Callable[[str], None]) -> Sheet:
-    top = Lines(1, "".join(text + "\n" for text in head.split("\n", 1000)[:-1]))
-    return _sheet(next(_line_values([top])), lambda: _line_values(lines()), "line", tell)
+    return _sheet(next(_line_values([top_of(head, 1000)])), lambda: _line_values(lines()), "line", tell)
 
 
 def open_json(pieces: Iterable[str], tell: Callable[[str], None]) -> Sheet:
@@ -67,8 +66,8 @@ def _load(text: str) -> Any:
 
 
 def _line_values(runs: Iterable[Lines]) -> Values:
-    for first, text in runs:
-        texts = enumerate(text.split("\n"), first)
+    for lines in runs:
+        texts = enumerate(lines.texts(), lines.first)
         yield [
             (n, _load(text)) for n, text in texts if text.strip() and not text.startswith(("```", "#", "//"))
         ]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import nan
@@ -57,6 +57,8 @@ WRITTEN = re.compile(
     rf" ?(?:{CURRENCY}|(?P<unit>(?:[^\W\d_]|[%‰°])(?:[^\W\d_]|[/%°]){{0,7}}[23]?))?"
 )
 BRACKETED = re.compile(rf"(?:{CURRENCY} ?)?\((.*)\)")
+NOT_PLAIN = re.compile(r"[^-+.eE0-9\n]|\.\d+\.")
+SURE_POINT = re.compile(r"\.(?!\d{3}$)\d", re.MULTILINE)
 LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 
 
@@ -185,7 +187,10 @@ class Evidence:
     multiples: bool
 
 
-def examine(cells: Iterable[Any]) -> Evidence:
+def examine(cells: Sequence[Any]) -> Evidence:
+    joined = "\n".join(map(str, cells))
+    if isinstance(cells[0], str) and not NOT_PLAIN.search(joined) and SURE_POINT.search(joined):
+        return Evidence(".", None, False, "", False)
     votes: Counter[str] = Counter()
     units: Counter[str] = Counter()
     doubtful, has_bare = None, False

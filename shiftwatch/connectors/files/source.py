@@ -63,11 +63,10 @@ class Input:
             replaced = self.follow and self._is_replaced(file)
             # Reading the last bytes again shows a truncation even if the file has since grown back.
             file.seek(-len(last), os.SEEK_CUR)
-            data = file.read(len(last) + CHUNK)
-            if not data.startswith(last):
+            if file.read(len(last)) != last:
                 return
-            if chunk := data[len(last) :]:
-                last = data[-256:]
+            if chunk := file.read(CHUNK):
+                last = (last + chunk[-256:])[-256:]
                 self.progress(file.tell(), os.fstat(file.fileno()).st_size)
                 yield chunk
             elif replaced or not self.follow:

@@ -152,7 +152,7 @@ class Table:
         values = np.empty((len(plan.channels) + len(plan.apart), len(block.lines)))
         for place, at in enumerate((*plan.channels, *plan.apart)):
             values[place], found = plan.numbers[at].read_all(columns[at])
-            if at not in plan.unseen:
+            if found and at not in plan.unseen:
                 blame(at, columns[at], found)
             elif found and at not in self._spoken_for:
                 self._spoken_for.add(at)
@@ -160,7 +160,8 @@ class Table:
                 self._tell(
                     f"Column {names[at]!r} began empty, and cells such as {cell!r:.40} count as missing."
                 )
-        values[np.isinf(values)] = np.nan
+        if (infinite := np.isinf(values)).any():
+            values[infinite] = np.nan
         if plan.key is not None:
             keys = np.array([as_text(cell) for cell in columns[plan.key]], object)
             wrong = (row for row, key in enumerate(keys.tolist()) if not 0 < len(key) <= MAX_KEY)
@@ -173,7 +174,7 @@ class Table:
         numbers = (
             np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines, np.int64)
         )
-        rows = Rows(np.ascontiguousarray(values.T), numbers, times, keys)
+        rows = Rows(values.T, numbers, times, keys)
         if faults:
             rows = rows[np.delete(np.arange(len(rows)), list(faults))]
         return rows, sorted([*block.faults, *((lines[row], fault) for row, fault in faults.items())])
@@ -193,12 +194,13 @@ def read_table(
     table.describe("Reading")
     batches = list(table.batches())
     table.sum_up()
-    values = np.concatenate([rows.values for rows in batches])
+    values = np.empty((sum(map(len, batches)), len(table.channels) + len(apart)))
+    np.concatenate([rows.values for rows in batches], out=values)
     times = (
         _for_users(np.concatenate([rows.times for rows in batches]), table.zoned) if table.timeline else None
     )
     width = len(table.channels)
-    empty = np.isnan(values[:, :width]).all(axis=0)
+    empty = np.array([np.isnan(column[0]) and np.isnan(column).all() for column in values.T[:width]])
     if empty.all():
         raise InputError(f"{source.name}: there are no numbers in {listed(table.channels)}")
     if empty.any():

@@ -186,8 +186,15 @@ def test_columns_without_a_header_go_by_position(read, content):
 
 @pytest.mark.parametrize(
     ("header", "number"),
-    [("", str), ("price\n", str), ("price\n", german), ("Pump report\nprice\n", str), ("0\n", str)]
-    + [("price\n", lambda x: str(x).replace(".", ",")), ("price\n", lambda x: f"{x:,}".replace(",", " "))],
+    [
+        ("", str),
+        ("price\n", str),
+        ("price\n", german),
+        ("Pump report\nprice\n", str),
+        ("0\n", str),
+        ("price\n", lambda x: str(x).replace(".", ",")),
+        ("price\n", lambda x: f"{x:,}".replace(",", " ")),
+    ],
 )
 def test_a_single_column(read, header, number):
     table = read(header + "".join(number(value) + "\n" for value in VALUES[:, 1].tolist()))
@@ -211,8 +218,12 @@ def test_the_numbered_header_of_pandas_is_not_a_row(read):
 
 @pytest.mark.parametrize(
     ("header", "cell"),
-    [("month", "%Y-%m"), ("month", "%Y-%b"), ("month", "%b %Y"), ("month", "%m/%Y"), ("month", "%b-%y")]
-    + [
+    [
+        ("month", "%Y-%m"),
+        ("month", "%Y-%b"),
+        ("month", "%b %Y"),
+        ("month", "%m/%Y"),
+        ("month", "%b-%y"),
         ("date", "%Y%m"),
         ("date", "%YM%m"),
         ("year,month", "%Y,%m"),

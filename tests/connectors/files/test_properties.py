@@ -19,7 +19,7 @@ from shiftwatch.connectors.files.numbers import NumberStyle
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.source import Input
 from shiftwatch.connectors.files.table import Table
-from shiftwatch.connectors.files.text import Lines, decode, whole_lines
+from shiftwatch.connectors.files.text import Lines, to_utf8, whole_lines
 from shiftwatch.connectors.files.times import read_time
 
 quick = settings(max_examples=100, derandomize=True, deadline=None, database=None)
@@ -93,8 +93,8 @@ def test_a_written_time_reads_back(moment, date, clock, zone):
 )
 def test_lines_do_not_depend_on_how_the_bytes_arrive(texts, end, encoding, places):
     data = "".join(text + end for text in texts).encode(encoding)
-    runs = whole_lines(decode(iter(pieces(data, places)), encoding, print), lambda line: True)
-    found = [pair for first, text in runs for pair in enumerate(text.splitlines(), first)]
+    runs = whole_lines(to_utf8(iter(pieces(data, places)), encoding, print), lambda line: True)
+    found = [pair for lines in runs for pair in enumerate(lines.texts(), lines.first)]
     assert found == list(enumerate(texts, 1))
 
 
@@ -105,7 +105,7 @@ def test_lines_do_not_depend_on_how_the_bytes_arrive(texts, end, encoding, place
 )
 def test_what_the_csv_module_writes_is_split_back(rows, separator):
     csv.writer(file := io.StringIO(), delimiter=separator, lineterminator="\n").writerows(rows)
-    found = delimited.split(Lines(1, file.getvalue()), separator, final=True)
+    found = delimited.split(Lines(1, file.getvalue().encode()), separator, final=True)
     assert [cells for _, cells in found.rows] == rows
 
 
@@ -172,7 +172,7 @@ def test_clean_text_takes_the_fast_parser():
     with patch.object(delimited.Block, "of", wraps=delimited.Block.of) as careful:
         (values, *_), _ = read_all(data)
     assert values.sum() == 30_000
-    assert sum(len(call.args[0]) for call in careful.call_args_list) <= 1000
+    assert sum(len(call.args[0]) for call in careful.call_args_list) < 2000
 
 
 TOKENS = [

@@ -176,7 +176,7 @@ def test_day_and_month_are_settled_by_a_later_row_or_by_the_option(read):
         0
     ] == np.datetime64("2024-01-02")
     one_day = timed(form="%d/%m/%Y %H:%M")
-    with pytest.raises(InputError, match="'02/01/2024 00:00'.*--date-order dmy or --date-order mdy"):
+    with pytest.raises(InputError, match=r"'02/01/2024 00:00'.*--date-order dmy or --date-order mdy"):
         read(one_day)
     assert read(one_day, date_order="mdy").times[0] == np.datetime64("2024-02-01")
 

@@ -1,0 +1,112 @@
+"""`shiftwatch demo`: the monitor on a real sensor feed and a real market feed, both from river's wheel."""
+
+import textwrap
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shiftwatch.cli.options import output_option, report_option, save_report
+from shiftwatch.cli.output import Output, counted
+from shiftwatch.connectors.files.options import ReadOptions
+from shiftwatch.errors import InputError
+
+if TYPE_CHECKING:
+    from shiftwatch.stream.recording import Recording
+
+
+@dataclass(frozen=True)
+class Example:
+    key: str
+    file: str
+    names: tuple[str, ...]
+    settings: dict[str, Any]
+    about: str
+    history: str
+
+
+EXAMPLES = (
+    Example(
+        "office",
+        "occupancy.csv",
+        ("temperature", "humidity", "light", "CO2"),
+        {},
+        "1. A sensor feed: temperature, humidity, light and CO2 in an office, every 16 minutes for six days "
+        "(Candanedo and Feldheim, 2016). All settings are the defaults.",
+        "To compare: the room is lit from morning to evening, and 7 and 8 February 2015 were a weekend.",
+    ),
+    Example(
+        "brent",
+        "brent_crude_oil.csv",
+        ("Brent",),
+        {"transform": "log-return"},
+        "2. A market feed: the daily price of Brent crude oil from 1987 to 2019 (U.S. Energy Information "
+        "Administration). Prices wander, so it watches daily returns (--transform log-return), where a "
+        "spread of 0.02 is 2% a day.",
+        "To compare: Iraq invaded Kuwait in August 1990, Lehman Brothers failed in September 2008, and the "
+        "price halved in the second half of 2014.",
+    ),
+)
+
+OPENING = (
+    "shiftwatch takes a feed one row at a time, and never looks ahead. It reports each change twice: an "
+    "alarm as soon as it is sure, and some rows later a refined event, with the row where the change began, "
+    "a 95% interval for that row, and the values before and after. What changes is a channel's level, its "
+    "spread, or its dynamics (how closely it follows its own past)."
+)
+CLOSING = (
+    "Now try a feed of your own:\n"
+    "  shiftwatch watch readings.csv --report readings.html\n"
+    "  shiftwatch watch prices.csv --columns Close --transform log-return --follow"
+)
+
+
+@click.command("demo")
+@report_option
+@output_option
+def command(report: Path | None, output: Output) -> None:
+    """Watch a real sensor feed and a real market feed. Nothing is downloaded."""
+    from shiftwatch.stream.recording import Recording
+
+    recording = Recording("An office's sensors and the price of Brent crude")
+    _say(output, OPENING)
+    for example in EXAMPLES:
+        _say(output, example.about)
+        _show(example, recording, output)
+    output.text(CLOSING)
+    save_report(recording, report)
+
+
+def _show(example: Example, recording: "Recording", output: Output) -> None:
+    from shiftwatch.cli.events import EventPrinter
+    from shiftwatch.connectors.files.table import read_table
+    from shiftwatch.stream.events import Event
+    from shiftwatch.stream.keyed import Keyed
+
+    panel, _ = read_table(str(_river_file(example.file)), ReadOptions(), tell=lambda _: None)
+    keyed = Keyed(example.settings)
+    keyed.recording = recording
+    outcomes = keyed.update_many({example.key: slice(None)}, replace(panel, names=example.names))
+    events = [event for event in (*outcomes, *keyed.flush()) if isinstance(event, Event)]
+    recording.add(events)
+    printer = EventPrinter(output)
+    for event in events:
+        printer.print((event if output.as_json else replace(event, key=None)).to_dict())
+    alarms = sum(event.kind == "alarm" for event in events)
+    output.text()
+    _say(output, f"{counted(alarms, 'change')} in {counted(len(panel), 'row')}. {example.history}")
+
+
+def _say(output: Output, paragraph: str) -> None:
+    output.text(textwrap.fill(paragraph, 100, break_on_hyphens=False) + "\n")
+
+
+def _river_file(name: str) -> Path:
+    """Found by its path, because importing `river.drift` takes seconds."""
+    spec = find_spec("river")
+    path = Path(spec.origin if spec and spec.origin else "").parent / "drift" / "datasets" / name
+    if not path.is_file():
+        raise InputError(f"the demo reads {name} from the river package, and this install of it has none")
+    return path

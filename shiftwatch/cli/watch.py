@@ -1,0 +1,152 @@
+"""`shiftwatch watch`: report changes in a file or a pipe as its rows arrive."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shiftwatch.cli.options import (
+    Source,
+    in_existing_folder,
+    input_options,
+    monitor_options,
+    output_option,
+    report_option,
+    save_report,
+)
+from shiftwatch.cli.output import Output, counted, note, progress_bar, readable
+from shiftwatch.errors import InputError
+
+if TYPE_CHECKING:
+    from shiftwatch.connectors.files.checkpoint import Checkpoint
+
+MAX_KEYS = 10_000
+COUNT = click.IntRange(min=1)
+
+
+@click.command("watch")
+@input_options
+@click.option("--follow", is_flag=True, help="Wait for more rows, also when the file is rotated.")
+@click.option("--key", metavar="NAME", help="Keep one monitor for each value of this column.")
+@click.option("--max-keys", type=COUNT, default=MAX_KEYS, metavar="N", help=f"[default: {MAX_KEYS}]")
+@click.option(
+    "--state",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    callback=in_existing_folder,
+    help="Save the run in this file, and resume from it.",
+)
+@monitor_options
+@click.option("--target", metavar="NAME", help="The response y of a regression on the other columns.")
+@click.option("--forecast", type=click.IntRange(1, 1000), metavar="H", help="Also forecast H rows ahead.")
+@click.option(
+    "--forecast-every",
+    type=COUNT,
+    metavar="ROWS",
+    help="Rows of a key between forecasts.  [default: when the input pauses or ends]",
+)
+@click.option("--metrics-port", type=click.IntRange(0, 65535), metavar="PORT", help="Serve /metrics here.")
+@click.option("--metrics-host", default="127.0.0.1", metavar="ADDRESS", help="[default: 127.0.0.1]")
+@report_option
+@output_option
+def command(source: Source, settings: dict[str, Any], output: Output, **given: Any) -> None:
+    """Report changes in FILE, or in standard input (-), as its rows arrive.
+
+    Each change gives an alarm at once, and a few rows later a refined event that says where and how the
+    feed changed. The format, the time column and the channels are found from the file.
+    """
+    from shiftwatch.cli.events import EventPrinter
+    from shiftwatch.cli.watching import Watch
+    from shiftwatch.connectors.files.formats import Opener
+    from shiftwatch.connectors.files.source import Input
+    from shiftwatch.stream.recording import Recording
+
+    follow, state, report, horizon = (given[name] for name in ("follow", "state", "report", "forecast"))
+    if given["forecast_every"] and not horizon:
+        raise InputError("--forecast-every needs --forecast")
+    paths = [os.path.realpath(path) for path in (source.path, state, report) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError("the input, --state and --report must be different files")
+    saved = _resume(state, settings, given["key"], given["target"], bool(horizon))
+    with ExitStack() as stack:
+        signals = stack.enter_context(_caught_signals())
+        feed = Input(source.path, follow, lambda: bool(signals), stack.enter_context(progress_bar()))
+        opener = Opener(feed, source.options, note, growing=follow or state is not None)
+        watch = Watch(
+            opener, saved, EventPrinter(output), given["max_keys"], state, horizon, given["forecast_every"]
+        )
+        if given["metrics_port"] is not None:
+            from shiftwatch.connectors.metrics import Metrics
+
+            watch.metrics = Metrics()
+            saved.keyed.observe = watch.metrics.observe
+            for key, resumed in saved.keyed.feeds.items():
+                watch.metrics.observe(key, resumed.monitor, 0)
+            url = stack.enter_context(watch.metrics.serving(given["metrics_port"], given["metrics_host"]))
+            note(f"Metrics: {url}")
+        if report:
+            saved.keyed.recording = Recording(Path(feed.name).name)
+        watch.run()
+    if saved.keyed.recording:
+        save_report(saved.keyed.recording, report)
+    # A signal is the only way to end --follow, so there it is no failure.
+    if signals and not follow:
+        raise click.exceptions.Exit(128 + signals[0])
+
+
+@contextmanager
+def _caught_signals() -> Iterator[list[int]]:
+    """The first Ctrl-C or SIGTERM asks for a stop between batches. A second has its usual effect."""
+    caught: list[int] = []
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def catch(number: int, _: Any) -> None:
+        caught.append(number)
+        restore()
+
+    usual = {number: signal.signal(number, catch) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield caught
+    finally:
+        restore()
+
+
+def _resume(
+    state: Path | None, settings: dict[str, Any], key: str | None, target: str | None, forecasting: bool
+) -> "Checkpoint":
+    """The saved run, or a new one. Options that are left out keep their saved values."""
+    from shiftwatch.connectors.files.checkpoint import Checkpoint
+    from shiftwatch.connectors.files.sheet import fold
+    from shiftwatch.stream.keyed import Keyed
+
+    if state is not None and not os.access(state.parent, os.W_OK):
+        raise InputError(f"{state}: the folder cannot be written to")
+    saved = Checkpoint.load(state) if state else None
+    if saved is None:
+        model = settings.get("model", "regression" if target else "auto")
+        keyed = Keyed(settings | {"model": model}, forecasting=forecasting)
+        if model.endswith("regression") != (target is not None):
+            raise InputError(f"--model {model} {'takes no' if target else 'needs a'} --target")
+        return Checkpoint(keyed, key, target)
+    old = saved.keyed.settings | {"key": saved.key, "target": saved.target}
+    new = Keyed(saved.keyed.settings | settings).settings
+    new |= {name: value for name, value in (("key", key), ("target", target)) if value is not None}
+    differences = [
+        f"--{name.replace('_', '-')} was {readable(old[name]) if old[name] else 'not set'}"
+        for name in new
+        if fold(new[name]) != fold(old[name])
+    ] + ["--forecast was not set"] * (forecasting and not saved.keyed.forecasting)
+    if differences:
+        raise InputError(
+            f"{state} was saved with other settings: {', '.join(differences)}. Leave the option out to "
+            "resume, or give --state another file to start afresh."
+        )
+    rows = sum(feed.monitor.rows for feed in saved.keyed.feeds.values())
+    note(f"Resuming from {state}, after {counted(rows, 'row')}.")
+    return saved

@@ -1,0 +1,96 @@
+"""The state file of `watch`: its monitors, how its feed is read, and how far."""
+
+import os
+import tempfile
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.connectors.files.bookmark import Bookmark
+from shiftwatch.connectors.files.columns import Known
+from shiftwatch.errors import StateError
+from shiftwatch.stream.feed import Feed
+from shiftwatch.stream.keyed import Keyed
+from shiftwatch.stream.state import MAGIC, pack, unpack
+
+KIND = "watch run"
+VERSION = 1
+
+
+@dataclass
+class Checkpoint:
+    """`unsent` holds, in JSON form, the events that were raised but could not be printed."""
+
+    keyed: Keyed
+    key: str | None = None
+    target: str | None = None
+    known: Known = field(default_factory=Known)
+    bookmark: Bookmark = field(default_factory=Bookmark)
+    unsent: list[dict[str, Any]] = field(default_factory=list)
+
+    def to_bytes(self) -> bytes:
+        parts = {key: feed.to_parts() for key, feed in self.keyed.feeds.items()}
+        header = {
+            "settings": self.keyed.settings,
+            "forecasting": self.keyed.forecasting,
+            "feeds": {key: list(own) for key, own in parts.items()},
+            "key": self.key,
+            "target": self.target,
+            "known": asdict(self.known),
+            "bookmark": vars(self.bookmark),
+            "unsent": self.unsent,
+        }
+        arrays = {
+            f"{name}/{key}": np.frombuffer(part, np.uint8)
+            for key, own in parts.items()
+            for name, part in own.items()
+        }
+        return pack(KIND, VERSION, header, arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Checkpoint":
+        _, header, arrays = unpack(data, KIND, VERSION)
+        try:
+            keyed = Keyed(header["settings"], forecasting=header["forecasting"])
+            for key, names in header["feeds"].items():
+                keyed.feeds[key] = Feed.from_parts(
+                    {name: arrays[f"{name}/{key}"].tobytes() for name in names}
+                )
+            known, bookmark = Known(**header["known"]), Bookmark(**header["bookmark"])
+            return cls(keyed, header["key"], header["target"], known, bookmark, header["unsent"])
+        except (KeyError, TypeError, AttributeError) as error:
+            raise StateError(f"the saved state is damaged: {error}") from None
+
+    @classmethod
+    def load(cls, path: Path) -> "Checkpoint | None":
+        """None if there is no such file yet, or it is empty, as `mktemp` leaves one."""
+        try:
+            with path.open("rb") as file:
+                start = file.read(len(MAGIC))
+                return cls.from_bytes(start + (file.read() if start == MAGIC else b"")) if start else None
+        except FileNotFoundError:
+            return None
+        except StateError as error:
+            raise StateError(f"{path}: {error}. Give --state another file to start afresh.") from None
+
+    def save(self, path: Path) -> None:
+        """After a crash at any moment the file holds the old state or the new one, whole."""
+        data, path = self.to_bytes(), path.resolve()
+        handle, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+        try:
+            with open(handle, "wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(handle)
+            os.replace(draft, path)
+        except BaseException:
+            Path(draft).unlink(missing_ok=True)
+            raise
+        if os.name == "posix":
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)

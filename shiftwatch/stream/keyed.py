@@ -1,0 +1,76 @@
+"""Many feeds in one stream of rows, told apart by a key."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.batch.panel import Panel
+from shiftwatch.stream.events import Event
+from shiftwatch.stream.feed import Feed
+from shiftwatch.stream.monitor import Monitor
+from shiftwatch.stream.recording import Recording
+
+# An event, or one step of a forecast in its JSON form.
+Outcome = Event | dict[str, Any]
+Observer = Callable[[str, Monitor, int, list[Event]], None]
+
+
+class Keyed:
+    """A feed for each key. The key "" stands for a stream that has no keys.
+
+    `observe` is told of each key's rows and events, and `recording` keeps what a picture of them needs.
+    """
+
+    def __init__(self, settings: Mapping[str, Any], *, forecasting: bool = False) -> None:
+        self.settings = Monitor(**settings).settings
+        self.forecasting = forecasting
+        self.feeds: dict[str, Feed] = {}
+        self.observe: Observer | None = None
+        self.recording: Recording | None = None
+
+    def update_many(
+        self,
+        rows_of: Mapping[str, Any],
+        X: Panel,
+        y: Panel | None = None,
+        *,
+        horizon: int | None = None,
+        every: int = 1,
+    ) -> list[Outcome]:
+        """Events and forecasts in the order of the rows that raised them. `rows_of` indexes each key's."""
+        found: list[tuple[int, Outcome]] = []
+        places = np.arange(len(X))
+        for key, index in rows_of.items():
+            if key not in self.feeds:
+                self.feeds[key] = Feed(self.settings, forecasting=self.forecasting)
+            feed, own, at = self.feeds[key], _rows(X, index), places[index]
+            first = feed.monitor.rows
+            events, forecasts = feed.update_many(
+                own, None if y is None else _rows(y, index), own.times, horizon=horizon, every=every
+            )
+            found += [(at[event.at - first], _named(event, key)) for event in events]
+            found += [(at[step["at"] - first], _named(step, key)) for step in forecasts]
+            if self.observe:
+                self.observe(key, feed.monitor, len(own), events)
+            if self.recording and (trace := self.recording.trace(key or None, X.names, first)):
+                trace.add(own.values, feed.monitor.scores, own.times)
+        return [outcome for _, outcome in sorted(found, key=lambda pair: pair[0])]
+
+    def flush(self) -> list[Outcome]:
+        """The stream has ended: refine what is pending."""
+        return [_named(event, key) for key, feed in self.feeds.items() for event in feed.monitor.flush()]
+
+    def forecast(self, key: str, horizon: int) -> list[Outcome]:
+        """The key's forecast from its latest row, or nothing if it has seen too few."""
+        return [_named(step, key) for step in self.feeds[key].forecast(horizon)]
+
+
+def _rows(panel: Panel, index: Any) -> Panel:
+    return Panel(panel.values[index], panel.names, None if panel.times is None else panel.times[index])
+
+
+def _named(outcome: Outcome, key: str) -> Outcome:
+    if not key:
+        return outcome
+    return outcome.for_key(key) if isinstance(outcome, Event) else outcome | {"key": key}
