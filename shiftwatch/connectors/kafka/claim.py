@@ -129,16 +129,19 @@ class Claim:
         self._failures += 1
         self._tally.recoveries += 1
         delay = back_off(self._failures)
+        fenced = any(name in repr(error) for name in ("ProducerFenced", "InvalidProducerEpoch"))
+        cause = "another member has opened it, or a transaction timed out" if fenced else error
         text = "%s-%d: %s. Loading its committed state again in %.1f s."
-        log.warning(text, self._config.topics.source, self._number, str(error) or repr(error), delay)
+        log.warning(text, self._config.topics.source, self._number, cause, delay)
         self.release()
         self._retry_at = time.monotonic() + delay
 
-    def release(self) -> None:
+    def release(self, patience: float = TRANSACTION_SECONDS) -> None:
+        """Let go of the partition. A commit under way has `patience` seconds to end."""
         if self.partition is not None:
             self.partition.release()
         if self._ledger is not None:
-            in_background(_close_after, self._job, self._ledger)
+            in_background(_close_after, self._job, patience, self._ledger)
         self.partition = self._ledger = self._job = self._committed = None
 
     def _begin(self, work: Callable[..., Any], *args: Any) -> None:
@@ -163,7 +166,7 @@ class Claim:
             self._metrics.latency.observe(seconds)
 
 
-def _close_after(job: Future[Any] | None, ledger: Ledger) -> None:
+def _close_after(job: Future[Any] | None, patience: float, ledger: Ledger) -> None:
     if job is not None:
-        wait([job], TRANSACTION_SECONDS)
+        wait([job], patience)
     ledger.close()

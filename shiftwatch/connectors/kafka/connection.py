@@ -65,16 +65,6 @@ class Connection:
             "sasl_plain_password": self.sasl_password,
         }
 
-    def consumer_options(self) -> dict[str, Any]:
-        return self.options() | {
-            "isolation_level": "read_committed",
-            "enable_auto_commit": False,
-            "auto_offset_reset": "none",
-            "allow_auto_create_topics": False,
-            "metrics_enabled": False,
-            "fetch_max_wait_ms": 100,
-        }
-
     def _tls_context(self) -> ssl.SSLContext | None:
         if not self.protocol.endswith("SSL"):
             return None

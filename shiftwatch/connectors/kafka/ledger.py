@@ -8,9 +8,10 @@ that was ever committed, whatever the consumer group believes about who owns wha
 import time
 from contextlib import closing, suppress
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition
+from kafka import KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition
 from kafka.errors import KafkaError, KafkaTimeoutError
 
+from shiftwatch.connectors.kafka.clients import new_admin, new_consumer, new_producer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.outbox import Message
 from shiftwatch.connectors.kafka.saved import Saved, load
@@ -18,7 +19,7 @@ from shiftwatch.connectors.kafka.takeover import Extent
 from shiftwatch.connectors.kafka.topics import ensure_topics
 from shiftwatch.errors import StateError
 
-TRANSACTION_SECONDS = 60
+TRANSACTION_SECONDS = 30
 
 
 class Ledger:
@@ -32,22 +33,18 @@ class Ledger:
 
     def open(self) -> tuple[Saved, Extent]:
         config = self._config
-        with closing(KafkaAdminClient(**config.connection.options())) as admin:
+        with closing(new_admin(config.connection)) as admin:
             topic_id = ensure_topics(admin, config)
-        self._producer = KafkaProducer(
-            **config.connection.options(),
+        self._producer = new_producer(
+            config.connection,
             transactional_id=f"{config.topics.group}.{self._source.partition}",
             transaction_timeout_ms=1000 * TRANSACTION_SECONDS,
-            allow_auto_create_topics=False,
-            metrics_enabled=False,
             batch_size=512 * 1024,
             linger_ms=5,
             retry_backoff_ms=20,
         )
         self._producer.init_transactions()
-        with KafkaConsumer(
-            **config.connection.consumer_options(), max_partition_fetch_bytes=4 << 20
-        ) as reader:
+        with new_consumer(config.connection, max_partition_fetch_bytes=4 << 20) as reader:
             entries = self._read_state(reader)
             start = reader.beginning_offsets([self._source])[self._source]
             end = reader.end_offsets([self._source])[self._source]
@@ -71,7 +68,7 @@ class Ledger:
 
     def close(self) -> None:
         # The producer will not close before its unsent records have failed.
-        for _ in range(3 if self._producer else 0):
+        for _ in range(6 if self._producer else 0):
             with suppress(KafkaError):
                 self._producer.close(TRANSACTION_SECONDS)
                 return

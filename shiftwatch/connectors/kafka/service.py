@@ -8,10 +8,11 @@ from concurrent.futures import wait
 from contextlib import closing
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, KafkaAdminClient, KafkaConsumer, TopicPartition, errors
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 
 from shiftwatch.connectors.kafka.claim import Claim, Tally, in_background
+from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import BOOTSTRAP_SECONDS, LastFailure, back_off
 from shiftwatch.connectors.kafka.records import REASONS
@@ -136,11 +137,11 @@ class Service(ConsumerRebalanceListener):
 
     def _connect(self) -> None:
         config = self._config
-        with closing(KafkaAdminClient(**config.connection.options())) as admin:
+        with closing(new_admin(config.connection)) as admin:
             ensure_topics(admin, config)
             check_topics(admin, config)
-        self._consumer = KafkaConsumer(
-            **config.connection.consumer_options(),
+        self._consumer = new_consumer(
+            config.connection,
             group_id=config.topics.group,
             partition_assignment_strategy=[CooperativeStickyAssignor],
             session_timeout_ms=round(1000 * config.session_timeout),
@@ -212,6 +213,6 @@ class Service(ConsumerRebalanceListener):
 
     def _close(self) -> None:
         while self._claims:
-            self._claims.popitem()[1].release()
+            self._claims.popitem()[1].release(patience=0)
         if self._consumer is not None:
             wait([in_background(self._consumer.close, False, 1000 * BOOTSTRAP_SECONDS)], BOOTSTRAP_SECONDS)

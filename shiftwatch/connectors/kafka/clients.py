@@ -1,0 +1,62 @@
+"""kafka-python's clients, with two faults of version 3.0.12 mended. Both show when a broker is away."""
+
+import time
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaConnectionError
+from kafka.net.compat import KafkaNetClient
+
+from shiftwatch.connectors.kafka.connection import Connection
+
+NOT_READY_SECONDS = 0.05
+
+
+class _Network(KafkaNetClient):
+    def await_ready(self, node_id: Any, timeout_ms: int = 30_000) -> bool:
+        """The producer retries on False. On the error it drops its request, and the commit never returns."""
+        try:
+            return super().await_ready(node_id, timeout_ms)
+        except KafkaConnectionError:
+            time.sleep(NOT_READY_SECONDS)
+            return False
+
+
+def new_admin(connection: Connection) -> KafkaAdminClient:
+    return _connect(KafkaAdminClient, connection)
+
+
+def new_consumer(connection: Connection, **options: Any) -> KafkaConsumer:
+    return _connect(
+        KafkaConsumer,
+        connection,
+        isolation_level="read_committed",
+        enable_auto_commit=False,
+        auto_offset_reset="none",
+        allow_auto_create_topics=False,
+        metrics_enabled=False,
+        fetch_max_wait_ms=100,
+        **options,
+    )
+
+
+def new_producer(connection: Connection, **options: Any) -> KafkaProducer:
+    return _connect(
+        KafkaProducer, connection, allow_auto_create_topics=False, metrics_enabled=False, **options
+    )
+
+
+def _connect(kind: Any, connection: Connection, **options: Any) -> Any:
+    """A client that fails to connect would leave its thread and its sockets behind, at every retry."""
+    networks: list[_Network] = []
+
+    def network(**configs: Any) -> _Network:
+        networks.append(_Network(**configs))
+        return networks[-1]
+
+    try:
+        return kind(**connection.options(), **options, kafka_client=network)
+    except Exception:
+        for opened in networks:
+            opened.close()
+        raise
