@@ -1,0 +1,23 @@
+"""Fill numba's cache with the kernels that `shiftwatch serve` runs, so that a container starts at once."""
+
+import numpy as np
+
+from shiftwatch.stream.feed import Feed
+
+MODELS = ("auto", "var", "factor", "graph", "regression", "sparse-regression", "factor-regression")
+
+
+def run(model: str) -> None:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 6)) + rng.normal(size=(3000, 1))
+    # A change of every kind, to reach the kernels that refine one.
+    X[2000:, :3] = 5 - 3 * X[2000:, :3]
+    y = X[:, 0] * np.where(np.arange(3000) < 2000, 1, -2) + rng.normal(size=3000)
+    feed = Feed({"model": model}, forecasting=True)
+    feed.update_many(X, y if model.endswith("regression") else None, np.arange(3000.0), horizon=2, every=1000)
+    feed.monitor.flush()
+
+
+if __name__ == "__main__":
+    for name in MODELS:
+        run(name)

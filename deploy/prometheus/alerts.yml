@@ -1,0 +1,60 @@
+# Give each watched topic a job of its own. The job's name must start with "shiftwatch".
+groups:
+  - name: shiftwatch
+    rules:
+      # A timestamp, not increase(): a key's counter may first appear at 1, and it moves between members.
+      - alert: ShiftwatchChange
+        expr: time() - max by (job, key) (shiftwatch_key_last_alarm_timestamp_seconds) < 300
+        labels: {severity: warning}
+        annotations:
+          summary: "The feed {{ $labels.key }} has changed. Its event says where, and in which channels."
+
+      - alert: ShiftwatchFeedSilent
+        expr: time() - max by (job) (shiftwatch_last_row_timestamp_seconds) > 600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: No usable row has arrived for over 10 minutes.
+
+      - alert: ShiftwatchKeySilent
+        expr: |
+          time() - max by (job, key) (shiftwatch_key_last_row_timestamp_seconds > 0) > 600
+          and on (job) time() - max by (job) (shiftwatch_last_row_timestamp_seconds) < 300
+        for: 5m
+        labels: {severity: info}
+        annotations:
+          summary: "The feed {{ $labels.key }} is silent while others go on."
+
+      - alert: ShiftwatchLagging
+        expr: sum by (job) (shiftwatch_lag_records) > 100000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The service is behind its topic, so alarms come late. Add members.
+
+      - alert: ShiftwatchDown
+        expr: max by (job) (up{job=~"shiftwatch.*"}) == 0 or absent(up{job=~"shiftwatch.*"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No member answers, so nothing is being watched.
+
+      - alert: ShiftwatchStalled
+        expr: shiftwatch_ready == 0 or max without (partition) (shiftwatch_commit_age_seconds) > 120
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read or commit. Its log and /readyz say why."
+
+      - alert: ShiftwatchBadRows
+        expr: sum by (job, reason) (increase(shiftwatch_bad_rows_total[10m])) > 0
+        labels: {severity: info}
+        annotations:
+          summary: "Records are going to the dead letters: {{ $labels.reason }}."
+
+      # The count is often there by the first scrape, when increase() has nothing to compare it with.
+      - alert: ShiftwatchRecordsLost
+        expr: shiftwatch_lost_records_total > 0 unless shiftwatch_lost_records_total == shiftwatch_lost_records_total offset 1h
+        labels: {severity: critical}
+        annotations:
+          summary: Kafka deleted records before the service was done with them. Raise the topic's retention.

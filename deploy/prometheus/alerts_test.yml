@@ -1,0 +1,130 @@
+# promtool test rules alerts_test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a change alerts for five minutes, also a key's very first, and once if the key moves
+    interval: 1m
+    input_series:
+      - series: shiftwatch_key_last_alarm_timestamp_seconds{job="shiftwatch", instance="a", key="old"}
+        values: 0x19 1190x20
+      - series: shiftwatch_key_last_alarm_timestamp_seconds{job="shiftwatch", instance="b", key="old"}
+        values: _x21 1190x19
+      - series: shiftwatch_key_last_alarm_timestamp_seconds{job="shiftwatch", instance="a", key="new"}
+        values: _x30 1790x10
+    alert_rule_test:
+      - {eval_time: 19m, alertname: ShiftwatchChange}
+      - eval_time: 22m
+        alertname: ShiftwatchChange
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, key: old, severity: warning}
+            exp_annotations:
+              summary: The feed old has changed. Its event says where, and in which channels.
+      - {eval_time: 26m, alertname: ShiftwatchChange}
+      - eval_time: 30m
+        alertname: ShiftwatchChange
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, key: new, severity: warning}
+            exp_annotations:
+              summary: The feed new has changed. Its event says where, and in which channels.
+
+  - name: one key falls silent, then the whole feed; a member without partitions does not count
+    interval: 1m
+    input_series:
+      - series: shiftwatch_last_row_timestamp_seconds{job="shiftwatch", instance="a"}
+        values: 0+60x30 1800x30
+      - series: shiftwatch_last_row_timestamp_seconds{job="shiftwatch", instance="spare"}
+        values: 0x60
+      - series: shiftwatch_key_last_row_timestamp_seconds{job="shiftwatch", instance="a", key="pump"}
+        values: 0+60x5 300x55
+    alert_rule_test:
+      - {eval_time: 10m, alertname: ShiftwatchKeySilent}
+      - eval_time: 25m
+        alertname: ShiftwatchKeySilent
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, key: pump, severity: info}
+            exp_annotations:
+              summary: The feed pump is silent while others go on.
+      - {eval_time: 39m, alertname: ShiftwatchFeedSilent}
+      - {eval_time: 50m, alertname: ShiftwatchKeySilent}
+      - eval_time: 50m
+        alertname: ShiftwatchFeedSilent
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, severity: warning}
+            exp_annotations:
+              summary: No usable row has arrived for over 10 minutes.
+
+  - name: lag alerts when it lasts
+    interval: 1m
+    input_series:
+      - series: shiftwatch_lag_records{job="shiftwatch", instance="a", partition="0"}
+        values: 0 900000 900000 0x6 60000x10
+      - series: shiftwatch_lag_records{job="shiftwatch", instance="b", partition="1"}
+        values: 60000x20
+    alert_rule_test:
+      - {eval_time: 2m, alertname: ShiftwatchLagging}
+      - {eval_time: 9m, alertname: ShiftwatchLagging}
+      - eval_time: 16m
+        alertname: ShiftwatchLagging
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, severity: warning}
+            exp_annotations:
+              summary: The service is behind its topic, so alarms come late. Add members.
+
+  - name: the service is down when its last member is, or when discovery finds none
+    interval: 1m
+    input_series:
+      - {series: 'up{job="shiftwatch", instance="a"}', values: 1 0x19 stale}
+      - {series: 'up{job="shiftwatch", instance="b"}', values: 1x9 0x10 stale}
+    alert_rule_test:
+      - {eval_time: 8m, alertname: ShiftwatchDown}
+      - eval_time: 13m
+        alertname: ShiftwatchDown
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, severity: critical}
+            exp_annotations: &down
+              summary: No member answers, so nothing is being watched.
+      - eval_time: 30m
+        alertname: ShiftwatchDown
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: *down
+
+  - name: a member is not ready, another cannot commit, and a third is well
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_ready{instance="a"}', values: 0x10}
+      - {series: 'shiftwatch_ready{instance="c"}', values: 0 1x9}
+      - {series: 'shiftwatch_commit_age_seconds{instance="b", partition="0"}', values: 0+60x10}
+      - {series: 'shiftwatch_commit_age_seconds{instance="c", partition="1"}', values: 1x10}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: ShiftwatchStalled
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations:
+              summary: a cannot read or commit. Its log and /readyz say why.
+          - exp_labels: {instance: b, severity: critical}
+            exp_annotations:
+              summary: b cannot read or commit. Its log and /readyz say why.
+
+  - name: bad rows and lost records alert, and pass
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_bad_rows_total{job="shiftwatch", reason="not-json"}', values: 0x4 1x70}
+      - {series: 'shiftwatch_lost_records_total{job="shiftwatch"}', values: 500x75}
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: ShiftwatchBadRows
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, reason: not-json, severity: info}
+            exp_annotations:
+              summary: "Records are going to the dead letters: not-json."
+      - eval_time: 1m
+        alertname: ShiftwatchRecordsLost
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, severity: critical}
+            exp_annotations:
+              summary: Kafka deleted records before the service was done with them. Raise the topic's retention.
+      - {eval_time: 70m, alertname: ShiftwatchBadRows}
+      - {eval_time: 70m, alertname: ShiftwatchRecordsLost}
