@@ -1,0 +1,96 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from shiftwatch.cli.main import main
+
+NEEDED = "--bootstrap 127.0.0.1:9092 --topic t"
+
+
+@pytest.fixture
+def check(tmp_path):
+    def run(flags=NEEDED, toml=None, **env):
+        if toml is not None:
+            (tmp_path / "serve.toml").write_text(toml)
+            flags += f" --config {tmp_path / 'serve.toml'}"
+        return CliRunner().invoke(main, ["serve", "--check", *flags.split()], env=env)
+
+    return run
+
+
+def settings(result):
+    assert result.exit_code == 0, result.output
+    return {line["setting"]: line["value"] for line in map(json.loads, result.stdout.splitlines())}
+
+
+def test_brokers_and_a_topic_are_enough(check):
+    shown = settings(check())
+    assert (shown["events"], shown["state"]) == ("shiftwatch.t.events", "shiftwatch.t.state")
+    assert shown["expire_after"] == 7 * 86_400
+
+
+def test_flags_come_before_the_environment_and_that_before_the_file(check):
+    toml = (
+        'bootstrap = ["a:1", "b:2"]\ntopic = "t"\nmax-keys = 1\nwarmup = 300\norder = 1\nwindows = [16, 64]'
+    )
+    shown = settings(check("--order 3", toml, SHIFTWATCH_ORDER="2", SHIFTWATCH_WARMUP="400"))
+    assert (shown["order"], shown["warmup"], shown["max_keys"]) == (3, 400, 1)
+    assert (shown["bootstrap"], shown["windows"]) == ("a:1,b:2", [16, 64])
+
+
+def test_a_pattern_has_only_its_own_options(check):
+    toml = '[[keys]]\nmatch = "fx-*"\ntransform = "log-return"\nvolatility = true\nfalse-alarm-every = 1e6'
+    shown = settings(check(toml=toml, SHIFTWATCH_WARMUP="400"))
+    assert shown["keys fx-*"] == {
+        "transform": "log-return",
+        "volatility": True,
+        "false_alarm_every": 1_000_000,
+    }
+
+
+@pytest.mark.parametrize(
+    ("flags", "toml", "message"),
+    [
+        ("--topic t", None, "--bootstrap"),
+        ("--bootstrap kafka --topic t", None, "HOST:PORT"),
+        ("--bootstrap kafka:99999 --topic t", None, "HOST:PORT"),
+        ("--bootstrap k:1 --topic a/b", None, "cannot name a topic"),
+        (f"{NEEDED} --events-topic t", None, "must be apart"),
+        (f"{NEEDED} --expire-after soon", None, "not a duration"),
+        (f"{NEEDED} --snapshot-every 0", None, "not a duration"),
+        (f"{NEEDED} --model magic", None, "magic"),
+        (f"{NEEDED} --model regression", None, "needs --target"),
+        (f"{NEEDED} --model auto --target y", None, "needs a regression model"),
+        (f"{NEEDED} --sasl-mechanism PLAIN", None, "SASL needs"),
+        (f"{NEEDED} --tls-ca {__file__}", None, "cannot use --tls-ca"),
+        (NEEDED, "topic = ", "not valid TOML"),
+        (NEEDED, "max_key = 5", "did you mean max_keys"),
+        (NEEDED, "max_keys = 2.5", "--max-keys"),
+        (NEEDED, "[key]\nmatch = 'a'", "not a table"),
+        (NEEDED, "[[keys]]\nmodel = 'var'", "needs a pattern"),
+        (NEEDED, "[[keys]]\nmatch = 'a*'\ntopic = 'u'", "keys 'a*': there is no option 'topic'"),
+        (NEEDED, "[[keys]]\nmatch = 'a*'\nwarmup = 'long'", "keys 'a*'"),
+        (NEEDED, "[[keys]]\nmatch = 'a*'\nfalse_alarm_every = -1", "keys 'a*'"),
+    ],
+)
+def test_bad_settings_are_refused_with_their_cause(check, flags, toml, message):
+    result = check(flags, toml)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "toml", "code"),
+    [
+        (f"{NEEDED} --sasl-mechanism plain --sasl-username u", "sasl_password = 'hunter2'", 0),
+        (NEEDED, "sasl_password = 'hunter2'", 2),
+        (NEEDED, "sasl_password = hunter2", 2),
+        (NEEDED, "sasl_pasword = 'hunter2'", 2),
+        ("--bootstrap u:hunter2@kafka:9092 --topic t", None, 2),
+    ],
+)
+def test_a_password_is_never_printed(check, flags, toml, code):
+    result = check(flags, toml)
+    assert result.exit_code == code
+    assert "hunter2" not in result.output

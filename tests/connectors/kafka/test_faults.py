@@ -1,0 +1,128 @@
+"""Two members, four partitions and 200 keys, through seeded faults: events must equal an offline replay."""
+
+import json
+import os
+import random
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from shiftwatch import Monitor
+from tests.services.member import Member, output
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+SEED = int(os.environ.get("FAULT_SEED", 0))
+FAULTS = ["kill"] * 8 + ["terminate"] * 3 + ["rebalance"] * 2 + ["pause"] * 5 + ["restart_broker"] * 2
+KEYS, ROWS = 200, 800
+# Every tenth key is away for these rows, which is long enough to expire.
+AWAY = range(330, 450)
+FLAGS = ["--warmup", 100, "--expire-after", "50s", "--session-timeout", "2s", "--snapshot-every", "2s"]
+START = int(time.time()) - 3600
+
+
+def series():
+    """The values of each key, with a change every 100 to 200 rows."""
+    rng = np.random.default_rng(SEED)
+    levels = np.arange(ROWS)[:, None] // rng.integers(100, 200, KEYS) % 2
+    return rng.normal(size=(ROWS, KEYS)) + 4 * levels
+
+
+def lives(key):
+    return [range(AWAY.start), range(AWAY.stop, ROWS)] if key % 10 == 0 else [range(ROWS)]
+
+
+def offline_events(values):
+    events = []
+    for key in range(KEYS):
+        for rows in lives(key):
+            monitor = Monitor(warmup=100)
+            times = [datetime.fromtimestamp(START + row, UTC) for row in rows]
+            own = monitor.update_many([{"x": values[row, key]} for row in rows], times=times)
+            events += [
+                event.for_key(f"k{key}") for event in own + (monitor.flush() if rows.stop < ROWS else [])
+            ]
+    return [json.loads(event.to_json()) for event in events]
+
+
+def produce(producer, topic, values, rows):
+    """Trickle the rows in, so that transactions are under way when a fault comes. Returns the bad records."""
+    sent, bad = [], []
+    for row in rows:
+        stamp = 1000 * (START + row)
+        for key in range(KEYS):
+            if key % 10 or row not in AWAY:
+                value = json.dumps({"x": values[row, key]}).encode()
+                sent.append(producer.send(topic, value, b"k%d" % key, timestamp_ms=stamp))
+        bad.append(producer.send(topic, b'{"x": ', b"k%d" % (row % KEYS), timestamp_ms=stamp))
+        time.sleep(0.02)
+    for receipt in sent:
+        receipt.get(120)
+    return [(receipt.get(120).partition, receipt.get().offset) for receipt in bad]
+
+
+class Faults:
+    def __init__(self, broker, spare, rng):
+        self.broker, self.spare, self.rng = broker, spare, rng
+
+    def kill(self, member, _):
+        member.stop(signal.SIGKILL)
+        member.start()
+
+    def terminate(self, member, _):
+        assert member.stop(signal.SIGTERM) == 0
+        member.start()
+
+    def rebalance(self, *_):
+        with self.spare:
+            self.spare.wait_until_ready().stop(signal.SIGTERM)
+
+    def pause(self, member, other):
+        member.child.send_signal(signal.SIGSTOP)
+        try:
+            other.wait_for(lambda: len(other.samples("lag_records")) == 4, "the other member to take over")
+            # It comes back while the other is still loading, or once that has moved on.
+            time.sleep(self.rng.uniform(0, 1))
+        finally:
+            member.child.send_signal(signal.SIGCONT)
+
+    def restart_broker(self, *_):
+        self.broker.stop(self.rng.choice([signal.SIGKILL, signal.SIGTERM]))
+        self.broker.start()
+
+
+def by_key(events):
+    return sorted(({**event, "id": None} for event in events), key=lambda event: event["key"])
+
+
+def test_events_equal_an_offline_replay(broker, tmp_path):
+    rng, values, topic, bad = random.Random(SEED), series(), broker.new_topic(partitions=4), []
+    expected = offline_events(values)
+    first, second, spare = (Member(broker.bootstrap, topic, tmp_path, *FLAGS) for _ in range(3))
+    faults = Faults(broker, spare, rng)
+
+    def settled():
+        shares = [len(member.samples("lag_records")) for member in (first, second)]
+        return shares == [2, 2] and all(member.get("/readyz")[0] == 200 for member in (first, second))
+
+    with first, second, broker.producer() as producer, ThreadPoolExecutor(1) as pool:
+        portions = np.array_split(np.arange(ROWS), len(FAULTS))
+        for fault, rows in zip(rng.sample(FAULTS, len(FAULTS)), portions, strict=True):
+            first.wait_for(settled, "both members to work")
+            producing = pool.submit(produce, producer, topic, values, rows.tolist())
+            time.sleep(rng.uniform(0.1, 0.8))
+            getattr(faults, fault)(*rng.sample([first, second], 2))
+            bad += producing.result()
+        first.wait_until_committed(broker, topic)
+
+    events = output(broker, topic)
+    assert len(expected) > 5 * KEYS
+    assert by_key(events) == by_key(expected)
+    assert len({(event["id"], event["kind"]) for event in events}) == len(events)
+    letters = output(broker, topic, "dead-letters")
+    assert sorted((letter["partition"], letter["offset"]) for letter in letters) == sorted(bad)
+    assert "Traceback" not in first.log + second.log

@@ -1,0 +1,169 @@
+"""`shiftwatch serve` against Apache Kafka."""
+
+import json
+import signal
+import time
+from contextlib import closing
+
+import numpy as np
+import pytest
+from kafka import TopicPartition
+
+from shiftwatch import Monitor
+from tests.services.broker import PASSWORD, USER
+from tests.services.member import Member, output
+from tests.services.process import HOST, free_port
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+STEP = np.random.default_rng(0).normal(size=700) + 5 * (np.arange(700) >= 500)
+RECORDS = [(b"a", str(value).encode()) for value in STEP]
+
+
+def summary(events):
+    return [(event["kind"], event["at"], event["change"], event["score"]) for event in events]
+
+
+def expected(X):
+    events = [event.to_dict() for event in Monitor().update_many(X)]
+    assert events
+    return summary(events)
+
+
+def test_it_waits_for_its_topic_reads_any_producer_and_sets_bad_records_aside(broker, tmp_path):
+    topic = "late"
+    with Member(broker.bootstrap, topic, tmp_path) as member:
+        member.wait_for(lambda: "does not exist yet" in member.get("/readyz")[1], "the complaint")
+        broker.new_topic(name=topic)
+        bad = [b'{"value": 1', b"\xff\xfe", None, b'{"other": 1}', b" " * 300_000, b"[" * 5000]
+        broker.produce(topic, RECORDS[:100] + [(b"a", value) for value in bad])
+        for start, codec in zip(range(100, 500, 100), ["gzip", "snappy", "lz4", "zstd"], strict=True):
+            broker.produce(topic, RECORDS[start : start + 100], compression_type=codec)
+        with broker.producer(transactional_id="upstream") as producer:
+            producer.init_transactions()
+            for records, end in (
+                (RECORDS[:50], producer.abort_transaction),
+                (RECORDS[500:], producer.commit_transaction),
+            ):
+                producer.begin_transaction()
+                for key, value in records:
+                    producer.send(topic, value, key)
+                producer.flush()
+                end()
+        member.wait_until_committed(broker, topic)
+
+        assert summary(output(broker, topic)) == expected(STEP[:, None])
+        letters = [(letter["offset"], letter["reason"]) for letter in output(broker, topic, "dead-letters")]
+        reasons = ["not-json", "not-utf8", "null", "wrong-fields", "too-large", "too-deep"]
+        assert letters == list(enumerate(reasons, 100))
+
+        time.sleep(3)
+        assert member.get("/healthz") == member.get("/readyz") == (200, "ok\n")
+        assert (member.metric("rows_total"), member.metric("lag_records")) == (700, 0)
+        assert member.metric("commit_age_seconds") < 2
+        assert member.stop(signal.SIGTERM) == 0
+
+
+def test_state_larger_than_a_message_moves_to_a_replacement_without_the_input(broker, tmp_path):
+    X = np.random.default_rng(1).normal(size=(700, 60)).round(4) + 3 * (np.arange(700) >= 500)[:, None]
+    records = [(b"wide", json.dumps({"x": row}).encode()) for row in X.tolist()]
+    topic = broker.new_topic()
+    broker.produce(topic, records[:490])
+    with Member(broker.bootstrap, topic, tmp_path) as member:
+        member.wait_until_committed(broker, topic)
+        assert member.stop(signal.SIGTERM) == 0
+    assert sum(len(record.value) for record in broker.read(f"shiftwatch.{topic}.state")) > 1 << 20
+    with closing(broker.admin()) as admin:
+        admin.delete_records({TopicPartition(topic, 0): 490})
+    broker.produce(topic, records[490:])
+    with Member(broker.bootstrap, topic, tmp_path) as member:
+        member.wait_until_committed(broker, topic)
+        assert member.metric("lost_records_total") == 0
+    assert summary(output(broker, topic)) == expected(X)
+
+
+def test_short_retention_is_warned_of_and_its_loss_is_reported(broker, tmp_path):
+    topic = broker.new_topic(retention_ms=60_000)
+    broker.produce(topic, RECORDS[:300])
+    with Member(broker.bootstrap, topic, tmp_path, "--session-timeout", 2) as member:
+        member.wait_until_committed(broker, topic)
+        assert "keeps records for only 60 s" in member.log
+        member.stop()
+        with closing(broker.admin()) as admin:
+            admin.delete_records({TopicPartition(topic, 0): 200})
+        member.start().wait_until_ready()
+        assert "RECORDS LOST: offsets 0 to 199" in member.log
+        assert member.metric("lost_records_total") == 200
+
+
+def test_a_new_group_can_start_at_the_end_and_forecast(broker, tmp_path):
+    topic = broker.new_topic(partitions=2)
+    # As if the input had been given more partitions.
+    broker.new_topic(name=f"shiftwatch.{topic}.state", cleanup_policy="compact")
+    broker.produce(topic, RECORDS[:50])
+    flags = ["--start", "latest", "--forecast", 2, "--forecast-every", 350]
+    with Member(broker.bootstrap, topic, tmp_path, *flags) as member:
+        member.wait_until_committed(broker, topic)
+        broker.produce(topic, RECORDS)
+        member.wait_until_committed(broker, topic)
+    assert summary(output(broker, topic)) == expected(STEP[:, None])
+    forecasts = output(broker, topic, "forecasts")
+    assert [(forecast["at"], forecast["step"]) for forecast in forecasts] == [
+        (349, 1),
+        (349, 2),
+        (699, 1),
+        (699, 2),
+    ]
+    assert [forecast["values"]["value"] for forecast in forecasts] == pytest.approx([0, 0, 5, 5], abs=0.7)
+
+
+@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
+def test_tls_and_sasl(broker, tmp_path, mechanism):
+    topic = broker.new_topic()
+    broker.produce(topic, RECORDS)
+    flags = [
+        "--tls-ca",
+        broker.certificate,
+        "--sasl-mechanism",
+        mechanism,
+        "--sasl-username",
+        USER,
+        "--verbose",
+    ]
+    with Member(
+        broker.secured, topic, tmp_path, *flags, env={"SHIFTWATCH_SASL_PASSWORD": PASSWORD}
+    ) as member:
+        member.wait_until_committed(broker, topic)
+        assert PASSWORD not in member.log + member.get("/metrics")[1]
+    assert summary(output(broker, topic)) == expected(STEP[:, None])
+
+
+def test_each_failure_to_connect_is_named_and_tried_again(broker, tmp_path):
+    sasl = ["--sasl-mechanism", "PLAIN", "--sasl-username", USER]
+    env = {"SHIFTWATCH_SASL_PASSWORD": "not-the-password"}
+    with (
+        Member(f"{HOST}:{free_port()}", "t", tmp_path) as lonely,
+        Member(
+            broker.secured, "t", tmp_path, *sasl, "--tls-ca", broker.certificate, "--verbose", env=env
+        ) as stranger,
+        Member(broker.secured, "t", tmp_path, *sasl, "--tls", env=env) as wary,
+    ):
+        for member, cause in (
+            (lonely, "ECONNREFUSED"),
+            (stranger, "Invalid username or password"),
+            (wary, "certificate"),
+        ):
+            member.wait_for(lambda member=member: member.log.count("Trying again") >= 2, "a second try")
+            status, text = member.get("/readyz")
+            assert (status, member.get("/healthz")[0]) == (503, 200)
+            assert cause in text
+            assert "not-the-password" not in member.log
+        assert lonely.stop(signal.SIGTERM) == 0
+
+
+def test_a_state_topic_that_would_lose_state_is_refused(broker, tmp_path):
+    topic = broker.new_topic()
+    broker.new_topic(name=f"shiftwatch.{topic}.state")
+    with Member(broker.bootstrap, topic, tmp_path) as member:
+        assert member.child.wait(60) == 2
+    assert "needs cleanup.policy=compact" in member.log
