@@ -18,6 +18,7 @@ from shiftwatch.cli.options import (
     save_report,
 )
 from shiftwatch.cli.output import Output, Record, counted, note
+from shiftwatch.cli.params import WordOr
 from shiftwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,25 +34,18 @@ NOT_TEXT = re.compile(
 )
 
 
-def _word_or_numbers(numbers: click.ParamType) -> Any:
-    def convert(ctx: click.Context, param: click.Parameter, value: str | None) -> Any:
-        return value if value is None or value[:1].isalpha() else numbers.convert(value, param, ctx)
-
-    return convert
-
-
 @click.command("network")
 @input_options
 @click.option("--kind", type=click.Choice(KINDS), help="List only this network.  [default: all three]")
 @click.option(
     "--changes",
-    callback=_word_or_numbers(Integers()),
+    type=WordOr(Integers()),
     metavar="ROW,...|auto",
     help="Fit each regime between these rows, and list the edges that differ.",
 )
 @click.option(
     "--factors",
-    callback=_word_or_numbers(click.INT),
+    type=WordOr(click.INT),
     metavar="N|NAME",
     help="The number of common factors, or its criterion: ic1 to ic6, or ratio.  [default: ic5]",
 )

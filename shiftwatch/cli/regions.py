@@ -93,6 +93,8 @@ def command(
 def _read_points(
     source: Source, coordinates: tuple[str, ...] | None, bins: tuple[int, ...] | None, neighbours: int | None
 ) -> "Field":
+    import numpy as np
+
     from shiftwatch.batch.panel import Panel
     from shiftwatch.batch.regions.field import from_points
 
@@ -109,7 +111,9 @@ def _read_points(
         places, data = Panel(data.values[:, :2], data.names[:2]), Panel(data.values[:, 2:], data.names[2:])
     field = from_points(places, data, (bins[0], bins[-1]) if bins else None, neighbours)
     width, height = field.values.shape[:2]
-    note(f"Placed {len(data):,} rows in {width:,} x {height:,} cells, by {' and '.join(field.axes)}.")
+    note(f"Placed the rows in {width:,} x {height:,} cells, by {' and '.join(field.axes)}.")
+    if unplaced := int(np.isnan(places.values).any(axis=1).sum()):
+        note(f"Left out {counted(unplaced, 'row')} without both coordinates.")
     return field
 
 

@@ -88,7 +88,7 @@ def write_field(path: Path, values: Floats, field: Field) -> None:
     from PIL import Image
 
     is_png = path.suffix.lower() == ".png"
-    levels = np.nan_to_num(values if field.is_image else _stretched(values))
+    levels = np.nan_to_num(np.atleast_3d(values if field.is_image else _stretched(values)))
     is_deep = field.is_image and np.nanmax(field.values) > 255
     if is_deep and not is_png:
         levels /= 257

@@ -61,8 +61,8 @@ def regions(
     means = centre + spread * (unit * means)
     root = _link(tree, means, cells.tolist(), covariance, confidence)
     fitted = means[tree.is_leaf][tree.labels]
-    is_flat = cube is not field and np.ndim(cube) == 2
-    return Regions(root, tree.labels, fitted[..., 0] if is_flat else fitted, spread * unit, confidence, field)
+    fitted = fitted[..., 0] if field.is_flat else fitted
+    return Regions(root, tree.labels, fitted, spread * unit, confidence, field)
 
 
 def _checked_noise(noise: Any, channels: int) -> Floats:

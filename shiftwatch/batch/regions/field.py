@@ -35,6 +35,7 @@ class Field:
     coordinates: tuple[Floats, Floats] | None = None
     noise: Floats | None = None
     is_image: bool = False
+    is_flat: bool = False  # it came without an axis of channels
 
 
 def as_field(cube: Any) -> Field:
@@ -43,11 +44,11 @@ def as_field(cube: Any) -> Field:
             check_shape(cube.shape)  # before any copy is made
         values = as_floats(cube, "cube")
         check_shape(values.shape)
-        values = np.atleast_3d(values)
-        cube = Field(values, tuple(range(values.shape[2])))
-    cells = np.count_nonzero(~np.isnan(cube.values).all(axis=2))
-    if cells < FEWEST_CELLS:
-        raise InputError(f"a field needs at least {FEWEST_CELLS} cells with values, and this has {cells}")
+        cells = np.atleast_3d(values)
+        cube = Field(cells, tuple(range(cells.shape[2])), is_flat=values.ndim == 2)
+    filled = np.count_nonzero(~np.isnan(cube.values).all(axis=2))
+    if filled < FEWEST_CELLS:
+        raise InputError(f"a field needs at least {FEWEST_CELLS} cells with values, and this has {filled}")
     return cube
 
 
