@@ -63,8 +63,10 @@ def factors_with_gaps(centred: Floats, loadings: Floats) -> Floats:
 
 def resolve_factors(centred: Floats, factors: int | str | None, least: int = 1) -> int:
     """The number that a user's `factors` option stands for: itself, or that of the criterion it names."""
-    if factors is None:
-        factors = "ic" if centred.shape[1] >= FEWEST_CHANNELS_FOR_IC else "ratio"
+    if factors is None and centred.shape[1] >= FEWEST_CHANNELS_FOR_IC:
+        # On short real panels the subsamples seldom agree, and the tuned criterion falls to 0 or 1.
+        return max(least, factor_number(centred), _untuned_count(centred))
+    factors = "ratio" if factors is None else factors
     if isinstance(factors, str):
         return max(least, factor_number(centred, choice("factors", factors, CRITERIA)))
     return whole("factors", factors, least, min(centred.shape))
@@ -112,11 +114,25 @@ def stable_count(spectra: Sequence[Floats], penalties: Sequence[float], most: in
     most = min(most, *(len(eigenvalues) - 1 for eigenvalues in spectra))
     counts = np.empty((len(spectra), len(PENALTY_CONSTANTS)), dtype=np.int64)
     for row, (eigenvalues, penalty) in enumerate(zip(spectra, penalties, strict=True)):
-        left = np.cumsum(eigenvalues[::-1])[::-1][: most + 1]
-        misfit = np.log(np.maximum(left, 1e-12 * left[0] + 1e-300))
-        counts[row] = np.argmin(misfit + np.outer(PENALTY_CONSTANTS, penalty * np.arange(most + 1)), axis=1)
+        costs = np.outer(PENALTY_CONSTANTS, penalty * np.arange(most + 1))
+        counts[row] = np.argmin(_misfit(eigenvalues, most) + costs, axis=1)
     agreed = np.where((counts == counts[-1]).all(axis=0), counts[-1], -1)
     for count, run in groupby(agreed.tolist()):
         if 0 <= count < most and len(list(run)) >= STABLE_STEPS:
             return count
     return int(counts[-1, np.searchsorted(PENALTY_CONSTANTS, 1.0)])
+
+
+def _untuned_count(centred: Floats) -> int:
+    """Bai and Ng's second criterion as they gave it, or 0 if it runs to its limit."""
+    n, p = centred.shape
+    most = min(MOST_FACTORS, min(n, p) // 2)
+    penalty = (n + p) / (n * p) * log(min(n, p))
+    count = int(np.argmin(_misfit(spectrum(centred), most) + penalty * np.arange(most + 1)))
+    return count if count < most else 0
+
+
+def _misfit(eigenvalues: Floats, most: int) -> Floats:
+    """The log of the variance that 0 to `most` factors leave."""
+    left = np.cumsum(eigenvalues[::-1])[::-1][: most + 1]
+    return np.log(np.maximum(left, 1e-12 * left[0] + 1e-300))

@@ -51,9 +51,9 @@ class Forecast(Result):
         import pandas as pd
 
         try:
-            if (frequency := pd.infer_freq(index := pd.DatetimeIndex(recent))) is None:
+            if (index := pd.DatetimeIndex(recent, freq="infer")).freq is None or index[-1] <= index[0]:
                 return None
-            return np.asarray(pd.date_range(index[-1], periods=len(self.values) + 1, freq=frequency)[1:])
+            return np.asarray(pd.date_range(index[-1], periods=len(self.values) + 1, freq=index.freq)[1:])
         except (OverflowError, TypeError, ValueError):
             return None
 

@@ -6,6 +6,8 @@ from shiftwatch.batch.design import Floats, fill_gaps
 from shiftwatch.batch.forecast.options import Options
 from shiftwatch.batch.gaps import cleaned
 
+# Beyond these, steps and sums would overflow. A larger value is a sensor's marker, and counts as missing.
+LARGEST_VALUE = 1e300
 LARGEST_EXPONENT = 700.0
 
 
@@ -40,7 +42,9 @@ class Series:
         return bands[0], bands[1], bands[2]
 
     def _as_levels(self, raw: Floats) -> Floats:
-        return np.log(np.where(raw > 0, raw, np.nan)) if self._transform == "log-return" else raw
+        if self._transform == "log-return":
+            return np.log(np.where(raw > 0, raw, np.nan))
+        return np.where(np.abs(raw) < LARGEST_VALUE, raw, np.nan)
 
     def _as_steps(self, levels: Floats) -> Floats:
         return np.diff(levels, axis=0, prepend=np.nan) if self._transform else levels
@@ -51,9 +55,13 @@ class Series:
 
 
 def _cycle(values: Floats, period: int | None) -> Floats:
-    """Each phase's usual distance from its cycle's mean. The median keeps a change from leaking in."""
-    count = len(values) // period if period else 0
-    if not period or count < 2:
+    """Each phase's distance from the moving average. The median keeps a change from leaking in."""
+    if not period or len(values) < 2 * period:
         return np.zeros((1, values.shape[1]))
-    cycles = fill_gaps(values)[-count * period :].reshape(count, period, -1)
-    return np.median(cycles - cycles.mean(axis=1, keepdims=True), axis=0)
+    values = fill_gaps(values)
+    values = values - values[-1]
+    sums = np.cumsum(np.vstack([np.zeros(values.shape[1]), values / period]), axis=0)
+    averages, late = sums[period:] - sums[:-period], period // 2
+    distances = values[: len(values) - late][-len(averages) :] - averages
+    cycle = np.median(distances[len(distances) % period :].reshape(-1, period, values.shape[1]), axis=0)
+    return np.roll(cycle - cycle.mean(axis=0), -late, axis=0)
