@@ -4,7 +4,6 @@ python -m benchmarks.reading [--megabytes 1000]
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,12 +13,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from shiftwatch.connectors.files.formats import Opener
 from shiftwatch.connectors.files.options import ReadOptions
-from shiftwatch.connectors.files.table import read_table
+from shiftwatch.connectors.files.source import Input
+from shiftwatch.connectors.files.table import Table, read_table
 
 BLOCK = 20_000
-# Channels, and whether rows have times.
-SHAPES = {"8 channels, ISO times": (8, True), "1 channel": (1, False), "200 channels": (200, False)}
+# Channels, whether rows have times, and the format of the numbers.
+SHAPES = {
+    "8 channels and times, 4 decimals": (8, True, ".4f"),
+    "8 channels and times, all digits": (8, True, ""),
+    "1 channel, 4 decimals": (1, False, ".4f"),
+    "200 channels, 4 decimals": (200, False, ".4f"),
+}
 
 # A child's peak memory starts from that of its parent, so a small process starts `watch` and measures it.
 MEASURE = """
@@ -30,9 +36,9 @@ print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), usage.ru_utim
 """
 
 
-def write(path, megabytes, channels, timed):
+def write(path, megabytes, channels, timed, form):
     rng = np.random.default_rng(0)
-    numbers = np.array([f"{x:.4f}" for x in rng.normal(50, 5, 100_000)], object)
+    numbers = np.array([format(x, form) for x in rng.normal(50, 5, 100_000).tolist()], object)
     rows, done = min(BLOCK, 400_000 // channels), 0
     with open(path, "w") as file:
         file.write(",".join(["time"] * timed + [f"x{n}" for n in range(channels)]) + "\n")
@@ -46,16 +52,26 @@ def write(path, megabytes, channels, timed):
     return done
 
 
-def cpu_seconds(work, path):
-    def once():
-        began = time.process_time()
-        work(str(path))
-        return time.process_time() - began
+def seconds(path, *readers):
+    """The least elapsed and CPU time of each reader. They take turns, so that all meet the same load."""
 
-    return min(once() for _ in range(3))
+    def once(read):
+        began = np.array([time.perf_counter(), time.process_time()])
+        read(str(path))
+        return np.array([time.perf_counter(), time.process_time()]) - began
+
+    return np.min([[once(read) for read in readers] for _ in range(3)], axis=0)
 
 
-def ours(path):
+def streamed(path):
+    """As `watch` reads."""
+    source = Input(path)
+    table = Table(Opener(source, ReadOptions(), lambda note: None), next(source.parts()))
+    return sum(map(len, table.batches()))
+
+
+def whole(path):
+    """As the other commands read."""
     return read_table(path, ReadOptions(), tell=lambda note: None)
 
 
@@ -66,20 +82,22 @@ def watch(path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--megabytes", type=float, default=30, help="size of the file that is watched")
+    parser.add_argument(
+        "--megabytes", type=float, default=50, help="size of the files; those for pandas stop at 200"
+    )
     megabytes = parser.parse_args().megabytes
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "feed.csv")
+        print(f"{'Time over that of pandas.read_csv':36}streamed: elapsed, CPU   whole: elapsed, CPU")
         for name, shape in SHAPES.items():
-            write(path, min(megabytes, 30), *shape)
-            mine, theirs = cpu_seconds(ours, path), cpu_seconds(pd.read_csv, path)
-            speed = os.path.getsize(path) / 1e6 / mine
-            print(f"{name:22} {mine / theirs:.2f} of the CPU time of pandas.read_csv ({speed:.0f} MB/s)")
-        write(path, 0.1, 8, True)
+            write(path, min(megabytes, 200), *shape)
+            *ours, theirs = seconds(path, streamed, whole, pd.read_csv)
+            print(f"{name:36}" + "{:17.2f}{:5.2f}{:17.2f}{:5.2f}".format(*(ours / theirs).ravel()))
+        write(path, 0.1, 8, True, ".4f")
         watch(path)  # Compiles the kernels if they are not cached.
-        rows = write(path, megabytes, 8, True)
-        peak, seconds = watch(path)
-        print(f"watch, {megabytes:,.0f} MB, {rows:,} rows: peak {peak / 1e6:.0f} MB, {seconds:.1f} s of CPU")
+        rows = write(path, megabytes, 8, True, ".4f")
+        peak, cpu = watch(path)
+        print(f"watch, {megabytes:,.0f} MB, {rows:,} rows: peak {peak / 1e6:.0f} MB, {cpu:.1f} s of CPU")
 
 
 if __name__ == "__main__":

@@ -75,10 +75,11 @@ class Watch:
             apart = () if saved.target is None else (saved.target,)
             try:
                 table = Table(self.opener, chunks, key=saved.key, apart=apart, known=saved.known)
-            except NoRows:
-                if self.opener.growing or source.stopped():
-                    continue
-                raise
+            except NoRows as error:
+                if not (self.opener.growing or source.stopped()):
+                    raise
+                note(f"{error}.")
+                continue
             for what in ("channels", "time"):
                 old, new = getattr(saved.known, what), getattr(table.known, what)
                 if saved.known.channels and list(map(fold, old)) != list(map(fold, new)):

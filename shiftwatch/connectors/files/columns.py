@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
@@ -111,6 +110,8 @@ class Planner:
         plan.unseen = {at for at in plan.channels if self._kinds[at] == "missing" and at not in asked}
         if plan.time:
             plan.time_style = self._time_style(later_dates)
+        elif any(why == "text" and names_a_time(self._names[at]) for at, why in plan.left_out.items()):
+            plan.notes.append("The times are in no known form: check that the rows run oldest first.")
         if 0 not in plan.wanted and TOTALS.isdisjoint(map(fold, self._cells[0][:-1])):
             plan.label = None if plan.time_style and plan.time_style.form != "number" else 0
         return plan
@@ -218,7 +219,7 @@ class Planner:
         """A response_time goes up and down; the time of a row does not."""
         name = words(self._names[at])
         is_named = names_a_time(self._names[at]) or name in (["seconds"], ["sec"], ["elapsed"])
-        if not is_named and not (at == 0 and (not name or name == ["index"])):
+        if not is_named and name not in ([], ["index"]):
             return False
         values = self._values(at)
         steps = self._steps(values)
@@ -258,19 +259,18 @@ class Planner:
         separator = self._sheet.separator
         if found.doubtful is None:
             return "." if separator == "," else None
-        is_comma = "," in found.doubtful
-        if not is_comma and not (separator == ";" and found.has_bare):
+        mark = "," if "," in found.doubtful else "."
+        if mark == "." and separator != ";":
             return "."
-        if is_comma and (separator == "," or (separator == ";" and not found.has_bare)):
-            self._usual_decimal = decimal = "." if separator == "," else ","
-            with suppress(ValueError):
-                value = NumberStyle(decimal, found.unit, found.multiples).read(found.doubtful)
-                self._plan.notes.append(f"{found.doubtful} is read as {value:g}; --decimal changes that.")
-            return decimal
-        raise InputError(
-            f"{found.doubtful!r} in column {self._names[at]!r} may have a decimal mark or a thousands mark: "
-            "give --decimal . or --decimal ,"
-        )
+        if separator != "," and (separator != ";" or found.has_bare):
+            raise InputError(
+                f"{found.doubtful!r} in column {self._names[at]!r} may have a decimal mark or a thousands "
+                "mark: give --decimal . or --decimal ,"
+            )
+        self._usual_decimal = decimal = "." if separator == "," else mark
+        role = "decimal" if decimal == mark else "thousands"
+        self._plan.notes.append(f"{found.doubtful} is read as having a {role} mark; --decimal changes that.")
+        return decimal
 
 
 def _kind_of_column(cells: Sequence[Any]) -> str:

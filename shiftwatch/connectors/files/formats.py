@@ -90,20 +90,22 @@ class Opener:
             raise NoRows("it is empty")
         is_json = self.options.sep is None and jsonrows.is_json(text)
         if is_json and not jsonrows.is_json_lines(text):
-            return jsonrows.open_json(map(bytes.decode, chain([head], chunks)), self.tell)
+            return jsonrows.open_json(map(bytes.decode, chain([head], chunks)), known, self.tell)
         refuse_long_lines(head, 1)
         # A last line with no end may be cut off, so it is judged by only when there is little else.
         if ended and not self._may_grow and text.count("\n") < 3:
             text += "\n"
         if is_json:
-            return jsonrows.open_json_lines(text, lines, self.tell)
+            return jsonrows.open_json_lines(text, lines, known, self.tell)
         return delimited.open_delimited(text, lines, self.options, known)
 
     @property
     def _may_grow(self) -> bool:
         return self.source.stopped() or (self.growing and self.source.is_file)
 
-    def _take_last(self, line: int) -> bool:
+    def _take_last(self, line: int, text: bytes) -> bool:
+        if text.startswith(b"{") and text.endswith(b"}"):
+            return True
         if not self._may_grow:
             self.tell(f"Line {line:,}, the last, has no line end: check that it is not cut off.")
         elif not (self.source.stopped() and self.source.is_file):

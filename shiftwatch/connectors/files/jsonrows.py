@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Any
@@ -38,20 +38,24 @@ def is_json_lines(head: str) -> bool:
     return len(whole) >= min(2, len(texts)) > 0 or (len(whole) == 1 and texts[0].rstrip().endswith("}"))
 
 
-def open_json_lines(head: str, lines: Callable[[], Iterable[Lines]], tell: Callable[[str], None]) -> Sheet:
-    return _sheet(next(_line_values([top_of(head, 1000)])), lambda: _line_values(lines()), "line", tell)
+def open_json_lines(
+    head: str, lines: Callable[[], Iterable[Lines]], known: Sequence[Name], tell: Callable[[str], None]
+) -> Sheet:
+    return _sheet(
+        next(_line_values([top_of(head, 1000)])), lambda: _line_values(lines()), "line", known, tell
+    )
 
 
-def open_json(pieces: Iterable[str], tell: Callable[[str], None]) -> Sheet:
+def open_json(pieces: Iterable[str], known: Sequence[Name], tell: Callable[[str], None]) -> Sheet:
     runs = _stream_values(iter(pieces))
     first: list[tuple[int, Any]] = []
     for run in runs:
         first += run
         if len(first) >= 1000 or (not run and len(first) > 20):
             break
-    if len(first) == 1 and (table := _find_table(first[0][1])) is not None:
+    if len(first) == 1 and (table := _find_table(first[0][1], tell)) is not None:
         first = list(enumerate(table, 1))
-    return _sheet(first, lambda: chain([first], runs), "record", tell)
+    return _sheet(first, lambda: chain([first], runs), "record", known, tell)
 
 
 def _load(text: str) -> Any:
@@ -126,7 +130,7 @@ def _leaves(value: Any, path: tuple[Name, ...], is_leaf: Callable[[Any], bool]) 
             yield from _leaves(item, (*path, name), is_leaf)
 
 
-def _find_table(document: Any) -> list[Any] | None:
+def _find_table(document: Any, tell: Callable[[str], None] = lambda _: None) -> list[Any] | None:
     """The rows of a document: its longest list of rows, or its longest lists of cells side by side."""
     if not isinstance(document, dict):
         return None
@@ -139,12 +143,13 @@ def _find_table(document: Any) -> list[Any] | None:
     lists = {name: cells for name, cells in lists.items() if len(cells) == longest}
     if not lists:
         return None
-    tables = [rows for rows in lists.values() if isinstance(rows, list) and isinstance(rows[0], dict | list)]
-    if tables:
-        names = document.get("columns")
-        if isinstance(names, list) and all(isinstance(row, list) for row in tables[0]):
-            return [dict(zip(map(str, names), row, strict=False)) for row in tables[0]]
-        return tables[0]
+    for name, rows in lists.items():
+        if isinstance(rows, list) and isinstance(rows[0], dict | list):
+            tell(f"The rows are taken from the list {name!r:.60}.")
+            names = document.get("columns")
+            if isinstance(names, list) and all(isinstance(row, list) for row in rows):
+                return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+            return rows
     if all(isinstance(cells, dict) for cells in lists.values()):
         index = next(iter(lists.values()))
         return [{"index": at} | {name: cells.get(at) for name, cells in lists.items()} for at in index]
@@ -168,7 +173,11 @@ def _flatten_labels(document: Any) -> dict[str, str]:
 
 
 def _sheet(
-    first: list[tuple[int, Any]], runs: Callable[[], Values], place: str, tell: Callable[[str], None]
+    first: list[tuple[int, Any]],
+    runs: Callable[[], Values],
+    place: str,
+    known: Sequence[Name],
+    tell: Callable[[str], None],
 ) -> Sheet:
     header = _header_of(first)
     rows: list[dict[Name, Any]] = []
@@ -190,6 +199,9 @@ def _sheet(
             break
     if not spelled:
         raise NoRows(faults[0] if faults else "there are no rows of data")
+    if are_objects and not spelled.keys().isdisjoint(map(fold, known)):
+        # A field of the earlier rows may be absent from these few.
+        spelled = {fold(name): name for name in known} | spelled
     fields = _Fields(list(spelled.values()), place, tell)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:

@@ -69,12 +69,12 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
     late = late[len(late) // 2 :][-30:]
     width = Counter(map(len, reversed(late))).most_common(1)[0][0]
     late = [cells for cells in late if len(cells) == width]
-    kinds = _value_kinds(late)
+    kinds, used = _value_kinds(late), max(map(_used, late))
     first = _first_data(body, kinds, late)
     above = [(line, cells) for line, cells in filled if line < first]
+    is_told = header is not None
     if header is None:
-        header = _best_header(above, kinds, width, {line for line, _ in filled})
-    used = max(_used(cells) for cells in late)
+        header = _best_header(above, kinds, width, used, {line for line, _ in filled})
     if header:
         names = _names(dict(above)[header], late, used, header)
     else:
@@ -85,6 +85,8 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
     passed = [line for line, cells in above if line != header and line < end]
     start = max([header, *passed]) + 1
     notes = [f"Passed over {_span(passed)}: not data."] if passed else []
+    if not header and names != list(known) and not is_told:
+        notes.append("There is no header, so columns go by position from 0. If there is one, give --header.")
     named = max((at + 1 for at, name in enumerate(names) if isinstance(name, str)), default=0)
     return Layout(names, start, min(width, max(named, used)), notes)
 
@@ -115,6 +117,8 @@ def _first_data(body: Sequence[Numbered], kinds: dict[int, str], late: list[Row]
         found = {at: kind_of(cells[at]) if at < len(cells) else "text" for at in kinds}
         if times := [at for at in kinds if kinds[at] == "time"]:
             return any(found[at] == "time" for at in times)
+        if found.get(0) == "text":
+            return False
         counts = Counter(found.values())
         if len(kinds) == 1 and counts["missing"]:
             return str(cells[next(iter(kinds))]).strip(" -") != ""  # NA, where units would be a dash
@@ -144,16 +148,18 @@ def _numbers_its_columns(cells: Row, late: list[Row]) -> bool:
     return has_fractions and names == [str(n) for n in range(len(names))]
 
 
-def _best_header(above: Sequence[Numbered], kinds: dict[int, str], width: int, filled: set[int]) -> int:
+def _best_header(
+    above: Sequence[Numbered], kinds: dict[int, str], width: int, used: int, filled: set[int]
+) -> int:
     """The line that names most columns of values. A tie goes to the upper one, as units stand below."""
 
     def merit(row: Numbered) -> tuple[float, ...]:
         line, cells = row
-        named = {fold(cells[at]) for at in kinds if at < len(cells) and not is_blank(cells[at : at + 1])}
-        times = any(names_a_time(cell) for cell in cells[:JUDGED])
+        named = {fold(cells[at]) for at in kinds if at < len(cells) and kind_of(cells[at]) == "text"}
+        times = any(names_a_time(cell) and len(str(cell).split()) < 4 for cell in cells[:JUDGED])
         is_title = line + 1 not in filled or str(cells[0]).rstrip().endswith(":")
         is_sentence = width == 1 and len(str(cells[0]).split()) > 1
-        fits = abs(len(cells) - width) <= 1 or _used(cells) <= width
+        fits = len(cells) >= used and _used(cells) <= width + 1
         return fits, len(named) + times / 2, not is_comment(cells), not is_title, not is_sentence, -line
 
     rows = [(line, cells) for line, cells in above if _may_be_header(cells, width)]

@@ -85,8 +85,8 @@ def to_utf8(chunks: Chunks, encoding: str, tell: Callable[[str], None]) -> Chunk
         yield rest.encode()
 
 
-def whole_lines(chunks: Iterable[bytes], take_last: Callable[[int], bool]) -> Iterator[Lines]:
-    """`take_last` is given the number of a last line that has no end, and says whether to read it."""
+def whole_lines(chunks: Iterable[bytes], take_last: Callable[[int, bytes], bool]) -> Iterator[Lines]:
+    """`take_last` is given a last line that has no end, with its number, and says whether to read it."""
     number, rest = 1, b""
     for chunk in chunks:
         end = chunk.rfind(b"\n") + 1
@@ -97,7 +97,7 @@ def whole_lines(chunks: Iterable[bytes], take_last: Callable[[int], bool]) -> It
             yield Lines(number, data)
         number += count_lines(data)
         refuse_long_lines(rest, number)
-    if rest.strip() and take_last(number):
+    if rest.strip() and take_last(number, rest):
         yield Lines(number, rest + b"\n")
 
 

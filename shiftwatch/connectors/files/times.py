@@ -82,7 +82,9 @@ def _read_date(text: str, order: str) -> int:
         order = "ymd" if order == "ymd" and len(digits[-1]) < 4 else "dmy"
     roles = [role for role in order if not (role == "m" and named) and not (role == "d" and len(parts) == 2)]
     found = dict(zip(roles, digits, strict=True))
-    if len(found["y"]) not in ((2, 4) if named or len(parts) == 3 else (4,)):
+    # A spreadsheet's Jan-24 is a month, but a log's Jan 24 is a day of no year.
+    may_be_short = len(parts) == 3 or re.fullmatch(r"[a-z]+-\d\d", text)
+    if len(found["y"]) not in ((2, 4) if may_be_short else (4,)):
         raise ValueError(text)
     year = int(found["y"])
     if len(found["y"]) == 2:
@@ -183,7 +185,7 @@ def numeric_style(values: NDArray[np.float64], numbers: NumberStyle, is_date: bo
     """The style of times that are numbers. `is_date` says that the column's name speaks of dates."""
     values = values[np.isfinite(values)]
     middle = float(np.median(values)) if len(values) else 0.0
-    may_be_packed = (1e5 if is_date else 1e7) < middle < 1e14
+    may_be_packed = (1e5 if is_date or len(set(values)) > 24 else 1e7) < middle < 1e14
     if may_be_packed and np.mean([_unpack(value) is not None for value in values.tolist()]) > 0.95:
         return TimeStyle("packed", numbers=numbers)
     if is_date and 10_000 < middle < 80_000:

@@ -225,6 +225,7 @@ def test_the_numbered_header_of_pandas_is_not_a_row(read):
         ("month", "%m/%Y"),
         ("month", "%b-%y"),
         ("date", "%Y%m"),
+        ("", "%Y%m"),
         ("date", "%YM%m"),
         ("year,month", "%Y,%m"),
         ("date", "%d/%m/%Y"),

@@ -93,7 +93,7 @@ def test_a_written_time_reads_back(moment, date, clock, zone):
 )
 def test_lines_do_not_depend_on_how_the_bytes_arrive(texts, end, encoding, places):
     data = "".join(text + end for text in texts).encode(encoding)
-    runs = whole_lines(to_utf8(iter(pieces(data, places)), encoding, print), lambda line: True)
+    runs = whole_lines(to_utf8(iter(pieces(data, places)), encoding, print), lambda *_: True)
     found = [pair for lines in runs for pair in enumerate(lines.texts(), lines.first)]
     assert found == list(enumerate(texts, 1))
 

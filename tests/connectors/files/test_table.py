@@ -252,3 +252,30 @@ def test_what_cannot_be_read_is_refused_with_the_cause(read, content, options, m
 @pytest.mark.parametrize("cell", ["NaN", "n/a", "#N/A"])
 def test_a_single_column_may_begin_with_a_missing_value(read, cell):
     np.testing.assert_array_equal(read(f"x\n{cell}\n1.5\n2.25\n").values[:, 0], [np.nan, 1.5, 2.25])
+
+
+def test_a_day_without_a_year_is_not_taken_for_a_month(read):
+    table = read(lines("time,x", lambda n, x: f"Jan {n + 1:02} 10:00:00,{x}"))
+    assert table.times is None
+    assert "oldest first" in table.notes
+
+
+@pytest.mark.parametrize(("row", "value"), [('"1,012",5', 1012), ("1,012;5", 1.012), ("1.012;5", 1.012)])
+def test_a_likely_reading_of_a_mark_is_taken_aloud(read, row, value):
+    table = read(lines("a;b" if ";" in row else "a,b", lambda n, x: row))
+    assert table.values[0, 0] == value
+    assert "--decimal" in table.notes
+
+
+def test_a_header_of_numbers_is_taken_for_data_aloud(read):
+    assert "--header" in read(lines("2019,2020", lambda n, x: f"{x},{x}")).notes
+
+
+@pytest.mark.parametrize(
+    "above", ["Model,DS1054\nSample Interval,1e-6\nLength,1200\n\n", "The 1-month rate is from a survey\n"]
+)
+def test_settings_above_a_table_of_bare_numbers_are_not_rows(read, above):
+    table = read(above + lines("TIME,CH1", lambda n, x: f"{n / 10},{x}"))
+    assert table.names == ("CH1",)
+    assert table.values[:, 0].tolist() == NOISE[:30]
+    assert "Skipped" not in table.notes
