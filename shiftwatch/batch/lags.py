@@ -75,18 +75,19 @@ def _lags_that_gaps_allow(series: Floats, target: Floats | None, least: int, mos
 
 
 def companion(slopes: Floats) -> Floats:
-    """The matrices that step a VAR's stacked lags forward. `slopes` is ... x p x (p * order)."""
-    p, size = slopes.shape[-2:]
-    matrix = np.zeros((*slopes.shape[:-2], size, size))
-    matrix[..., :p, :] = slopes
-    matrix[..., p:, : size - p] = np.eye(size - p)
-    return matrix
+    """The matrix that steps a VAR's stacked lags forward. `slopes` is p x (p * order)."""
+    p, size = slopes.shape
+    return np.vstack([slopes, np.eye(size - p, size)])
+
+
+def largest_root(slopes: Floats) -> float:
+    """Below 1, the VAR is stable."""
+    return float(np.abs(np.linalg.eigvals(companion(slopes))).max())
 
 
 def stabilised(slopes: Floats) -> Floats:
     """Pull an explosive VAR's roots in until the largest is 1."""
-    p, size = slopes.shape[-2:]
-    if size == 0 or np.abs(slopes).sum(axis=-1).max() <= 1:
+    p, size = slopes.shape
+    if np.abs(slopes).sum(axis=1).max() <= 1:
         return slopes
-    radius = np.maximum(np.abs(np.linalg.eigvals(companion(slopes))).max(axis=-1), 1.0)
-    return slopes / radius[..., None, None] ** (1 + np.arange(size) // p)
+    return slopes / max(largest_root(slopes), 1.0) ** (1 + np.arange(size) // p)

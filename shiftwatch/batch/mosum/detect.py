@@ -11,7 +11,7 @@ from shiftwatch.batch.mosum.model import Mask, Model, build_model, check_size, o
 from shiftwatch.batch.mosum.options import Options
 from shiftwatch.batch.mosum.refine import Located, refine, unrefined
 from shiftwatch.batch.mosum.scan import Scanner, choose_bandwidths, merge_scales, thesis_bandwidth
-from shiftwatch.batch.mosum.threshold import analytic_level, thresholds
+from shiftwatch.batch.mosum.threshold import confirming_levels, thresholds
 from shiftwatch.batch.parallel import parallel_map
 from shiftwatch.errors import InputError
 
@@ -80,7 +80,7 @@ def detect(
 
 
 def _detect(model: Model, scanner: Scanner, is_var: bool) -> Detection:
-    options, n = scanner.options, len(model.rows)
+    options = scanner.options
     bandwidths = choose_bandwidths(model, options)
     heights = thresholds(model, scanner, bandwidths, is_var)
     scales = list(zip(bandwidths, heights, strict=True))
@@ -90,9 +90,7 @@ def _detect(model: Model, scanner: Scanner, is_var: bool) -> Detection:
         scans = parallel_map(lambda scale: scanner.search(model, *scale), scales, "Scanning")
     candidates = merge_scales([peaks for _, peaks in scans])
     if options.refine:
-        alpha = options.alpha / len(scales)
-        levels = {g: min(height**2, analytic_level(n, g, model.freedom, alpha)) for g, height in scales}
-        found = refine(model, candidates, levels)
+        found = refine(model, candidates, confirming_levels(model, scanner, dict(scales), is_var))
     else:
         found = unrefined(model, candidates)
     paths = [path * (heights[0] / height) for (path, _), height in zip(scans, heights, strict=True)]

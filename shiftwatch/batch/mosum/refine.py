@@ -15,6 +15,8 @@ from shiftwatch.kernels.mosum import split_gains
 # The 95% point of the best split's gain over the true one: -2 log(1 - sqrt(0.95)).
 INTERVAL_GAIN = 7.35
 SETTLING_PASSES = 2
+# A change with this much support is left where it is until its weak neighbours have gone.
+BEYOND_DOUBT = 3.0
 # A side this short halves the evidence: few rows of skewed or persistent data are far from chi-square.
 SHORT_SIDE = 20
 
@@ -39,7 +41,8 @@ def refine(model: Model, candidates: list[Candidate], levels: dict[int, float]) 
     found, settled = [Located(c.row, c.row, c.row) for c in candidates], 0
     while candidates and settled < SETTLING_PASSES:
         for i in sorted(range(len(candidates)), key=lambda i: -candidates[i].strength):
-            found[i] = between(*_room(model, found, i), candidates[i])
+            if settled or found[i].support < BEYOND_DOUBT:
+                found[i] = between(*_room(model, found, i), candidates[i])
         # Two candidates for one change both look weak, so only the weaker goes before the next pass.
         padded = np.array([np.inf, *(change.support for change in found), np.inf])
         support = padded[1:-1]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betaincinv, chdtrc
 
 from shiftwatch.batch.design import Floats
-from shiftwatch.batch.lags import stabilised
+from shiftwatch.batch.lags import largest_root, stabilised
 from shiftwatch.batch.mosum.model import Model, build_model
 from shiftwatch.batch.mosum.scan import Scanner
 from shiftwatch.batch.parallel import parallel_map
@@ -15,6 +15,8 @@ from shiftwatch.batch.thresholds import crossing_rate, level_for
 from shiftwatch.kernels.autoregression import run_var
 
 BURN_IN = 100
+# Fits to a series that wanders for longer than a window differ by this much more than chi-square says.
+WANDERING = 0.6
 
 
 def thresholds(model: Model, scanner: Scanner, bandwidths: tuple[int, ...], is_var: bool) -> list[float]:
@@ -34,6 +36,19 @@ def thresholds(model: Model, scanner: Scanner, bandwidths: tuple[int, ...], is_v
     if options.threshold == "bootstrap":
         analytic *= _bootstrap_factor(model, scanner, bandwidths, analytic, is_var)
     return analytic.tolist()
+
+
+def confirming_levels(
+    model: Model, scanner: Scanner, heights: dict[int, float], is_var: bool
+) -> dict[int, float]:
+    """The likelihood ratio that a peak of each bandwidth must reach, to be kept."""
+    n, alpha, memory = len(model.rows), scanner.options.alpha / len(heights), 0.0
+    if scanner.wald and is_var and model.order:
+        memory = min(largest_root(_slopes(model)), 1.0)
+    return {
+        g: min(height**2, analytic_level(n, g, model.freedom, alpha)) * (1 + WANDERING * memory ** (g / 2))
+        for g, height in heights.items()
+    }
 
 
 @lru_cache(maxsize=256)
@@ -81,11 +96,17 @@ def _bootstrap_factor(
 
 
 def _simulated_var(model: Model, shocks: Floats) -> Model:
-    def in_full(table: np.ndarray) -> np.ndarray:
-        full = np.zeros((1 + table.shape[1] * model.order, table.shape[1]), table.dtype)
-        full[model.columns] = table
-        return full
+    run_var(np.ascontiguousarray(stabilised(_slopes(model))), shocks)
+    masks = _in_full(model, model.fitted), _in_full(model, model.free)
+    return build_model(shocks[BURN_IN - model.order :], None, model.order, *masks)
 
-    run_var(np.ascontiguousarray(stabilised(in_full(model.coefficients)[1:].T)), shocks)
-    series = shocks[BURN_IN - model.order :]
-    return build_model(series, None, model.order, in_full(model.fitted), in_full(model.free))
+
+def _slopes(model: Model) -> Floats:
+    return _in_full(model, model.coefficients)[1:].T
+
+
+def _in_full(model: Model, table: np.ndarray) -> np.ndarray:
+    """A VAR's table of regressors x responses, with zeros for the regressors that were dropped."""
+    full = np.zeros((1 + table.shape[1] * model.order, table.shape[1]), table.dtype)
+    full[model.columns] = table
+    return full
