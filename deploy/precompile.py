@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shiftwatch.kernels.kafka_batch import locate_records
 from shiftwatch.stream.feed import Feed
 
 MODELS = ("auto", "var", "factor", "graph", "regression", "sparse-regression", "factor-regression")
@@ -19,5 +20,6 @@ def run(model: str) -> None:
 
 
 if __name__ == "__main__":
+    locate_records(np.frombuffer(b"", np.uint8), 0, 0, 0, np.empty((6, 0), np.int64))
     for name in MODELS:
         run(name)

@@ -1,12 +1,13 @@
 """One key's monitor, with the forecaster that runs beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.batch.panel import Panel
+from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.monitor import Monitor
 
@@ -31,10 +32,12 @@ class Feed:
         *,
         horizon: int | None = None,
         every: int = 1,
+        refused: Callable[[int, InputError], None] | None = None,
     ) -> tuple[list[Event], list[dict[str, Any]]]:
         """The events of these rows, and the forecasts made after every `every`-th row of the feed.
 
         Neither depends on how the rows were batched. Without a `horizon` the forecaster only learns.
+        A forecast that cannot be made goes to `refused` with its place in X, or else raises.
         """
         events = self.monitor.update_many(X, y, times)
         forecasts: list[dict[str, Any]] = []
@@ -48,7 +51,12 @@ class Feed:
                 _rows(X, start, stop), None if y is None else _rows(y, start, stop), events=due
             )
             if horizon and (first + stop) % every == 0:
-                forecasts += self.forecast(horizon)
+                try:
+                    forecasts += self.forecast(horizon)
+                except InputError as error:
+                    if refused is None:
+                        raise
+                    refused(stop - 1, error)
             start = stop
         return events, forecasts
 

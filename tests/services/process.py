@@ -8,6 +8,7 @@ import subprocess
 import time
 import urllib.error
 import urllib.request
+from http.client import HTTPException
 from pathlib import Path
 
 HOST = "127.0.0.1"
@@ -47,12 +48,17 @@ def wait_for(condition, what, seconds=90):
 def get(url):
     """The status and the text of a page; status 0 if nothing answers."""
     try:
+        return _get(url)
+    except (OSError, HTTPException):
+        return 0, ""
+
+
+def _get(url):
+    try:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as page:
             return page.status, page.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()
-    except OSError:
-        return 0, ""
 
 
 class Process:

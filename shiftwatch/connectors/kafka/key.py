@@ -18,7 +18,7 @@ class Key:
     Attributes
     ----------
     life
-        Counts the keys that the partition admitted before. It keeps ids apart when a key expires and returns.
+        Rises with each key that the partition admits. It keeps ids apart when a key expires and returns.
     offset
         Rows of the key before this offset are in its snapshot, or belong to an earlier life.
     seen
@@ -64,13 +64,10 @@ class Key:
         self.offsets, self.stamps, self.times, self.values = [], [], [], bytearray()
         return rows
 
-    def update(
-        self, rows: "Rows", horizon: int | None, every: int
-    ) -> tuple[list[Event], list[dict[str, Any]]]:
-        X, y = (
-            (rows.numbers[:, :-1], rows.numbers[:, -1]) if self.shape.layout.target else (rows.numbers, None)
-        )
-        return self.feed.update_many(X, y, rows.times, horizon=horizon, every=every)
+    def update(self, rows: "Rows", **forecasting: Any) -> tuple[list[Event], list[dict[str, Any]]]:
+        if self.shape.layout.target:
+            return self.feed.update_many(rows.numbers[:, :-1], rows.numbers[:, -1], rows.times, **forecasting)
+        return self.feed.update_many(rows.numbers, None, rows.times, **forecasting)
 
     def named_event(self, event: Event, origin: str) -> Event:
         """The monitor's event, with the names and times of the records. `origin` names the partition."""

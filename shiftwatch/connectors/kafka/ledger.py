@@ -44,12 +44,17 @@ class Ledger:
             retry_backoff_ms=20,
         )
         self._producer.init_transactions()
-        with new_consumer(config.connection, max_partition_fetch_bytes=4 << 20) as reader:
+        with new_consumer(
+            config.connection, group_id=config.topics.group, max_partition_fetch_bytes=4 << 20
+        ) as reader:
             entries = self._read_state(reader)
             start = reader.beginning_offsets([self._source])[self._source]
             end = reader.end_offsets([self._source])[self._source]
+            committed = (
+                None if entries else reader.committed(self._source, timeout_ms=1000 * TRANSACTION_SECONDS)
+            )
         try:
-            return load(entries), Extent(topic_id, start, end)
+            return load(entries), Extent(topic_id, start, end, committed)
         except StateError as error:
             raise StateError(f"{self._state.topic}, partition {self._state.partition}: {error}") from None
 
@@ -74,8 +79,8 @@ class Ledger:
                 return
 
     def _read_state(self, reader: KafkaConsumer) -> dict[bytes, bytes]:
-        reader.assign([self._state])
         position = reader.beginning_offsets([self._state])[self._state]
+        reader.assign([self._state])
         end = reader.end_offsets([self._state])[self._state]
         reader.seek(self._state, position)
         entries: dict[bytes, bytes] = {}

@@ -8,8 +8,7 @@ import logging
 import time
 from bisect import bisect_left
 from collections.abc import Sequence
-from operator import attrgetter
-from typing import Any
+from operator import itemgetter
 
 import orjson
 
@@ -17,7 +16,7 @@ from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.key import Key, Rows
 from shiftwatch.connectors.kafka.outbox import Message, Outbox
-from shiftwatch.connectors.kafka.records import BadRecord, Row, key_in, key_name, parse, shape_of
+from shiftwatch.connectors.kafka.records import BadRecord, Record, Row, key_in, key_name, parse, shape_of
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
@@ -58,32 +57,33 @@ class Partition:
     def saving(self) -> bool:
         return self._round is not None
 
-    def take(self, records: Sequence[Any]) -> None:
-        """Queue the rows of the next records, which are kafka-python's ConsumerRecord."""
+    def take(self, records: Sequence[Record]) -> None:
+        """Queue the rows of the next records."""
+        if not records:
+            return
+        end = records[-1][0] + 1
         if self.replaying:
-            known = bisect_left(records, self.progress.offset, key=attrgetter("offset"))
+            known = bisect_left(records, self.progress.offset, key=itemgetter(0))
             self._replay(records[:known])
-            self.advance(min(records[-1].offset + 1, self.progress.offset))
+            self.advance(min(end, self.progress.offset))
             records = records[known:]
         keys, waiting, field, unkeyed = self.keys, self._waiting, self._config.layout.key, self.name.encode()
         next_tick, backward = self._clock + self._tick, 0
-        for record in records:
-            stamp = record.timestamp
+        for offset, stamp, record_key, value in records:
             if stamp >= next_tick:
-                self._expire(record.offset, stamp)
+                self._expire(offset, stamp)
                 self._clock, next_tick = stamp, stamp + self._tick
             try:
-                row = parse(record.value)
-                raw = key_in(row, field) if field else record.key or unkeyed
-                key = keys.get(raw) or self._admit(raw, row, record.offset)
-                backward += key.add(record.offset, stamp, row)
+                row = parse(value)
+                raw = key_in(row, field) if field else record_key or unkeyed
+                key = keys.get(raw) or self._admit(raw, row, offset)
+                backward += key.add(offset, stamp, row)
                 if len(key.offsets) == 1:
                     waiting.append(key)
             except BadRecord as bad:
-                self.outbox.dead_letter(bad, record.offset, record.key, record.value)
+                self.outbox.dead_letter(bad, offset, record_key, value)
         self._metrics.backward_rows += backward
-        if records:
-            self.position = records[-1].offset + 1
+        self.position = end
 
     def advance(self, position: int) -> None:
         """Move on to `position`, over offsets that hold no record, such as the markers of transactions."""
@@ -141,18 +141,18 @@ class Partition:
         self.outbox.state([saved.progress_entry(progress)])
         return self.outbox.take()
 
-    def _replay(self, records: Sequence[Any]) -> None:
+    def _replay(self, records: Sequence[Record]) -> None:
         """The saved keys are those that got past limits and expiry, so only their rows are left to apply."""
         field, unkeyed = self._config.layout.key, self.name.encode()
-        for record in records:
-            if record.timestamp >= self._clock + self._tick:
+        for offset, stamp, record_key, value in records:
+            if stamp >= self._clock + self._tick:
                 self.apply()
-                self._clock = record.timestamp
+                self._clock = stamp
             try:
-                row = parse(record.value)
-                key = self.keys.get(key_in(row, field) if field else record.key or unkeyed)
-                if key is not None and record.offset >= key.offset:
-                    key.add(record.offset, record.timestamp, row)
+                row = parse(value)
+                key = self.keys.get(key_in(row, field) if field else record_key or unkeyed)
+                if key is not None and offset >= key.offset:
+                    key.add(offset, stamp, row)
                     if len(key.offsets) == 1:
                         self._waiting.append(key)
             except BadRecord:
@@ -191,10 +191,14 @@ class Partition:
     def _update(self, key: Key, rows: Rows) -> None:
         monitor, silent = key.feed.monitor, self.replaying
         first = monitor.rows
+        horizon, every = None if silent else self._config.forecast, self._config.forecast_every
+
+        def refused(index: int, error: InputError) -> None:
+            bad = BadRecord("no-forecast", str(error))
+            self.outbox.dead_letter(bad, rows.offsets[index], key.name.encode(), None)
+
         try:
-            events, forecasts = key.update(
-                rows, None if silent else self._config.forecast, self._config.forecast_every
-            )
+            events, forecasts = key.update(rows, horizon=horizon, every=every, refused=refused)
         except InputError as error:
             if monitor.rows != first:
                 raise

@@ -22,13 +22,15 @@ BARE = "value"
 TIME_NAMES = ("time", "timestamp", "ts", "datetime", "date", "@timestamp")
 REASONS = (
     *("too-large", "not-utf8", "not-json", "null", "too-deep"),
-    *("bad-key", "bad-time", "wrong-fields", "too-many-keys", "refused"),
+    *("bad-key", "bad-time", "wrong-fields", "too-many-keys", "refused", "no-forecast"),
 )
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MILLISECOND = timedelta(milliseconds=1)
 NUMBERS = (float, int, bool)
 
 Row = dict[str, Any]
+# The offset, the timestamp in milliseconds, the key and the value.
+Record = tuple[int, int, bytes | None, bytes | None]
 
 
 class BadRecord(Exception):

@@ -38,7 +38,7 @@ class Progress:
     snapshot_time
         When `replay_offset` was the partition's position, in Unix seconds.
     lives, gaps
-        How many keys were ever admitted, and how often records were gone before they were needed.
+        The life of the next key, and how often records were gone before they were needed.
     """
 
     topic: str

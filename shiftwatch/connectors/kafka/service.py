@@ -1,7 +1,6 @@
 """One member of the consumer group: connect, follow the assignment, feed the partitions, stop cleanly."""
 
 import logging
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import wait
@@ -11,10 +10,13 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
 
+from shiftwatch.connectors.kafka.batches import poll_in_batches, records_of
 from shiftwatch.connectors.kafka.claim import Claim, Tally, in_background
 from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import BOOTSTRAP_SECONDS, LastFailure, back_off
+from shiftwatch.connectors.kafka.pace import Pace
+from shiftwatch.connectors.kafka.partition import Partition
 from shiftwatch.connectors.kafka.records import REASONS
 from shiftwatch.connectors.kafka.topics import MissingTopic, check_topics, ensure_topics
 from shiftwatch.connectors.metrics import Metrics, family
@@ -22,29 +24,27 @@ from shiftwatch.errors import InputError
 
 log = logging.getLogger(__name__)
 
-POLL_MILLISECONDS, POLL_RECORDS = 25, 2000
+POLL_MILLISECONDS, POLL_BATCHES = 25, 50
 PROBE_SECONDS = 2
 STUCK_SECONDS = 300
 SAVE_SECONDS = 20
-# Each call of a monitor has a fixed cost, so rows gather for a multiple of the time that the last lot took.
-# A member that is behind has no latency left to protect, and gathers for longer.
-GATHER_TIMES, GATHER_LEAST, GATHER_MOST, GATHER_BEHIND = 20, 0.02, 0.25, 2.0
-BEHIND_RECORDS = 50_000
 
 
 class Service(ConsumerRebalanceListener):
     def __init__(self, config: Config, metrics: Metrics) -> None:
         self._config, self._metrics = config, metrics
-        self._stopping = threading.Event()
+        # A plain flag: a signal handler sets it, and must take no lock.
+        self._stopping = False
         self._consumer: KafkaConsumer = None
         self._claims: dict[TopicPartition, Claim] = {}
-        # The partition that the consumer was last moved to the position of, for each that it is reading.
-        self._reading: dict[TopicPartition, Any] = {}
+        # The partitions whose position the consumer is at. All others are paused.
+        self._reading: dict[TopicPartition, Partition] = {}
+        self._pace = Pace()
         self._tally = Tally()
         self._last_failure = LastFailure()
         self._trouble: str | None = "starting"
         self._failures = 0
-        self._alive_at = self._heard_at = self._work_at = time.monotonic()
+        self._alive_at = self._heard_at = time.monotonic()
         for reason in REASONS:
             metrics.bad_rows(reason, 0)
         metrics.registry.register(self)
@@ -53,7 +53,7 @@ class Service(ConsumerRebalanceListener):
         """Serve until `stop`. Raises InputError for what no retry can mend."""
         logging.getLogger("kafka").addHandler(self._last_failure)
         try:
-            while not self._stopping.is_set():
+            while not self._stopping:
                 self._alive_at = time.monotonic()
                 try:
                     self._step()
@@ -65,7 +65,7 @@ class Service(ConsumerRebalanceListener):
             logging.getLogger("kafka").removeHandler(self._last_failure)
 
     def stop(self) -> None:
-        self._stopping.set()
+        self._stopping = True
 
     def unhealthy(self) -> str | None:
         """Only a stuck loop is unhealthy: a restart does not bring back a broker."""
@@ -73,7 +73,7 @@ class Service(ConsumerRebalanceListener):
         return f"the main loop has not moved for {silent:.0f} s" if silent > STUCK_SECONDS else None
 
     def unready(self) -> str | None:
-        if self._trouble or self._stopping.is_set():
+        if self._trouble or self._stopping:
             return self._trouble or "stopping"
         if self._consumer.group_metadata().generation_id < 0:
             return "joining the consumer group"
@@ -113,7 +113,7 @@ class Service(ConsumerRebalanceListener):
         if self._consumer is None:
             self._connect()
         self._tend()
-        if time.monotonic() >= self._work_at:
+        if self._pace.due:
             self._work()
         self._read()
 
@@ -133,7 +133,9 @@ class Service(ConsumerRebalanceListener):
         delay = back_off(self._failures)
         self._trouble = f"Kafka at {self._config.connection}: {self._last_failure.explain(error)}"
         log.warning("Cannot use %s. Trying again in %.1f s.", self._trouble, delay)
-        self._stopping.wait(delay)
+        until = time.monotonic() + delay
+        while not self._stopping and time.monotonic() < until:
+            time.sleep(0.05)
 
     def _connect(self) -> None:
         config = self._config
@@ -148,15 +150,21 @@ class Service(ConsumerRebalanceListener):
             heartbeat_interval_ms=round(min(200 * config.session_timeout, 1000)),
             metadata_max_age_ms=30_000,
         )
+        poll_in_batches(self._consumer)
         self._consumer.subscribe([config.topics.source], listener=self)
         self._heard()
 
     def _read(self) -> None:
         consumer = self._consumer
-        polled = consumer.poll(POLL_MILLISECONDS, POLL_RECORDS)
+        polled = consumer.poll(POLL_MILLISECONDS, POLL_BATCHES)
         for source, partition in self._reading.items():
             if source in polled:
-                partition.take(polled[source])
+                records = records_of(polled[source], partition.position)
+                lot = records[: self._pace.lot]
+                partition.take(lot)
+                self._pace.gathered += len(lot)
+                if len(lot) < len(records):
+                    consumer.seek(source, partition.position)
         if polled:
             self._heard()
         elif time.monotonic() - self._heard_at > PROBE_SECONDS:
@@ -198,11 +206,7 @@ class Service(ConsumerRebalanceListener):
                 if (end := self._consumer.highwater(source)) is not None:
                     claim.lag = max(end - partition.position, 0)
             claim.work()
-        behind = sum(claim.lag for claim in self._claims.values()) > BEHIND_RECORDS
-        now = time.monotonic()
-        self._work_at = now + min(
-            max(GATHER_TIMES * (now - began), GATHER_LEAST), GATHER_BEHIND if behind else GATHER_MOST
-        )
+        self._pace.worked(time.monotonic() - began, sum(claim.lag for claim in self._claims.values()))
 
     def _save(self) -> None:
         deadline = time.monotonic() + (0 if self._trouble else SAVE_SECONDS)

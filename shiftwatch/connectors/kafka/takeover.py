@@ -20,11 +20,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Extent:
-    """What the brokers hold of an input partition."""
+    """What the brokers hold of an input partition, and the group's offset in it."""
 
     topic_id: str | None
     start: int
     end: int
+    committed: int | None = None
 
 
 def take_over(
@@ -32,8 +33,7 @@ def take_over(
 ) -> tuple[Partition, int]:
     """The partition, ready to replay, and the number of records that it needs and Kafka no longer has."""
     source, name = config.topics.source, f"{config.topics.source}-{number}"
-    start = extent.start if config.start == "earliest" else extent.end
-    progress = saved.progress or Progress(source, extent.topic_id, config.layout, start, start, time.time())
+    progress = saved.progress or _first_progress(config, name, extent)
     if progress.topic != source:
         raise InputError(
             f"the group {config.topics.group} watches {progress.topic}: give {source} another --group"
@@ -76,6 +76,19 @@ def take_over(
     text = "%s: taken over at offset %d, with %d key(s) and %d record(s) to replay"
     log.info(text, name, progress.offset, len(partition.keys), progress.offset - progress.replay_offset)
     return partition, lost
+
+
+def _first_progress(config: Config, name: str, extent: Extent) -> Progress:
+    start = extent.start if config.start == "earliest" else extent.end
+    if extent.committed is not None:
+        start = extent.committed
+        log.warning(
+            "%s: there is no saved state, so new monitors start at the group's offset %d", name, start
+        )
+    # No more keys than records came before, so lives that count from here give ids that were never used.
+    return Progress(
+        config.topics.source, extent.topic_id, config.layout, start, start, time.time(), lives=start
+    )
 
 
 def _differs(key: Key, config: Config) -> bool:

@@ -1,7 +1,6 @@
 """A partition's owner with lists in place of Kafka, so that a test can crash it a hundred times a second."""
 
 import json
-from collections import namedtuple
 
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import Config, Topics
@@ -9,16 +8,13 @@ from shiftwatch.connectors.kafka.connection import Connection
 from shiftwatch.connectors.kafka.takeover import Extent, take_over
 from shiftwatch.connectors.metrics import Metrics
 
-Record = namedtuple("Record", "offset timestamp key value")
 TOPICS = Topics.named("t", events="events", dead_letters="dead-letters", forecasts="forecasts")
 
 
 def log_of(rows):
     """Records from (second, key, value), where the value is bytes or goes through JSON."""
     return [
-        Record(
-            offset, 1000 * second, key and key.encode(), v if isinstance(v, bytes) else json.dumps(v).encode()
-        )
+        (offset, 1000 * second, key and key.encode(), v if isinstance(v, bytes) else json.dumps(v).encode())
         for offset, (second, key, v) in enumerate(rows)
     ]
 

@@ -130,6 +130,16 @@ def test_a_target_is_watched_and_forecast_by_name():
     assert list(forecasts[0]["values"]) == ["sales"]
 
 
+def test_a_forecast_that_cannot_be_made_costs_no_event():
+    owner = Owner(log_of(one_key()), forecast=10**9, forecast_every=350).read().commit()
+    events, forecasts, letters = owner.results()
+    assert (len(events), forecasts) == (2, [])
+    assert [(letter["reason"], letter["offset"]) for letter in letters] == [
+        ("no-forecast", 349),
+        ("no-forecast", 699),
+    ]
+
+
 def test_only_keys_whose_options_changed_start_afresh(caplog):
     log = log_of([*one_key(100, "a"), *one_key(100, "b")])
     owner = Owner(log).read(150).snapshot().read().commit()

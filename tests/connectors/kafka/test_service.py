@@ -31,7 +31,7 @@ def expected(X):
 
 
 def test_it_waits_for_its_topic_reads_any_producer_and_sets_bad_records_aside(broker, tmp_path):
-    topic = "late"
+    topic = f"late-{free_port()}"
     with Member(broker.bootstrap, topic, tmp_path) as member:
         member.wait_for(lambda: "does not exist yet" in member.get("/readyz")[1], "the complaint")
         broker.new_topic(name=topic)
@@ -65,7 +65,7 @@ def test_it_waits_for_its_topic_reads_any_producer_and_sets_bad_records_aside(br
 
 
 def test_state_larger_than_a_message_moves_to_a_replacement_without_the_input(broker, tmp_path):
-    X = np.random.default_rng(1).normal(size=(700, 60)).round(4) + 3 * (np.arange(700) >= 500)[:, None]
+    X = np.random.default_rng(1).normal(size=(700, 150)).round(4) + 3 * (np.arange(700) >= 500)[:, None]
     records = [(b"wide", json.dumps({"x": row}).encode()) for row in X.tolist()]
     topic = broker.new_topic()
     broker.produce(topic, records[:490])
@@ -94,6 +94,22 @@ def test_short_retention_is_warned_of_and_its_loss_is_reported(broker, tmp_path)
         member.start().wait_until_ready()
         assert "RECORDS LOST: offsets 0 to 199" in member.log
         assert member.metric("lost_records_total") == 200
+
+
+def test_without_its_state_it_goes_on_from_the_group_s_offset(broker, tmp_path):
+    topic = broker.new_topic()
+    broker.produce(topic, RECORDS)
+    with Member(broker.bootstrap, topic, tmp_path) as member:
+        member.wait_until_committed(broker, topic)
+        member.stop(signal.SIGTERM)
+        with closing(broker.admin()) as admin:
+            admin.delete_topics([f"shiftwatch.{topic}.state"])
+        broker.produce(topic, RECORDS)
+        member.start().wait_until_committed(broker, topic)
+        assert "no saved state" in member.log
+    events = output(broker, topic)
+    assert summary(events) == 2 * expected(STEP[:, None])
+    assert len({(event["id"], event["kind"]) for event in events}) == len(events)
 
 
 def test_a_new_group_can_start_at_the_end_and_forecast(broker, tmp_path):
