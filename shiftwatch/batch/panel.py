@@ -23,6 +23,9 @@ class Panel:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, rows: Any) -> "Panel":
+        return Panel(self.values[rows], self.names, None if self.times is None else self.times[rows])
+
 
 def as_panel(table: Any, what: str = "X") -> Panel:
     """Accept a Panel, an array, a list, a data frame, a series, a dict of columns or a list of dicts."""

@@ -14,7 +14,6 @@ from shiftwatch.stream.models.base import Model, Moved
 from shiftwatch.stream.summaries import before_and_after
 
 FEWEST_BEFORE = 8
-WANDERING = 0.97  # the sum of a predictor's weights
 
 
 class Evidence(NamedTuple):
@@ -54,7 +53,7 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
         for residual in named:
             name, values = model.subject(residual, rows, residuals)
             channel = engine.arrays.channels[residual]
-            wanders = channel["weights"].sum() > WANDERING or channel["slope"] != 0
+            wanders = channel["wanders"] or channel["slope"] != 0
             moved.append(Moved(name, *before_and_after(aspect, values[:split], values[split:], wanders)))
     else:
         split, interval = _sharpen_joint(model.losses(rows, finding.split), finding, earliest, latest)
@@ -62,6 +61,9 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
 
     changed = np.zeros(layout.residuals, bool)
     changed[layout.owners[finding.moved]] = True
+    if aspect == LEVEL and interval[0] < interval[1]:
+        # Short of a plain jump, a wandering channel follows its new level, and its fit learns from the move.
+        changed &= engine.arrays.channels["wanders"] == 0
     first = evidence.first
     return Account(
         first + split,

@@ -8,11 +8,12 @@ import numpy as np
 from shiftwatch.batch.parallel import serial_blas
 from shiftwatch.batch.thresholds import crossing_rate, level_for
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.fitting import RESTLESS_DOUBT
 from shiftwatch.kernels.live.memory import STEPS, Arrays
 from shiftwatch.stream.layout import Layout
 
 # Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
-OVERLAP = 2.0
+OVERLAP = 2.5
 CORRELATION_ROWS = 512
 
 
@@ -64,9 +65,10 @@ def _variance_and_doubt(
     variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
     variance = np.maximum(variance, moments[1] * (1 - 1 / np.sqrt(fitted[owners])))
     # A fitted trend is carried beyond its rows.
-    variance[:, :k] *= 1 + (channels["slope"] != 0) * 3 * lengths * (fitted + lengths) / fitted**2
+    carried = 1 + (channels["slope"] != 0) * 3 * lengths * (fitted + lengths) / fitted**2
+    variance[:, : 3 * k] *= np.tile(carried, 3)
     doubt = np.empty_like(variance)
-    doubt[:] = 0.5 / fitted[owners]
+    doubt[:] = (0.5 / fitted + RESTLESS_DOUBT * channels["restless"])[owners]
     doubt[:, :k] += 1 / (1 / np.maximum(channels["doubt"], 1e-12) + 3 * fitted / lengths)
     doubt[:, 2 * k :] += 0.15 / lengths  # the size of the other factor varies from window to window
     return variance, doubt

@@ -18,8 +18,9 @@ from shiftwatch.stream.preparation import Preparation
 from shiftwatch.stream.settings import Settings
 from shiftwatch.stream.times import Stamps, TimeRing
 
-WARMUP = 50
+WARMUP = 100
 LONGEST_FIT_INTERVAL = 16_384
+CONFIRMING = 0.9  # the fresh fit has errors of its own
 ROWS_TO_REFINE = 32
 LONGEST_WAIT = 128
 BLOCK_VALUES = 1 << 16  # rows are prepared in blocks that stay in the cache
@@ -114,7 +115,7 @@ class Detector:
         # The moving sums may have had more rows to compare with than are kept.
         needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
         ratios = self.engine.arrays.ratios
-        if ratios[window] < max(needed, 0.5):
+        if ratios[window] < CONFIRMING * max(needed, 0.5):
             if ratios.max() < 1:
                 return []
             score, window = float(ratios.max()), int(np.argmax(ratios))
@@ -161,7 +162,6 @@ class Detector:
             self.start, stop = stop, now
         changed = account.changed | self.model.joint
         self.engine.restart(self.start, changed, ~(account.changed & (account.aspect == DYNAMICS)))
-        self.engine.arrays.channels["trending"][changed] = 0
         if now - self.start >= fewest:
             self._fit(stop)
         else:

@@ -10,7 +10,7 @@ from shiftwatch.batch.intervals import change_interval
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.splits import scan_splits
 from shiftwatch.stream.engine import Engine
-from shiftwatch.stream.layout import DYNAMICS, SPREAD, Family
+from shiftwatch.stream.layout import DYNAMICS, SPREAD, Family, Layout
 
 FALSE_NAMING = 0.01
 # A shift of level or coefficients also moves the spread and dynamics scores, but not the other way round.
@@ -45,6 +45,7 @@ def diagnose(engine: Engine, scores: Floats, window: int, guess: int, earliest: 
     for _ in range(3):
         shifts, statistics, noise = contrast(scores, split, variances)
         family = _likeliest_family(engine, window, statistics / noise)
+        family = _underlying_family(engine.layout, family, shifts, statistics)
         chosen = statistics if family.aspect == SPREAD else statistics / np.sqrt(noise)
         named, thin = _members(engine, window, family, chosen)
         used = np.arange(family.first, family.stop) if thin else named
@@ -86,6 +87,19 @@ def _likeliest_family(engine: Engine, window: int, statistics: Floats) -> Family
         return clear, ratio * PREFERENCE.get(family.aspect, 1.0) if clear else ratio
 
     return engine.layout.families[max(range(len(engine.layout.families)), key=merit)]
+
+
+def _underlying_family(layout: Layout, family: Family, shifts: Floats, statistics: Floats) -> Family:
+    """Level, where the strongest channel's level has moved far enough to account for its other scores."""
+    top = family.first + int(np.argmax(statistics[family.members]))
+    residual = top % layout.residuals
+    if (
+        family.aspect in PREFERENCE
+        and shifts[top] > 0
+        and abs(shifts[residual]) > 0.6 * max(shifts[top], 1.0)
+    ):
+        return next(other for other in layout.families if other.first <= residual < other.stop)
+    return family
 
 
 def _limits(engine: Engine, window: int, family: Family) -> Floats:

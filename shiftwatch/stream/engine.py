@@ -120,6 +120,8 @@ class Engine:
         """Fit the `changed` residuals from `row` on, starting from their old dependence where that still holds."""
         channels, owners = self.arrays.channels, self.layout.owners
         channels["since"][changed] = row
+        channels["settling"][changed], channels["trending"][changed] = 1, 0
+        channels["was_restless"][changed] = channels["restless"][changed]
         channels["prior"][changed] = channels["gram"][changed]
         channels["prior_rows"][changed] = (np.minimum(channels["gram_rows"], INHERITED_ROWS) * same_dynamics)[
             changed

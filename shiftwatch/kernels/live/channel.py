@@ -32,7 +32,7 @@ def score_value(channel: Any, value: float, row: int) -> tuple[float, float, flo
         return nan, -MAX_SCORE, nan
     dynamics = level * channel.lean
     channel.lean = LEAN_GAIN * min(max(level, -1.0), 1.0)
-    return level, spread, dynamics
+    return level * (channel.boost if channel.beyond > 2 else 1.0), spread, dynamics
 
 
 @inline_kernel
@@ -60,6 +60,8 @@ def innovation(channel: Any, value: float, row: int) -> float:
             channel.features[LAGS] += FAST * channel.excess
             channel.features[LAGS + 1] += SLOW * channel.excess
         channel.excess = 0.0
+    far = abs(residual) >= channel.jump or abs(value - channel.middle) > channel.reach
+    channel.beyond = channel.beyond + 1 if far else 0
     if abs(residual) > channel.fence:
         # A jump far beyond any shock seen so far is never followed, so it raises an alarm if it lasts.
         channel.excess = residual if abs(residual) < channel.jump else 0.0
@@ -102,7 +104,7 @@ def deflate(channel: Any, residual: float) -> float:
 @inline_kernel
 def rewind(channel: Any) -> None:
     """Forget the values, and keep the fit."""
-    channel.seen = channel.repeats = 0
+    channel.seen = channel.repeats = channel.beyond = 0
     channel.previous = nan
     channel.lean = channel.excess = 0.0
     channel.volatility = 1.0

@@ -1,6 +1,6 @@
 """Fit each channel's predictor, limits and rank table to the rows of its regime."""
 
-from math import isnan, log
+from math import isnan, log, sqrt
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,25 @@ from shiftwatch.kernels.jit import Floats, Ints, kernel
 from shiftwatch.kernels.live.channel import predict, remember, rewind
 from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS, arrays_of
 from shiftwatch.kernels.live.ranks import fit_table
+from shiftwatch.kernels.live.samples import (
+    dot,
+    median_of_sample,
+    remove_spikes,
+    small_and_typical,
+    variance_of,
+)
 from shiftwatch.kernels.live.stepwise import TIME, VALUE, fit_weights, unexplained
 
 FEWEST_VALUES = 16
-SAMPLE = 31
 SPIKE = 10.0  # in typical steps from one value to the next
 FENCE = 5.0  # in mean absolute residuals
 POOLED_ROWS = 512  # the last regime's dependence makes a short one's rows up to this many
+RESTLESS_ROWS = 2048  # how long a channel is remembered to have drifted
+# Real drift comes in bursts. Sums on a channel that is all drift get the tails of Student's t with 4 degrees.
+RESTLESS_DOUBT = 1 / 8
+USUAL_THRESHOLD = 25.0
+REACH = 5.0  # in standard deviations of the values
+LONGEST_TRANSITION = 64
 NEVER = 1 << 60
 
 
@@ -25,13 +37,17 @@ def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity
     arrays = arrays_of(memory)
     scratch = np.empty((4, len(table)))
     terms = np.empty((TERMS, len(table)))
+    clock = arrays.clock[0]
+    fading = 1 / (1 + (clock.rows - clock.fitted_at) / RESTLESS_ROWS)
+    clock.fitted_at = clock.rows
     for j in range(len(arrays.channels)):
         channel = arrays.channels[j]
-        n = 0
-        for i in range(max(0, channel.since - first_row), len(table)):
-            if not isnan(table[i, j]):
-                scratch[0, n], scratch[1, n] = table[i, j], first_row + i
-                n += 1
+        channel.restless *= fading
+        n = gather(table, j, first_row, channel.since, scratch)
+        if channel.settling and (cut := transition(scratch[0, :n])):
+            channel.since, channel.restless = scratch[1, cut], channel.was_restless
+            n = gather(table, j, first_row, channel.since, scratch)
+        channel.settling = channel.settling and n <= 4 * LONGEST_TRANSITION
         channel.fitted = n
         channel.ready = n >= FEWEST_VALUES
         channel.wanted = max(n, FEWEST_VALUES) if 3 * n < 2 * len(arrays.history) else NEVER
@@ -39,6 +55,24 @@ def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity
             fit_channel(
                 channel, scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n], terms, order, rarity
             )
+
+
+@kernel
+def gather(table: Floats, j: int, first_row: int, since: int, found: Floats) -> int:
+    """Put column j's values from row `since` on in `found[0]`, and their rows in `found[1]`."""
+    n = 0
+    for i in range(max(0, since - first_row), len(table)):
+        if not isnan(table[i, j]):
+            found[0, n], found[1, n] = table[i, j], first_row + i
+            n += 1
+    return n
+
+
+@kernel
+def transition(values: Floats) -> int:
+    """How many values to drop from a regime that began with a ramp, which would pass for drift."""
+    cut = min(len(values) // 2, LONGEST_TRANSITION)
+    return cut if cut >= 40 and variance_of(values) > 1.6 * variance_of(values[cut:]) else 0
 
 
 @kernel
@@ -69,7 +103,7 @@ def fit_channel(
         values[i] -= channel.base
     remove_spikes(values, clean, SPIKE * step)
     channel.origin = (rows[0] + rows[-1]) / 2
-    channel.filtered = channel.gram_rows = 0
+    channel.filtered = channel.wanders = channel.gram_rows = 0
     channel.offset = channel.slope = channel.doubt = 0.0
     for i in range(FEATURES):
         channel.weights[i] = 0.0
@@ -116,6 +150,8 @@ def fit_predictor(
     gram = centred_gram(terms, n)
     if gram[VALUE, VALUE] <= 1e-9:
         return
+    channel.middle = dot(clean, np.ones(len(clean)), len(clean)) / len(clean)
+    channel.reach = REACH * unit * sqrt(gram[VALUE, VALUE] / n)
     # Both regimes are put in units of their own noise.
     noise = unexplained(gram) / max(n - TERMS, 1)
     lent = min(channel.prior_rows, max(POOLED_ROWS - n, 0.0))
@@ -124,6 +160,7 @@ def fit_predictor(
             gram[i, j] = gram[i, j] / noise + lent * channel.prior[i, j]
     fit_weights(channel, gram, n + lent, order)
     channel.slope *= unit
+    channel.boost = sqrt(1 + USUAL_THRESHOLD * RESTLESS_DOUBT * channel.restless)
 
 
 @kernel
@@ -138,20 +175,6 @@ def centred_gram(terms: Floats, n: int) -> Floats:
         for j in range(k + 1):
             gram[k, j] = gram[j, k] = dot(terms[k], terms[j], n)
     return gram
-
-
-@kernel
-def dot(left: Floats, right: Floats, n: int) -> float:
-    """Four sums side by side keep the processor busy, and round alike on every processor."""
-    a = b = c = d = 0.0
-    for block in range(n // 4):
-        a += left[4 * block] * right[4 * block]
-        b += left[4 * block + 1] * right[4 * block + 1]
-        c += left[4 * block + 2] * right[4 * block + 2]
-        d += left[4 * block + 3] * right[4 * block + 3]
-    for i in range(n - n % 4, n):
-        a += left[i] * right[i]
-    return (a + b) + (c + d)
 
 
 @kernel
@@ -186,62 +209,3 @@ def jump_limit(residuals: Floats, values: Floats, clean: Floats, scale: float, r
     top = max(lasting, second, 3 * scale)
     power = min(max(log(top / (2 * scale)) / log(max(len(residuals) / 10, 4.0)), 0.15), 1.0)
     return top * max(2.0, (rarity / len(residuals)) ** power)
-
-
-@kernel
-def remove_spikes(values: Floats, clean: Floats, limit: float) -> None:
-    """A value further than `limit` from the median of its five neighbours gives way to that median."""
-    n = len(values)
-    near = np.empty(5)
-    alert = 0
-    for i in range(n):
-        clean[i] = values[i]
-        if abs(values[min(i + 1, n - 1)] - values[i]) > limit:
-            alert = 3
-        if alert > 0:
-            alert -= 1
-            for k in range(5):
-                near[k] = values[min(max(i - 2, 0), n - 5) + k]
-            sort_few(near, 5)
-            if abs(values[i] - near[2]) > limit:
-                clean[i] = near[2]
-
-
-@kernel
-def median_of_sample(values: Floats) -> float:
-    sample = np.empty(SAMPLE)
-    count = min(SAMPLE, len(values))
-    for k in range(count):
-        sample[k] = values[k * len(values) // count]
-    sort_few(sample, count)
-    return sample[count // 2]
-
-
-@kernel
-def small_and_typical(values: Floats) -> tuple[float, float]:
-    """The least and the median size in a sample of the values that are not 0."""
-    nonzero = 0
-    for value in values:
-        nonzero += value != 0
-    sample = np.zeros(SAMPLE)
-    count = min(SAMPLE, nonzero)
-    taken = credit = 0
-    for value in values:
-        credit += count if value != 0 else 0
-        if credit >= nonzero > 0:
-            credit -= nonzero
-            sample[taken] = abs(value)
-            taken += 1
-    sort_few(sample, count)
-    return sample[0], sample[count // 2]
-
-
-@kernel
-def sort_few(values: Floats, count: int) -> None:
-    """Insertion sort: numba's own sort takes seconds to compile."""
-    for i in range(1, count):
-        value, place = values[i], i
-        while place > 0 and values[place - 1] > value:
-            values[place] = values[place - 1]
-            place -= 1
-        values[place] = value

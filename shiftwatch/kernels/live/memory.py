@@ -27,6 +27,7 @@ CLOCK = np.dtype(
         ("rows", "i8"),
         ("missing", "i8"),
         ("due", "i8"),  # kernels hand back control once this many rows are in
+        ("fitted_at", "i8"),
         ("watching", "i8"),
         ("patience", "i8"),  # so many missing residuals in a row ask for a new fit; 0 for never
         ("score", "f8"),
@@ -41,6 +42,7 @@ CHANNEL = np.dtype(
         ("absent", "i8"),
         ("seen", "i8"),
         ("repeats", "i8"),
+        ("beyond", "i8"),  # residuals in a row that were past the jump limit
         ("previous", "f8"),
         ("lean", "f8"),  # the last score, clipped
         ("excess", "f8"),  # the last residual, if it was held back as a possible spike
@@ -49,6 +51,8 @@ CHANNEL = np.dtype(
         # Set by a fit
         ("ready", "i8"),
         ("filtered", "i8"),
+        ("wanders", "i8"),  # the weights sum to 1
+        ("restless", "f8"),  # the share of variance that slow drift has lately had
         ("clustered", "i8"),
         ("stuck_after", "i8"),
         ("base", "f8"),
@@ -56,6 +60,12 @@ CHANNEL = np.dtype(
         ("scale", "f8"),
         ("fence", "f8"),
         ("jump", "f8"),
+        ("middle", "f8"),
+        ("reach", "f8"),  # how far from the middle drift is expected to go
+        (
+            "boost",
+            "f8",
+        ),  # undoes the allowance for drift, for values that stay past the jump limit or the reach
         ("slope", "f8"),
         ("origin", "f8"),
         ("weights", "f8", FEATURES),
@@ -67,6 +77,8 @@ CHANNEL = np.dtype(
         ("gram_rows", "f8"),
         # Set by a change
         ("since", "i8"),
+        ("settling", "i8"),
+        ("was_restless", "f8"),
         ("trending", "i8"),
         ("prior", "f8", (TERMS, TERMS)),
         ("prior_rows", "f8"),

@@ -13,6 +13,7 @@ TIME, VALUE = TERMS - 2, TERMS - 1
 SLOW_TERM_PENALTY = 3.0
 # The Dickey-Fuller test's 1% points, without and with a trend.
 UNIT_ROOT, UNIT_ROOT_WITH_TREND = 3.4, 4.0
+LEAST_WANDER = 0.25  # a predictor that explains less of the variance is not that of a random walk
 COLLINEAR = 1e-9
 
 
@@ -91,7 +92,8 @@ def fit_weights(channel: Any, gram: Floats, rows: float, order: int) -> None:
     trended = chosen[TIME]
     total, variance = persistence(matrix, chosen)
     critical = UNIT_ROOT_WITH_TREND if trended else UNIT_ROOT
-    wanders = variance > 0 and 1 - total < critical * sqrt(noise * variance) + 1e-9 and total > 0.4
+    explained = 1 - noise * rows / gram[VALUE, VALUE]
+    wanders = 1 - total < critical * sqrt(noise * variance) + 1e-9 and min(total, explained) > LEAST_WANDER
     if wanders and trended:
         sweep(matrix, chosen, TIME)  # the drift of a random walk is in its offset
         total, variance = persistence(matrix, chosen)
@@ -102,11 +104,14 @@ def fit_weights(channel: Any, gram: Floats, rows: float, order: int) -> None:
                 channel.weights[i] -= matrix[i, j] * (1 - total) / variance  # makes them sum to 1
     channel.slope = matrix[TIME, VALUE] if chosen[TIME] else 0.0
     channel.filtered = variance > 0 or chosen[TIME]
+    channel.wanders = wanders
+    if wanders or channel.weights[LAGS] + channel.weights[LAGS + 1] > 0:
+        channel.restless = max(channel.restless, explained)
     channel.doubt = 1 / rows
     if variance > 0 and not wanders:
         channel.doubt += noise * variance / max((1 - total) ** 2, 1e-12)
     channel.gram_rows = rows
     for i in range(TERMS):
         for j in range(TERMS):
-            explained = gram[i, TIME] * gram[TIME, j] / gram[TIME, TIME] if trended else 0.0
-            channel.gram[i, j] = 0.0 if i == TIME or j == TIME else (gram[i, j] - explained) / rows
+            # The next regime inherits no slope. It sees this one's trend as a tendency to wander.
+            channel.gram[i, j] = 0.0 if i == TIME or j == TIME else gram[i, j] / rows
