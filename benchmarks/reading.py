@@ -30,7 +30,7 @@ SHAPES = {
 # A child's peak memory starts from that of its parent, so a small process starts `watch` and measures it.
 MEASURE = """
 import resource, subprocess, sys
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
 usage = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), usage.ru_utime + usage.ru_stime)
 """
@@ -77,7 +77,7 @@ def whole(path):
 
 def watch(path):
     command = [sys.executable, "-c", MEASURE, sys.executable, "-m", "shiftwatch", "watch", str(path)]
-    return map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
+    return map(float, subprocess.check_output(command).split())
 
 
 def main():

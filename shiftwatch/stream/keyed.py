@@ -44,17 +44,18 @@ class Keyed:
         for key, index in rows_of.items():
             if key not in self.feeds:
                 self.feeds[key] = Feed(self.settings, forecasting=self.forecasting)
-            feed, own, at = self.feeds[key], _rows(X, index), places[index]
-            first = feed.monitor.rows
-            events, forecasts = feed.update_many(
-                own, None if y is None else _rows(y, index), own.times, horizon=horizon, every=every
-            )
+            feed, own, at = self.feeds[key], X[index], places[index]
+            first, target = feed.monitor.rows, None if y is None else y[index]
+            events, forecasts = feed.update_many(own, target, own.times, horizon=horizon, every=every)
             found += [(at[event.at - first], _named(event, key)) for event in events]
             found += [(at[step["at"] - first], _named(step, key)) for step in forecasts]
             if self.observe:
                 self.observe(key, feed.monitor, len(own), events)
-            if self.recording and (trace := self.recording.trace(key or None, X.names, first)):
-                trace.add(own.values, feed.monitor.scores, own.times)
+            names = X.names if y is None else y.names + X.names
+            if self.recording and (trace := self.recording.trace(key or None, names, first)):
+                trace.transform = self.settings["transform"]
+                values = own.values if target is None else np.column_stack([target.values, own.values])
+                trace.add(values, feed.monitor.scores, own.times)
         return [outcome for _, outcome in sorted(found, key=lambda pair: pair[0])]
 
     def flush(self) -> list[Outcome]:
@@ -64,10 +65,6 @@ class Keyed:
     def forecast(self, key: str, horizon: int) -> list[Outcome]:
         """The key's forecast from its latest row, or nothing if it has seen too few."""
         return [_named(step, key) for step in self.feeds[key].forecast(horizon)]
-
-
-def _rows(panel: Panel, index: Any) -> Panel:
-    return Panel(panel.values[index], panel.names, None if panel.times is None else panel.times[index])
 
 
 def _named(outcome: Outcome, key: str) -> Outcome:

@@ -25,7 +25,9 @@ class Trace:
     Attributes
     ----------
     names
-        The channels.
+        The channels, after the target if there is one.
+    transform
+        What the monitor made of the values before it watched them: "diff", "log-return" or None.
     rows, times
         The first row of each bucket, and its time: datetime64, numbers, or None.
     low, high
@@ -42,6 +44,7 @@ class Trace:
         # The least values, then the negated greatest ones and scores, so that one reduction serves all.
         self._least = np.empty((0, 2 * len(names) + 1))
         self.times: NDArray[Any] | None = None
+        self.transform: str | None = None
 
     @property
     def rows(self) -> NDArray[np.int64]:

@@ -192,13 +192,11 @@ def read_table(
     source = Input(path, progress=progress)
     table = Table(Opener(source, options, tell), next(source.parts()), apart=apart)
     table.describe("Reading")
-    batches = list(table.batches())
+    value_parts, time_parts = zip(*((rows.values, rows.times) for rows in table.batches()), strict=True)
     table.sum_up()
-    values = np.empty((sum(map(len, batches)), len(table.channels) + len(apart)))
-    np.concatenate([rows.values for rows in batches], out=values)
-    times = (
-        _for_users(np.concatenate([rows.times for rows in batches]), table.zoned) if table.timeline else None
-    )
+    values = np.empty((sum(map(len, value_parts)), len(table.channels) + len(apart)))
+    np.concatenate(value_parts, out=values)
+    times = _for_users(np.concatenate(time_parts), table.zoned) if table.timeline else None
     width = len(table.channels)
     empty = np.array([np.isnan(column[0]) and np.isnan(column).all() for column in values.T[:width]])
     if empty.all():
