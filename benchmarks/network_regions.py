@@ -45,9 +45,8 @@ def main():
     print(f"np.sort: {sort:.3f} s")
     x = sparse_var(rng, 500, 100)[0] + common_part(rng, 500, 100)[0]
     for name, options in NETWORKS.items():
-        print(
-            f"network, 500 x 100, all tuned, {name}: {seconds(partial(sw.network, x, **options)) / sort:.1f} sorts"
-        )
+        sorts = seconds(partial(sw.network, x, **options)) / sort
+        print(f"network, 500 x 100, all tuned, {name}: {sorts:.1f} sorts")
     for name, clean in (("shapes", shapes(rng)), *photographs()):
         for noise in (10, 25, 57):
             noisy = clean + rng.normal(0, noise, clean.shape)

@@ -177,6 +177,13 @@ def test_forecasts_run_the_var_ahead_and_know_their_error(rng):
     np.testing.assert_allclose(deviations[:, 0], [1, 1, 1.28, 1.28], rtol=0.15)
 
 
+def test_forecasts_of_growing_or_nearly_empty_series_stay_in_range(rng):
+    growing = 1.05 ** np.arange(80)[:, None] + rng.standard_normal((80, 3))
+    for x in (growing, rng.poisson(0.03, (90, 30))):
+        fit = sw.network(x, factors=2 * (x is not growing))
+        assert np.abs(fit.forecast(500, restricted=False)).max() < 3 * x.max()
+
+
 def test_lists_the_edges_that_differ_between_regimes(rng):
     x = pd.concat([chain(rng, 800, weight) for weight in (0, 0.5, 0.5, -0.5, 0)], ignore_index=True)
     regimes = sw.network(x, changes=[800, 1600, 2400, 3200], alpha=0.001)

@@ -110,6 +110,12 @@ def test_empty_cells_and_channels_are_left_out(rng):
     assert np.isnan(fitted[..., 2]).all()
 
 
+def test_texture_is_not_taken_for_noise(rng):
+    clean = np.zeros((128, 128))
+    clean[50:] = rng.normal(0, 5, (78, 128))
+    assert sw.regions(clean + rng.standard_normal(clean.shape), depth=1).noise[0] == pytest.approx(1, abs=0.2)
+
+
 def test_a_known_noise_level_is_used(rng):
     noisy = nested() + rng.standard_normal(nested().shape)
     np.testing.assert_allclose(sw.regions(noisy).noise, 1, atol=0.06)

@@ -7,7 +7,7 @@ from itertools import count, islice, repeat
 import numpy as np
 
 from shiftwatch.batch.checks import flag, whole
-from shiftwatch.batch.design import Floats, solve_gram
+from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.adjustment import adjust, count_factors
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.transition import as_transition, yule_walker
@@ -16,6 +16,7 @@ MOST_STEPS = 10_000
 ORIGINS = 200  # the latest rows, from which forecasts are made to measure their error
 TRUNCATION = 20
 PERMUTATIONS = 10
+RIDGE = 0.02  # a block's common part is close to singular
 
 # The common part of some rows, and its forecasts from each of them, one step after another.
 Common = tuple[Floats, Iterator[Floats]]
@@ -28,7 +29,7 @@ def predict(model: Model, horizon: int, restricted: bool) -> tuple[Floats, Float
     rows = model.values[-ORIGINS - model.order :]
     way = _no_factors if model.factors == 0 else _restricted if restricted else _unrestricted
     common, common_steps = way(model, rows, horizon)
-    own_steps = _run_ahead(as_transition(model.betas), rows - common)
+    own_steps = _run_ahead(_stable(as_transition(model.betas)), rows - common)
 
     values = np.empty((horizon, rows.shape[1]))
     deviations = np.tile(model.values.std(axis=0), (horizon, 1))
@@ -68,9 +69,11 @@ def _unrestricted(model: Model, rows: Floats, horizon: int) -> Common:
 def _through_blocks(model: Model, rows: Floats, channels: np.ndarray) -> Common:
     """The common part of any factors + 1 channels is a VAR. What it leaves of them all is static."""
     matrix = np.zeros((len(channels), len(channels)))
+    ridge = RIDGE * model.moments.common[0].diagonal().mean()
     for block in np.array_split(channels, max(len(channels) // (model.factors + 1), 1)):
         equations = yule_walker(model.moments.common[:2, block[:, None], block], 1)
-        matrix[np.ix_(block, block)] = solve_gram(equations.gram, equations.crosses.T).T
+        gram = equations.gram + ridge * np.eye(len(block))
+        matrix[np.ix_(block, block)] = np.linalg.solve(gram, equations.crosses.T).T
     filtered = model.values[1:] - model.values[:-1] @ matrix.T
     axes = np.linalg.eigh(filtered.T @ filtered)[1][:, -model.factors :]
     shocks = filtered[-len(rows) - TRUNCATION :] @ axes
@@ -81,17 +84,22 @@ def _through_blocks(model: Model, rows: Floats, channels: np.ndarray) -> Common:
     return common, _run_ahead(matrix[None], common)
 
 
+def _stable(transition: Floats) -> Floats:
+    """A sparse fit can be explosive. Damp it until its largest root is 1."""
+    if np.abs(transition).sum(axis=(0, 2)).max() <= 1:
+        return transition
+    order, p, _ = transition.shape
+    companion = np.vstack([np.hstack(list(transition)), np.eye((order - 1) * p, order * p)])
+    radius = max(np.abs(np.linalg.eigvals(companion)).max(), 1.0)
+    return transition / radius ** np.arange(1, order + 1)[:, None, None]
+
+
 def _run_ahead(transition: Floats, rows: Floats) -> Iterator[Floats]:
     """A VAR's forecasts from every row at once, one step after another."""
-    padded = np.vstack([np.zeros((len(transition), rows.shape[1])), rows])
-    recent = deque(
-        (padded[len(transition) - lag :][: len(rows)] for lag in range(len(transition))), len(transition)
-    )
-    limit = 1e3 * np.abs(rows).max()  # a sparse fit need not be stable
+    order = len(transition)
+    padded = np.vstack([np.zeros((order, rows.shape[1])), rows])
+    recent = deque((padded[order - lag :][: len(rows)] for lag in range(order)), order)
     while True:
-        recent.appendleft(
-            np.clip(
-                sum(past @ matrix.T for past, matrix in zip(recent, transition, strict=True)), -limit, limit
-            )
-        )
+        terms = [past @ matrix.T for past, matrix in zip(recent, transition, strict=True)]
+        recent.appendleft(np.sum(terms, axis=0))
         yield recent[0]

@@ -1,5 +1,6 @@
 """Changes in mean across a 2-D field (Kaul, "Segmentation of high dimensional means...", 2021)."""
 
+from itertools import count
 from numbers import Real
 from typing import Any
 
@@ -74,18 +75,20 @@ def _checked_noise(noise: Any, channels: int) -> Floats:
 
 def _link(tree: Quartering, means: Floats, cells: list[int], covariance: Floats, confidence: float) -> Region:
     """Turn the tree's arrays into linked regions with their intervals, and return the root."""
-    drifts, variances = (losses.tolist() for losses in tree.losses(covariance))
-    labels = iter(range(len(means)))
+    # Flat lists, since a list for each of 100,000 boxes keeps the garbage collector busy.
+    (w_drifts, h_drifts), (w_variances, h_variances) = (part.T.tolist() for part in tree.losses(covariance))
+    rows = zip(*tree.boxes.T.tolist(), *tree.cuts.T.tolist(), tree.parents.tolist(), strict=True)
+    labels = count()
     nodes: list[Region] = []
-    rows = zip(tree.boxes.tolist(), tree.cuts.tolist(), tree.parents.tolist(), strict=True)
-    for k, (box, cuts, parent) in enumerate(rows):
-        spans = (box[0], box[1]), (box[2], box[3])
-        if cuts == box[1::2]:
-            nodes.append(Region(*spans, cells[k], means[k], next(labels), UNCUT, UNCUT, UNCUT, []))
+    for k, (left, right, low, high, w_cut, h_cut, parent) in enumerate(rows):
+        w, h = (left, right), (low, high)
+        if (w_cut, h_cut) == (right, high):
+            nodes.append(Region(w, h, cells[k], means[k], next(labels), UNCUT, UNCUT, UNCUT, []))
         else:
-            axes = zip(cuts, spans, drifts[k], variances[k], strict=True)
-            change, intervals, vanishing = zip(*(_cut(*axis, confidence) for axis in axes), strict=True)
-            nodes.append(Region(*spans, cells[k], means[k], None, change, intervals, vanishing, []))
+            across = _cut(w_cut, w, w_drifts[k], w_variances[k], confidence)
+            down = _cut(h_cut, h, h_drifts[k], h_variances[k], confidence)
+            change, intervals, vanishing = zip(across, down, strict=True)
+            nodes.append(Region(w, h, cells[k], means[k], None, change, intervals, vanishing, []))
         if parent >= 0:
             nodes[parent].children.append(nodes[k])
     return nodes[0]

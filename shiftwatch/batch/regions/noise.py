@@ -9,6 +9,7 @@ from shiftwatch.batch.design import Floats
 FEWEST_BLOCKS = 30
 TILE = 16
 FEWEST_TILES = 16
+QUARTILE = 0.9  # the lower quartile of a tile's mean square, in Gaussian noise of variance 1
 SPIKE = 2.0  # in units of noise, beyond all eight neighbours
 
 
@@ -25,11 +26,11 @@ def _variance(channel: Floats) -> float:
         return float(np.sum(np.diff(seen) ** 2)) / (2 * max(len(seen) - 1, 1))
     overall = float(np.nansum(squares)) / blocks
 
-    # Texture passes for noise, but it gathers in some tiles and leaves the typical one alone.
+    # Texture passes for noise, but it gathers in some tiles and leaves the calmer ones alone.
     across, down = squares.shape[0] // TILE, squares.shape[1] // TILE
     tiles = squares[: across * TILE, : down * TILE].reshape(across, TILE, down, TILE).mean(axis=(1, 3))
     tiles = tiles[tiles > 0]
-    return overall if len(tiles) < FEWEST_TILES else min(overall, float(np.median(tiles)))
+    return overall if len(tiles) < FEWEST_TILES else min(overall, float(np.quantile(tiles, 0.25)) / QUARTILE)
 
 
 def without_spikes(values: Floats) -> Floats:
