@@ -44,7 +44,8 @@ def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity
         channel = arrays.channels[j]
         channel.restless *= fading
         n = gather(table, j, first_row, channel.since, scratch)
-        if channel.settling and (cut := transition(scratch[0, :n])):
+        cut = transition(scratch[0, :n]) if channel.settling else 0
+        if cut > 0:
             channel.since, channel.restless = scratch[1, cut], channel.was_restless
             n = gather(table, j, first_row, channel.since, scratch)
         channel.settling = channel.settling and n <= 4 * LONGEST_TRANSITION
