@@ -10,19 +10,10 @@ from shiftwatch.stream.diagnosis import LIKELIHOOD_RATIO_95, Finding, diagnose, 
 from shiftwatch.stream.edges import plain_jump, stuck_since
 from shiftwatch.stream.engine import Engine
 from shiftwatch.stream.layout import LEVEL, OWN_ASPECTS, SPREAD
-from shiftwatch.stream.models.base import Model, Moved
+from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.summaries import before_and_after
 
 FEWEST_BEFORE = 8
-
-
-class Evidence(NamedTuple):
-    """The regime's kept rows, from row `first` to the present one."""
-
-    first: int
-    rows: Floats
-    residuals: Floats
-    scores: Floats
 
 
 class Account(NamedTuple):
@@ -43,21 +34,25 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
     if len(scores) > latest + 1:
         stop = end_of_change(finding.project(scores), finding.split, latest + 1)
         finding = diagnose(engine, scores[:stop], window, finding.split, earliest, latest)
-    rows, residuals = evidence.rows[: finding.stop], evidence.residuals[: finding.stop]
+    evidence = evidence.part(0, finding.stop)
     layout, aspect = engine.layout, finding.family.aspect
 
     if aspect in OWN_ASPECTS:
-        named = _in_order(model, finding, rows, residuals)
-        aspect, split, interval = _sharpen_own(engine, finding, residuals[:, named[0]], named[0], latest)
+        named = _in_order(model, finding)
+        aspect, split, interval = _sharpen_own(engine, finding, evidence.residuals, named[0], latest)
         moved = []
         for residual in named:
-            name, values = model.subject(residual, rows, residuals)
-            channel = engine.arrays.channels[residual]
-            wanders = channel["wanders"] or channel["slope"] != 0
-            moved.append(Moved(name, *before_and_after(aspect, values[:split], values[split:], wanders)))
+            values, channel = model.values_of(residual, evidence), engine.arrays.channels[residual]
+            sides = before_and_after(
+                aspect, values[:split], values[split:], channel["wanders"] or channel["slope"]
+            )
+            moved.append(Moved(model.name_of(residual), *sides))
     else:
-        split, interval = _sharpen_joint(model.losses(rows, finding.split), finding, earliest, latest)
-        moved = model.explain(layout.pairs[finding.named - 3 * layout.residuals], rows[:split], rows[split:])
+        pairs = layout.pairs[finding.named - 3 * layout.residuals]
+        split, interval = _sharpen_joint(
+            model.losses(pairs, evidence, finding.split), finding, earliest, latest
+        )
+        moved = model.explain(pairs, evidence, split)
 
     changed = np.zeros(layout.residuals, bool)
     changed[layout.owners[finding.moved]] = True
@@ -75,19 +70,20 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
     )
 
 
-def _in_order(model: Model, finding: Finding, rows: Floats, residuals: Floats) -> list[int]:
+def _in_order(model: Model, finding: Finding) -> list[int]:
     """The named residuals, strongest first. Equals go by name, so that the order of a dict's keys is no matter."""
 
     def rank(component: int) -> tuple[float, bool, str | int]:
-        name = model.subject(component % model.layout.residuals, rows, residuals)[0]
+        name = model.name_of(component % model.layout.residuals)
         return -round(finding.statistics[component], 6), isinstance(name, str), name
 
     return [component % model.layout.residuals for component in sorted(finding.named.tolist(), key=rank)]
 
 
 def _sharpen_own(
-    engine: Engine, finding: Finding, values: Floats, residual: int, latest: int
+    engine: Engine, finding: Finding, residuals: Floats, residual: int, latest: int
 ) -> tuple[str, int, tuple[int, int]]:
+    values = residuals[:, residual]
     stuck = stuck_since(values, engine.arrays.channels["stuck_after"][residual])
     if stuck is not None and not 0 < stuck <= finding.interval[1] + 1:
         stuck = None

@@ -46,6 +46,7 @@ def calibrate(
             1 + skew[members] * np.sqrt(sparse / lengths[used]) / 6
         ) ** 2
         arrays.variances[used, members] = variance[used, members] * tails
+        arrays.variances[: used.start, members] = arrays.variances[used.start, members]
         arrays.limits[used, f, 0] = 1 / sparse[:, 0]
         if size > 1:
             active = moments[0, members] > 0

@@ -8,12 +8,13 @@ from shiftwatch.batch.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.rows import advance
-from shiftwatch.stream.account import Account, Evidence, account_for
+from shiftwatch.stream.account import Account, account_for
 from shiftwatch.stream.diagnosis import contrast, is_trend
 from shiftwatch.stream.engine import Engine, history_depth
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.layout import DYNAMICS
 from shiftwatch.stream.models import model_class
+from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.preparation import Preparation
 from shiftwatch.stream.settings import Settings
 from shiftwatch.stream.times import Stamps, TimeRing
@@ -152,7 +153,8 @@ class Detector:
         pending, self.pending = self.pending, None
         first, rows = self._kept()
         residuals, regressors = self.model.replay(rows, self.fit_stop - first)
-        evidence = self._evidence(first, rows, residuals, self.engine.score(residuals, regressors, first))
+        scores = self.engine.score(residuals, regressors, first)
+        evidence = Evidence(first, rows, residuals, regressors, scores).part(max(self.start - first, 0))
         account = account_for(self.model, self.engine, evidence, pending.at, pending.window)
 
         now, fewest = self.engine.rows, self.model.fewest_rows
@@ -185,15 +187,11 @@ class Detector:
             self.engine.arrays.clock[:], self.engine.arrays.history[:] = old.arrays.clock, old.arrays.history
         residuals, regressors = self.model.replay(rows, stop - first)
         scores = self.engine.fit(residuals, regressors, first, stop, self.model.own_order)
-        evidence = self._evidence(first, rows, residuals, scores)
+        evidence = Evidence(first, rows, residuals, regressors, scores).part(max(self.start - first, 0))
         self.engine.refill(evidence.scores)
         clock = self.engine.clock
         clock["watching"], clock["due"] = 1, now + min(3 * (now - self.start), LONGEST_FIT_INTERVAL)
         return evidence
-
-    def _evidence(self, first: int, rows: Floats, residuals: Floats, scores: Floats) -> Evidence:
-        skip = max(self.start - first, 0)
-        return Evidence(first + skip, rows[skip:], residuals[skip:], scores[skip:])
 
     def _event(self, kind: str, pending: Pending, account: Account) -> Event:
         at = self.engine.rows - 1

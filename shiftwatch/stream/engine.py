@@ -64,7 +64,7 @@ class Engine:
         self.clock = self.arrays.clock[0]
         self.arrays.windows[:], self.arrays.pairs[:] = windows, layout.pairs
         self.arrays.channels["clustered"] = settings.volatility
-        self.arrays.variances[:] = 1.0
+        self.arrays.variances[:] = 1e12  # stays so for components that are in no family
         for index, family in enumerate(layout.families):
             size = family.stop - family.first
             shortest = min(sum(length < family.shortest_window for length in windows), w - 1)

@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Ints
 
 LEVEL, SPREAD, DYNAMICS = "level", "spread", "dynamics"
+COEFFICIENTS = "coefficients"
 OWN_ASPECTS = (LEVEL, SPREAD, DYNAMICS)
 # Short sums of products are far from normal, and short sums of spread scores have no power.
 SHORTEST_WINDOW = {LEVEL: 4, SPREAD: 8}
@@ -57,6 +58,17 @@ def own_families(residuals: int, share: float, first: int = 0, stop: int | None 
         Family(aspect, kind * residuals + first, kind * residuals + stop, share * part)
         for kind, (aspect, part) in enumerate(zip(OWN_ASPECTS, (0.6, 0.2, 0.2), strict=True))
     )
+
+
+def with_products(
+    residuals: int, regressors: int, own: tuple[Family, ...], *groups: tuple[str, float, Ints]
+) -> Layout:
+    """Add a family of products for each (aspect, share, pairs)."""
+    families, first = list(own), 3 * residuals
+    for aspect, share, pairs in groups:
+        families.append(Family(aspect, first, first + len(pairs), share))
+        first += len(pairs)
+    return Layout(residuals, tuple(families), regressors, np.vstack([pairs for _, _, pairs in groups]))
 
 
 def all_pairs(residuals: range, regressors: range) -> Ints:

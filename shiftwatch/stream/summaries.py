@@ -10,7 +10,9 @@ from shiftwatch.stream.layout import DYNAMICS, LEVEL
 FEWEST_RECENT = 16
 
 
-def before_and_after(aspect: str, before: Floats, after: Floats, wanders: bool) -> tuple[float | None, ...]:
+def before_and_after(
+    aspect: str, before: Floats, after: Floats, wanders: bool
+) -> tuple[float | None, float | None]:
     """A channel that wanders has no level but its recent one, and its spread is that of its steps."""
     if wanders and aspect == LEVEL:
         before = before[-max(len(after), FEWEST_RECENT) :]

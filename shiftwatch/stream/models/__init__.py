@@ -7,6 +7,12 @@ from shiftwatch.stream.models.base import Model
 
 MODELS = {
     "auto": "base:Model",
+    "var": "var:Var",
+    "regression": "regression:Regression",
+    "sparse-regression": "sparse_regression:SparseRegression",
+    "factor": "factor:Factor",
+    "factor-regression": "factor_regression:FactorRegression",
+    "graph": "graph:Graph",
 }
 
 

@@ -1,17 +1,28 @@
 """What a monitor asks of its model, and the default model, which watches each channel as it is."""
 
-from collections.abc import Collection
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.batch.panel import Name
 from shiftwatch.errors import InputError
-from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.memory import LAGS
 from shiftwatch.stream.layout import Layout, own_families
 from shiftwatch.stream.settings import Settings
+
+
+class Evidence(NamedTuple):
+    """A regime's kept rows from row `first` on, and what the model and the engine made of them."""
+
+    first: int
+    rows: Floats
+    residuals: Floats
+    regressors: Floats
+    scores: Floats
+
+    def part(self, start: int, stop: int | None = None) -> "Evidence":
+        return Evidence(self.first + start, *(table[start:stop] for table in self[1:]))
 
 
 class Moved(NamedTuple):
@@ -46,8 +57,7 @@ class Model:
 
     @classmethod
     def check(cls, settings: Settings) -> None:
-        options: Collection[str] = ("order", "factors")
-        for option in options:
+        for option in ("order", "factors"):
             value = getattr(settings, option)
             if value is not None and option not in cls.option_limits:
                 raise InputError(f"model {settings.model!r} has no use for {option}")
@@ -83,14 +93,17 @@ class Model:
         """Residuals and regressors of the next rows. They must not depend on how rows are batched."""
         return rows, rows
 
-    def subject(self, residual: int, rows: Floats, residuals: Floats) -> tuple[Name, Floats]:
-        """What a change in a residual's own level, spread or dynamics is laid to, and its values."""
-        return self.names[residual], rows[:, residual]
+    def name_of(self, residual: int) -> Name:
+        return self.names[residual]
 
-    def explain(self, pairs: NDArray[np.int64], before: Floats, after: Floats) -> list[Moved]:
-        """Describe a change in these (residual, regressor) products, from the rows on each side of it."""
+    def values_of(self, residual: int, evidence: Evidence) -> Floats:
+        """The series whose level, spread or dynamics is reported when the residual's has changed."""
+        return evidence.rows[:, residual]
+
+    def explain(self, pairs: Ints, evidence: Evidence, split: int) -> list[Moved]:
+        """Describe a change in the products of these (residual, regressor) pairs, strongest first."""
         raise NotImplementedError
 
-    def losses(self, rows: Floats, split: int) -> Floats | None:
-        """For each row, its loss under a fit to the rows before `split`, less that under a fit to the rest."""
+    def losses(self, pairs: Ints, evidence: Evidence, split: int) -> Floats | None:
+        """Each row's loss under a fit to the rows before `split`, less that under a fit to the rest."""
         return None

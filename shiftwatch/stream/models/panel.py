@@ -1,0 +1,132 @@
+"""What the factor models share: factors by online PCA, and a watch on their loadings (thesis, chapter 5)."""
+
+from math import sqrt
+
+import numpy as np
+
+from shiftwatch.batch.factors import resolve_factors
+from shiftwatch.errors import InputError
+from shiftwatch.kernels.jit import Floats, Ints
+from shiftwatch.kernels.live.pca import CLIP, track_factors
+from shiftwatch.stream.layout import all_pairs
+from shiftwatch.stream.models.base import Evidence, Moved
+from shiftwatch.stream.models.linear import Linear
+from shiftwatch.stream.summaries import finite
+
+LOADINGS = "loadings"
+MOST_FACTORS = 10
+COUNTING_SIZE = 256  # rows and channels that the number of factors is read from
+SPARE_AXES, POWER_STEPS = 5, 6
+
+
+def factor_name(index: int) -> str:
+    return f"factor {index + 1}"
+
+
+class FactorPanel(Linear):
+    """Residuals are the linear model's, then each channel's idiosyncratic part. Regressors end with the factors.
+
+    Factors have unit variance where they were fitted, so a loading is in its channel's units.
+    """
+
+    channel_limits = (3, 2000)
+    patience = 0
+
+    @property
+    def width(self) -> int:
+        return len(self.names) - self.needs_target
+
+    @property
+    def count(self) -> int:
+        return self.sizes.setdefault("factors", self.settings.factors or 1)
+
+    def allocate(self, responses: int, regressors: int, **others: tuple[int, ...]) -> None:
+        r, p = self.count, self.width
+        if not 0 < r < p:
+            raise InputError(f"{r} factors need more than {p} channels")
+        axes = {"fitted_axes": (r, p), "axes": (r, p), "precision": (r, r), "flattery": (r, r), "sizes": (r,)}
+        super().allocate(responses, regressors, rows=(2,), **axes, **others)
+
+    def loading_pairs(self, first_regressor: int) -> Ints:
+        first = len(self.arrays["weights"])
+        return all_pairs(
+            range(first, first + self.width), range(first_regressor, first_regressor + self.count)
+        )
+
+    def fit_factors(self, standard: Floats) -> Floats:
+        """Fit the axes, turned to match the last ones as well as they can, and return the rows' factors."""
+        centred = np.nan_to_num(standard[:, : self.width]).clip(-CLIP, CLIP)
+        centred -= centred.mean(axis=0)
+        n, p = centred.shape
+        previous = self.arrays["fitted_axes"]
+        if self.settings.factors is None and (n <= 2 * COUNTING_SIZE or not previous.any()):
+            sample = centred[-COUNTING_SIZE:, :: -(-p // COUNTING_SIZE)]
+            self.resize(factors=min(resolve_factors(sample, None), MOST_FACTORS, p - 1))
+        r, kept = self.count, self.arrays
+        strengths, axes = _leading_axes(centred, r)
+        overlap = np.diag(np.sign(axes.sum(axis=1)) * 1e-6 + 1e-9)  # at first, loadings are mostly positive
+        overlap[: len(previous)] += previous[:r] @ axes.T
+        left, _, right = np.linalg.svd(overlap)
+        turn = left @ right
+        noise = max((np.vdot(centred, centred) / n - strengths.sum()) / (p - r), 1e-12)
+        strengths = np.maximum(strengths, max(noise, 1e-6))
+        kept["fitted_axes"][:] = turn @ axes
+        kept["precision"][:] = turn / strengths @ turn.T
+        kept["flattery"][:] = turn * _unflattering(strengths / noise, (p - r) / n) @ turn.T
+        kept["sizes"][:] = np.sqrt(turn**2 @ strengths)
+        kept["rows"][1] = n
+        self.rewind()
+        return self.split(standard, n)[0]
+
+    def rewind(self) -> None:
+        super().rewind()
+        self.arrays["axes"][:], self.arrays["rows"][0] = self.arrays["fitted_axes"], self.arrays["rows"][1]
+
+    def split(self, standard: Floats, fitted: int) -> tuple[Floats, Floats]:
+        """The factors and idiosyncratic parts of the next rows."""
+        panel, kept = np.ascontiguousarray(standard[:, : self.width]), self.arrays
+        factors, left = np.empty((len(panel), self.count)), np.empty_like(panel)
+        track_factors(panel, kept["axes"], kept["precision"], kept["rows"], max(fitted, 0), factors, left)
+        if fitted > 0:
+            factors[:fitted] = factors[:fitted] @ kept["flattery"]
+            left[:fitted] /= 1 - min(self.count / fitted, 0.5)
+        return factors / kept["sizes"], left
+
+    def design(self, response: int, evidence: Evidence) -> Floats:
+        if response < len(self.arrays["weights"]):
+            return super().design(response, evidence)
+        return evidence.regressors[:, -self.count :]
+
+    def suspect(self, response: int, regressor: int) -> int:
+        loading = response >= len(self.arrays["weights"])
+        return regressor - (self.layout.regressors - self.count) * loading
+
+    def weight(self, response: int, column: int) -> float:
+        channel, kept = response - len(self.arrays["weights"]), self.arrays
+        if channel < 0:
+            return super().weight(response, column)
+        return kept["fitted_axes"][column, channel] * kept["sizes"][column]
+
+    def describe_loading(self, response: int, factor: int, before: float, after: float) -> Moved:
+        channel = response - len(self.arrays["weights"])
+        unit = self.arrays["scale"][channel]
+        return Moved(self.names[channel], finite(before * unit), finite(after * unit), factor_name(factor))
+
+
+def _leading_axes(centred: Floats, count: int) -> tuple[Floats, Floats]:
+    """The largest eigenvalues and their axes, by subspace iteration: a full decomposition costs p^3."""
+    n, p = centred.shape
+    basis = np.random.default_rng(0).standard_normal((p, min(count + SPARE_AXES, p)))
+    for _ in range(POWER_STEPS):
+        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
+    projected = centred @ basis
+    strengths, turn = np.linalg.eigh(projected.T @ projected / n)
+    return strengths[::-1][:count], (basis @ turn[:, ::-1][:, :count]).T
+
+
+def _unflattering(strengths: Floats, shape: float) -> Floats:
+    """The size of a factor in new rows over that in the fitted ones, by the spiked covariance model."""
+    seen = np.maximum(strengths, (1 + sqrt(shape)) ** 2)
+    middle = (seen - 1 - shape) / 2
+    spike = middle + np.sqrt(np.maximum(middle**2 - shape, 0.0))
+    return np.sqrt((1 + (spike**2 - shape) / (spike + shape)) / strengths)
