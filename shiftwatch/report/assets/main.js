@@ -1,0 +1,55 @@
+// Unpacks the page's data, and builds each section's charts when it is first open.
+
+/** The reverse of `pack` in payload.py. */
+async function unpack(base64) {
+  const letters = atob(base64), deflated = new Uint8Array(letters.length);
+  for (let k = 0; k < letters.length; k++) deflated[k] = letters.charCodeAt(k);
+  const stream = new Response(deflated).body.pipeThrough(new DecompressionStream("deflate"));
+  const buffer = await new Response(stream).arrayBuffer(), length = new DataView(buffer).getUint32(0, true);
+  const start = 8 * Math.ceil((4 + length) / 8);
+  return JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)), (_, value) => {
+    if (!value?.bytes) return value;
+    const Numbers = value.bytes === 4 ? Float32Array : Float64Array, { shape } = value;
+    return Object.assign(new Numbers(buffer, start + value.at, shape.reduce((a, b) => a * b)), { shape });
+  });
+}
+
+function linkTable(section, timeline) {
+  for (const line of section.querySelectorAll("[data-span]")) {
+    line.addEventListener("keydown", (event) => event.key === "Enter" && line.click());
+    line.addEventListener("click", () => {
+      section.querySelector(".chosen")?.classList.remove("chosen");
+      line.classList.add("chosen");
+      timeline.focus(...line.dataset.span.split(" ").map(Number));
+    });
+  }
+}
+
+/** Pointing at a node fades the edges that are not its own, in all the section's graphs. */
+function linkGraphs(section) {
+  const fadeAllBut = (node) => {
+    for (const edge of section.querySelectorAll(".edge")) {
+      edge.classList.toggle("faded", node !== null && !edge.dataset.ends.split(" ").includes(node));
+    }
+  };
+  for (const node of section.querySelectorAll(".node")) {
+    node.addEventListener("pointerenter", () => fadeAllBut(node.dataset.node));
+    node.addEventListener("pointerleave", () => fadeAllBut(null));
+  }
+}
+
+function build(section, { timeline, grids }, colours) {
+  if (timeline) linkTable(section, new Timeline(section.querySelector(".timeline"), timeline, colours));
+  const group = [];
+  section.querySelectorAll(".grid").forEach((root, k) => group.push(new Grid(root, grids[k], colours, group)));
+  linkGraphs(section);
+}
+
+const { colours, sections } = await unpack(document.getElementById("data").textContent);
+for (const section of document.querySelectorAll("details")) {
+  const start = () => build(section, sections[section.dataset.section], colours);
+  if (section.open) start();
+  else section.addEventListener("toggle", start, { once: true });
+}
+addEventListener("scroll", (event) => showTip(event, ""), { passive: true });
+document.body.ariaBusy = "false";

@@ -1,0 +1,105 @@
+"""Many rows and channels in few numbers, with no spike lost."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.batch.panel import Name
+from shiftwatch.report.picture import Clock, Curve, Floats
+from shiftwatch.report.wording import counted
+from shiftwatch.stream.times import FLOAT, INTEGER, NAIVE, NONE, ZONED, encode_times
+
+MOST_VALUES = 600_000
+MOST_BUCKETS = 40_000
+FEWEST_BUCKETS = 256
+MOST_CHANNELS = 200
+LARGEST = 1e300  # differences of values must stay finite
+LATEST_MILLISECOND = 253_402_300_800_000  # the year 10000
+EARLIEST_MILLISECOND = -62_135_596_800_000  # the year 1
+
+
+class Buckets:
+    """Runs of points, each drawn as its least and greatest value. Points near a `focus` stay single.
+
+    Point i covers the `stride` rows from `first + i * stride`. The `strips` share `values` numbers.
+    """
+
+    def __init__(
+        self,
+        points: int,
+        strips: int,
+        focus: Sequence[int] = (),
+        *,
+        first: int = 0,
+        stride: int = 1,
+        values: int = MOST_VALUES,
+    ) -> None:
+        most = min(max(values // (2 * strips), FEWEST_BUCKETS), MOST_BUCKETS)
+        self.starts = np.arange(points)
+        if points > 2 * most or (stride > 1 and points > most):
+            reach = most // (4 * len(focus)) if len(focus) else 0
+            near = (np.asarray(focus, np.int64)[:, None] - first) // stride + np.arange(-reach, reach)
+            even = np.arange(0, points, -(-points // (most - near.size)))
+            self.starts = np.union1d(even, near[(near >= 0) & (near < points)])
+        widths = stride * np.diff(self.starts, append=points)
+        self.widest = int(widths.max(initial=1))
+        self.first_rows = (first + stride * self.starts).astype(np.float64)
+        self.middles = self.first_rows + (widths - 1) / 2
+        self._has_singles = bool((widths[:-1] == 1).any())
+
+    def curve(self, low: Floats, high: Floats | None = None, **style: Any) -> Curve:
+        if self.widest == 1:
+            return Curve(self.middles, drawable(low), **style)
+        greatest = np.fmax.reduceat(low if high is None else high, self.starts)
+        return Curve(self.middles, drawable(np.fmin.reduceat(low, self.starts)), drawable(greatest), **style)
+
+    def peaks(self, values: Floats, **style: Any) -> Curve:
+        return Curve(self.middles, drawable(np.fmax.reduceat(values, self.starts)), **style)
+
+    def clock(self, times: NDArray[Any] | None, *, zoned: bool = False) -> Clock | None:
+        return None if times is None else clock_of(self.first_rows, times[self.starts], zoned=zoned)
+
+    def note(self, singles: str = "Rows near a change") -> str:
+        if self.widest == 1:
+            return ""
+        exact = f" {singles} are drawn one by one." if self._has_singles else ""
+        return f"A point shows the least and greatest of up to {self.widest:,} rows.{exact}"
+
+
+def drawable(values: Any) -> Floats:
+    return np.clip(np.asarray(values, np.float64), -LARGEST, LARGEST)
+
+
+def clock_of(rows: Floats, times: NDArray[Any], *, zoned: bool = False) -> Clock | None:
+    """Times with a zone are shown in UTC, where they never run backwards."""
+    numbers, kinds = encode_times(times, len(times))
+    dated = bool((kinds == NAIVE).any() or (kinds > ZONED // 10).any())
+    if dated:
+        moments = numbers / 1000
+        known = ~np.isin(kinds, (NONE, INTEGER, FLOAT))
+        known &= (moments >= EARLIEST_MILLISECOND) & (moments < LATEST_MILLISECOND)
+    else:
+        moments = np.where(kinds == FLOAT, numbers.view(np.float64), numbers)
+        known = (kinds != NONE) & np.isfinite(moments)
+    if not known.any():
+        return None
+    moments = drawable(moments[known])
+    rising = bool(moments[-1] > moments[0] and (np.diff(moments) >= 0).all())
+    zone = "UTC" if dated and (zoned or (kinds > NAIVE).any()) else ""
+    return Clock(rows[known], moments, dated, zone, rising)
+
+
+def changed_first(names: Sequence[Name], mentions: Iterable[Sequence[Name]]) -> list[int]:
+    """The channels to draw. Each change has named some, strongest first."""
+    weight: Counter[Name] = Counter()
+    for channels in mentions:
+        for rank, name in enumerate(channels, 1):
+            weight[name] += 1 / rank  # type: ignore[assignment]
+    return sorted(range(len(names)), key=lambda channel: -weight[names[channel]])[:MOST_CHANNELS]
+
+
+def channels_note(count: int) -> str:
+    return f"{MOST_CHANNELS} of the {counted(count, 'channel')} are drawn." if count > MOST_CHANNELS else ""

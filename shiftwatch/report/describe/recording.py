@@ -1,0 +1,143 @@
+"""The picture of a live run."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.batch.panel import Name
+from shiftwatch.report.condense import MOST_VALUES, Buckets, changed_first, channels_note, drawable
+from shiftwatch.report.describe.tables import (
+    MOST_LINES,
+    NAMED,
+    Change,
+    Move,
+    change_table,
+    move_label,
+    sentences,
+)
+from shiftwatch.report.picture import COLOURS, Curve, Mark, Picture, Section, Strip, Timeline
+from shiftwatch.report.wording import counted, named, printable
+from shiftwatch.stream.events import Event
+from shiftwatch.stream.recording import Recording, Trace
+
+Step = Mapping[str, Any]
+
+TRANSFORMED = {"diff": "differences from row to row", "log-return": "log-returns"}
+
+
+def describe_recording(recording: Recording) -> Picture:
+    alarms = {event.id: event.at for event in recording.events if event.kind == "alarm"}
+    changes: dict[str | None, list[tuple[Event, Change]]] = defaultdict(list)
+    for event in recording.changes:
+        changes[event.key].append((event, _change(event, alarms.get(event.id))))
+    traces = {key: trace for key, trace in recording.traces.items() if trace.count}
+    sections = [
+        _section(recording, key, changes[key], MOST_VALUES // len(traces))
+        for key in sorted(traces, key=lambda key: not changes[key])
+    ]
+    others = [
+        change._replace(key=named(key or ""))
+        for key, found in changes.items()
+        if key not in traces
+        for _, change in found
+    ]
+    if others:
+        table = change_table(others[-MOST_LINES:], len(others), which="last", zooms=False)
+        sections.append(Section("Other keys", f"Only the first {len(traces)} keys are drawn.", table=table))
+    rows = counted(sum(trace.count for trace in traces.values()), "row")
+    summary = sentences(
+        f"{counted(recording.alarms, 'alarm')} in {rows}.",
+        "" if None in traces or not traces else f"{counted(len(traces), 'key')} drawn.",
+        f"The latest {len(alarms):,} alarms are shown." if recording.alarms > len(alarms) else "",
+    )
+    if others:
+        summary = f"{counted(recording.alarms, 'alarm')} among all keys. The keys drawn have {rows}."
+    return Picture(printable(recording.title) or "Changes in a feed", summary, sections)
+
+
+def _change(event: Event, alarm: int | None) -> Change:
+    whats = (
+        [event.aspect] * NAMED if event.terms is None else [f"coefficient of {named(t)}" for t in event.terms]
+    )
+    before, after = ((*values, *[None] * NAMED) for values in (event.before, event.after))
+    moves = list(map(Move, map(named, event.channels[:NAMED]), whats, before, after))
+    refined = event.kind == "refined"
+    mark = Mark(event.change, event.interval if refined else None, alarm, move_label(moves), refined)
+    return Change(mark, event.change_time, moves, len(event.channels))
+
+
+def _section(
+    recording: Recording, key: str | None, found: list[tuple[Event, Change]], values: int
+) -> Section:
+    trace = recording.traces[key]
+    known = {str(name): name for name in trace.names}
+    mentions = [_channels_of(event, known) for event, _ in found]
+    order = changed_first(trace.names, mentions)
+    marks = [change.mark for _, change in found]
+    focus = [mark.change for mark in marks]
+    buckets = Buckets(
+        len(trace.rows), len(order) + 1, focus, first=trace.first, stride=trace.stride, values=values
+    )
+    steps = _latest_steps([step for step in recording.forecasts if step.get("key") == key])
+    low, high = trace.low, trace.high
+    strips = [
+        Strip(
+            named(name := trace.names[channel]),
+            [buckets.curve(low[:, channel], high[:, channel]), *_forecasts(steps, str(name))],
+            [k for k, channels in enumerate(mentions) if name in channels or not channels],
+        )
+        for channel in order
+    ]
+    score = buckets.peaks(trace.scores, colour=COLOURS["score"])
+    strips.append(Strip("alarm score", [score], list(range(len(marks))), threshold=1.0, pinned=True))
+    last = trace.first + trace.count - 1
+    times = trace.times if trace.times is not None and len(trace.times) == len(trace.rows) else None
+    clock = buckets.clock(times, zoned=recording.zone is not None)
+    timeline = Timeline(strips, (trace.first, max(last, *steps, 0)), marks, clock)
+    table = change_table([change for _, change in found[-MOST_LINES:]], len(found), which="last")
+    note = sentences(_count(trace, len(found)), channels_note(len(trace.names)), buckets.note())
+    section = Section("Changes", note, timeline, table=table)
+    return section if key is None else replace(section, heading=named(key))
+
+
+def _count(trace: Trace, changes: int) -> str:
+    transform = trace.transform
+    return sentences(
+        f"{counted(changes, 'change')} in {counted(trace.count, 'row')} of "
+        f"{counted(len(trace.names), 'channel')}.",
+        f"Before and after describe the {TRANSFORMED[transform]}." if transform and changes else "",
+    )
+
+
+def _channels_of(event: Event, known: Mapping[str, Name]) -> list[Name]:
+    """An edge "a~b" stands for both its ends. A factor is no channel."""
+    channels = []
+    for text in map(str, event.channels):
+        pairs = ((text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == "~")
+        parts = next((parts for parts in ((text,), *pairs) if all(part in known for part in parts)), ())
+        channels += [known[part] for part in parts]
+    return channels
+
+
+def _latest_steps(steps: Sequence[Step]) -> dict[int, Step | None]:
+    """Each row's latest forecast, in the order of the rows, with a None in each gap."""
+    latest: dict[int, Step | None] = {step["at"] + step["step"]: step for step in steps}
+    gaps = {row + 1: None for row in sorted(latest)[:-1] if row + 1 not in latest}
+    return dict(sorted((latest | gaps).items()))
+
+
+def _forecasts(steps: Mapping[int, Step | None], name: str) -> list[Curve]:
+    values, lower, upper = (
+        drawable([step and step[part].get(name) for step in steps.values()])
+        for part in ("values", "lower", "upper")
+    )
+    if np.isnan(values).all():
+        return []
+    rows = np.array(list(steps), np.float64)
+    return [
+        Curve(rows, lower, upper, COLOURS["band"], "95% band", band=True),
+        Curve(rows, values, None, COLOURS["forecast"], "forecast"),
+    ]

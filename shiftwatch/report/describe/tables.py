@@ -1,0 +1,89 @@
+"""Tables of bounded length, and the one of what changed from what to what."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+from shiftwatch.report.picture import Mark, Table
+from shiftwatch.report.wording import readable, told_apart
+
+MOST_LINES = 1000
+NAMED = 3
+
+
+class Move(NamedTuple):
+    channel: str
+    what: str
+    before: float | None
+    after: float | None
+
+
+class Change(NamedTuple):
+    """`moves` are those of the strongest channels, out of `channels`."""
+
+    mark: Mark
+    time: Any
+    moves: Sequence[Move]
+    channels: int
+    key: str = ""
+
+
+def table_of(
+    lines: Iterable[Mapping[str, str]],
+    total: int,
+    numeric: Collection[str],
+    *,
+    which: str = "first",
+    most: int = MOST_LINES,
+    spans: list[tuple[int, int]] | None = None,
+) -> Table | None:
+    """Columns with nothing in them are left out."""
+    kept = list(islice(lines, most))
+    if not kept:
+        return None
+    columns = [name for name in kept[0] if any(line[name].strip("-\n") for line in kept)]
+    note = f"These are the {which} {len(kept):,} of {total:,}. --json and .to_frame() list all."
+    rows = [[line[name] for name in columns] for line in kept]
+    return Table(columns, rows, frozenset(numeric), spans, note if total > len(kept) else "")
+
+
+def change_table(
+    changes: Sequence[Change], total: int, *, which: str = "first", zooms: bool = True
+) -> Table | None:
+    spans = [_span(change.mark) for change in changes] if zooms else None
+    numeric = ("Row", "Before", "After", "95% interval", "Alarm at row")
+    return table_of(map(_line, changes), total, numeric, which=which, spans=spans)
+
+
+def move_label(moves: Sequence[Move]) -> str:
+    return "\n".join(
+        "{}: {}, {} → {}".format(move.channel, move.what, *told_apart(move.before, move.after))
+        for move in moves
+    )
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
+def _line(change: Change) -> dict[str, str]:
+    mark, moves = change.mark, change.moves
+    values = [told_apart(move.before, move.after) for move in moves]
+    more = [f"and {change.channels - len(moves):,} more"] if change.channels > len(moves) else []
+    interval = "{:,} to {:,}".format(*mark.interval) if mark.interval else "not yet refined"
+    return {
+        "Key": change.key,
+        "Time": readable(change.time),
+        "Row": f"{mark.change:,}",
+        "Channel": "\n".join([*(move.channel for move in moves), *more]),
+        "What changed": "\n".join(move.what for move in moves),
+        "Before": "\n".join(before for before, _ in values),
+        "After": "\n".join(after for _, after in values),
+        "95% interval": interval,
+        "Alarm at row": "-" if mark.alarm is None else f"{mark.alarm:,}",
+    }
+
+
+def _span(mark: Mark) -> tuple[int, int]:
+    low, high = mark.interval or (mark.change, mark.change)
+    return low, max(high, mark.alarm or 0)

@@ -1,0 +1,70 @@
+"""Values as people read them."""
+
+import math
+from datetime import datetime, time
+from typing import Any
+
+LISTED = 6
+LONGEST_NAME = 80
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Spell out control characters, so that a column's name cannot steer a terminal or reorder a line."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
+
+
+def readable(value: Any) -> str:
+    """A value as a table shows it."""
+    if hasattr(value, "tolist"):
+        value = from_numpy(value)
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return "-"
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
+    if isinstance(value, datetime):
+        if value != value:  # pandas' NaT
+            return "-"
+        is_day = value.time() == time() and value.tzinfo is None
+        return value.date().isoformat() if is_day else value.isoformat(" ")
+    if isinstance(value, list | tuple):
+        more = f" and {len(value) - LISTED:,} more" if len(value) > LISTED else ""
+        return ", ".join(readable(item) for item in value[:LISTED]) + more
+    return printable(str(value))
+
+
+def from_numpy(value: Any) -> Any:
+    return (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).tolist()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def named(name: str | int, longest: int = LONGEST_NAME) -> str:
+    """A long name loses its middle, since names that share a start differ at the end."""
+    text = f"channel {name}" if isinstance(name, int) else printable(name)
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[-((longest - 1) // 2) :]}"
+
+
+def told_apart(*values: float | None) -> list[str]:
+    """Three digits each, or as many more as it takes to show how the values differ."""
+    known = [value for value in values if value is not None and math.isfinite(value)]
+    size = max(map(abs, known), default=0.0)
+    gap = max(known) / 2 - min(known) / 2 if known else 0.0
+    digits = min(max(3, math.ceil(math.log10(size / gap)) + 1), 16) if gap else 5
+    if size < 1e15:
+        digits = max(digits, len(f"{size:.0f}"))
+    return [f"{value:,.{digits}g}" if value in known else "-" for value in values]
+
+
+def chosen(settings: dict[str, Any]) -> str:
+    """The settings that fit in a sentence."""
+    return "; ".join(
+        f"{name.replace('_', ' ')} {readable(value)}"
+        for name, value in settings.items()
+        if isinstance(value, int | float | str) or (isinstance(value, list | tuple) and value)
+    )
