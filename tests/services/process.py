@@ -12,6 +12,7 @@ from http.client import HTTPException
 from pathlib import Path
 
 HOST = "127.0.0.1"
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 class Unavailable(Exception):
@@ -55,7 +56,7 @@ def get(url):
 
 def _get(url):
     try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as page:
+        with _DIRECT.open(url, timeout=10) as page:
             return page.status, page.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()

@@ -1,15 +1,17 @@
-"""kafka-python's clients, with two faults of version 3.0.12 mended. Both show when a broker is away."""
+"""kafka-python's clients, with three faults of version 3.0.12 mended."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from kafka.errors import KafkaConnectionError
+from kafka.errors import KafkaConnectionError, KafkaTimeoutError
 from kafka.net.compat import KafkaNetClient
 
 from shiftwatch.connectors.kafka.connection import Connection
 
 NOT_READY_SECONDS = 0.05
+JOIN_MILLISECONDS = 1000
 
 
 class _Network(KafkaNetClient):
@@ -44,6 +46,16 @@ def new_producer(connection: Connection, **options: Any) -> KafkaProducer:
     return _connect(
         KafkaProducer, connection, allow_auto_create_topics=False, metrics_enabled=False, **options
     )
+
+
+def finish_joining(consumer: KafkaConsumer) -> None:
+    """Call before a short poll. A join that outlasts its poll is thrown away; and if new metadata was its
+    cause, it is never tried again, which leaves the member without partitions or heartbeats for good."""
+    coordinator = consumer._coordinator
+    if coordinator.rejoining or coordinator.need_rejoin():
+        coordinator.request_rejoin()
+        with suppress(KafkaTimeoutError):
+            coordinator.ensure_active_group(JOIN_MILLISECONDS)
 
 
 def _connect(kind: Any, connection: Connection, **options: Any) -> Any:

@@ -9,10 +9,11 @@ from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.coordinator.base import MemberState
 
 from shiftwatch.connectors.kafka.batches import poll_in_batches, records_of
 from shiftwatch.connectors.kafka.claim import Claim, Tally, in_background
-from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
+from shiftwatch.connectors.kafka.clients import finish_joining, new_admin, new_consumer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import BOOTSTRAP_SECONDS, LastFailure, back_off
 from shiftwatch.connectors.kafka.pace import Pace
@@ -75,7 +76,7 @@ class Service(ConsumerRebalanceListener):
     def unready(self) -> str | None:
         if self._trouble or self._stopping:
             return self._trouble or "stopping"
-        if self._consumer.group_metadata().generation_id < 0:
+        if self._consumer.group_metadata().state != MemberState.STABLE:
             return "joining the consumer group"
         partitions = [claim.partition for claim in self._claims.copy().values()]
         loading = sum(partition is None or partition.replaying for partition in partitions)
@@ -156,6 +157,7 @@ class Service(ConsumerRebalanceListener):
 
     def _read(self) -> None:
         consumer = self._consumer
+        finish_joining(consumer)
         polled = consumer.poll(POLL_MILLISECONDS, POLL_BATCHES)
         for source, partition in self._reading.items():
             if source in polled:

@@ -1,10 +1,11 @@
 import threading
+from contextlib import closing, suppress
 
 import pytest
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaTimeoutError, NoOffsetForPartitionError
 
 from shiftwatch.connectors.kafka import clients, connection
-from tests.services.process import HOST, free_port
+from tests.services.process import HOST, free_port, wait_for
 
 
 @pytest.mark.parametrize("new", [clients.new_admin, clients.new_consumer, clients.new_producer])
@@ -14,6 +15,25 @@ def test_a_failed_connection_leaves_no_thread_behind(monkeypatch, new):
     with pytest.raises(KafkaTimeoutError):
         new(connection.Connection((f"{HOST}:{free_port()}",)))
     assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.xdist_group("kafka")
+def test_a_member_with_short_polls_joins_again_when_partitions_are_added(broker):
+    topic = broker.new_topic()
+    brokers = connection.Connection((broker.bootstrap,))
+    with clients.new_consumer(brokers, group_id=topic, metadata_max_age_ms=200) as consumer:
+        consumer.subscribe([topic])
+
+        def assigned():
+            clients.finish_joining(consumer)
+            with suppress(NoOffsetForPartitionError):
+                consumer.poll(1)
+            return len(consumer.assignment())
+
+        wait_for(assigned, "the first partition", 20)
+        with closing(broker.admin()) as admin:
+            admin.create_partitions({topic: 3})
+        assert wait_for(lambda: assigned() == 3, "the new partitions", 20)
 
 
 def test_waits_grow_up_to_half_a_minute():
