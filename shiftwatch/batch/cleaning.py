@@ -1,53 +1,91 @@
-"""What least squares cannot bear: lone spikes and gaps. A row left with a NaN is passed over."""
+"""Take out of a series what nobody would call a change: stray values and seasons."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtri
 
-from shiftwatch.batch.design import Floats, Standardised, fill_gaps, standardise
+from shiftwatch.batch.design import fill_gaps, least_squares
+from shiftwatch.kernels.jit import Floats
 
-# In units of the 90th percentile of a channel's steps: about 12 standard deviations of white noise.
-SPIKE = 5.0
-FEWEST_ROWS_FOR_SPIKES = 20
-LONG_GAP = 20
-
-
-def cleaned(values: Floats, bridge: bool = True) -> Standardised:
-    """Standardised values, without spikes, and with the gaps bridged that would cost too many rows."""
-    values = without_spikes(values)
-    return standardise(bridge_costly_gaps(values) if bridge else values)
+LEAST_CYCLES = 4
+MOST_SEASONS = 3
+MOST_HARMONICS = 8
+# Two levels explain 0.81 of a sine wave, and 0.94 of the harmonics of a square one.
+SQUARENESS = 0.86
 
 
-def without_spikes(values: Floats) -> Floats:
-    """NaN for each value that leaps far from both of its neighbours. A step that stays is no spike."""
-    if len(values) < FEWEST_ROWS_FOR_SPIKES:
-        return values
-    steps = np.diff(values / 2, axis=0)  # halved, so that no difference overflows
-    sizes = np.abs(steps)
-    seen = len(steps) - np.isnan(steps).sum(axis=0)
-    usual = np.sort(sizes, axis=0)[(0.9 * (seen - 1)).astype(np.int64), np.arange(values.shape[1])]
-    leaps = (sizes / SPIKE > usual) & (usual > 0)
-    if not leaps.any():
-        return values
-    spikes = np.zeros(values.shape, dtype=bool)
-    spikes[0] = leaps[0] & ~leaps[1]
-    spikes[1:-1] = leaps[:-1] & leaps[1:] & ((steps[:-1] > 0) != (steps[1:] > 0))
-    return np.where(spikes, np.nan, values)
+def running_median(values: Floats, reach: int) -> Floats:
+    """The median of each value and `reach` either side. The ends are mirrored."""
+    windows = sliding_window_view(np.pad(values, reach, mode="reflect"), 2 * reach + 1)
+    parts = [np.sort(windows[k : k + 65_536])[:, reach].copy() for k in range(0, len(values), 65_536)]
+    return np.concatenate(parts)
 
 
-def bridge_costly_gaps(values: Floats) -> Floats:
-    """Bridge a channel's long gaps, which would hide the other channels, and all gaps if most rows have one.
+def normal_scores(values: Floats) -> Floats:
+    """The normal quantile of each value's rank. Equal values share their middle rank."""
+    _, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return ndtri((np.cumsum(counts) - counts / 2) / len(values))[groups]
 
-    Rows with no value at all stay empty.
-    """
-    missing = np.isnan(values)
-    if not missing.any():
-        return values
-    present = ~missing.all(axis=1)
-    gaps, count = missing[present], int(present.sum())
-    places = np.arange(count)[:, None]
-    last_seen = np.maximum.accumulate(np.where(gaps, -1, places), axis=0)
-    next_seen = np.minimum.accumulate(np.where(gaps, count, places)[::-1], axis=0)[::-1]
-    kept = gaps & (next_seen - last_seen <= LONG_GAP) & ~gaps.all(axis=0)
-    if kept.any(axis=1).sum() > count / 2:
-        kept[:] = False
-    missing[present] = kept
-    return np.where(missing, np.nan, fill_gaps(values))
+
+def outlier_limits(series: Floats, reach: int, deviations: float) -> tuple[Floats, Floats]:
+    """Bounds around the running median. A step passes, and a run of up to `reach` stray values does not."""
+    seen = ~np.isnan(series)
+    low, high = series.copy(), series.copy()
+    moves = np.abs(np.diff(series[seen]))
+    if len(moves) > 2 * reach and moves.any():
+        usual = np.quantile(moves, 0.75) or np.median(moves[moves > 0])
+        width = deviations * usual / 1.63  # that quantile of the moves of standard normal noise
+        centre = running_median(series[seen], reach)
+        low[seen], high[seen] = centre - width, centre + width
+    return low, high
+
+
+def without_seasons(series: Floats) -> tuple[Floats, list[float]]:
+    """The series less its seasons, and their periods in rows."""
+    periods: list[float] = []
+    while len(periods) < MOST_SEASONS and len(series) >= 6 * LEAST_CYCLES:
+        filled = fill_gaps(series[:, None])[:, 0]
+        period = _longest_period(filled)
+        season = None if period is None else _season(filled, ~np.isnan(series), period)
+        if period is None or season is None:
+            break
+        series = series - season
+        periods.append(period)
+    return series, periods
+
+
+def _longest_period(series: Floats) -> float | None:
+    """From the first peak of the periodogram that towers over its neighbours."""
+    rows = len(series)
+    level = series - np.linspace(series[0], series[-1], rows)  # ends that meet leak no power
+    level -= level.mean()
+    power = np.abs(np.fft.rfft(level)[1:]) ** 2
+    towering = power > (10 + 2.5 * np.log(rows)) * running_median(power, 10) + 1e-9 * rows
+    towering[: LEAST_CYCLES - 1] = False
+    if not towering.any():
+        return None
+    first = int(towering.argmax())
+    cycles = first + 1 + int(power[first : first + 4].argmax())
+
+    turned = level * np.exp(-2j * np.pi * cycles / rows * np.arange(rows))
+    starts = np.unique(np.linspace(0, rows, 256, endpoint=False).astype(int))
+    offsets = np.linspace(-0.7, 0.7, 281)
+    nearby = np.exp(-2j * np.pi * np.outer(offsets, starts / rows)) @ np.add.reduceat(turned, starts)
+    period = rows / (cycles + offsets[np.abs(nearby).argmax()])
+    return float(round(period) if abs(rows / round(period) - rows / period) < 0.15 else period)
+
+
+def _season(series: Floats, seen: np.ndarray, period: float) -> Floats | None:
+    """A sum of harmonics. None if it is a switch between two levels: those are regimes that recur."""
+    width = round(period)
+    sums = np.cumsum(np.append(0.0, series))
+    drift = np.pad((sums[width:] - sums[:-width]) / width, (width // 2, (width - 1) // 2), mode="edge")
+    harmonics = np.arange(1, min(int(period / 2 + 0.01), MOST_HARMONICS) + 1)
+    angles = np.outer(np.arange(len(series)), 2 * np.pi / period * harmonics)
+    waves = np.hstack([np.cos(angles), np.sin(angles).round(8)])
+    season = waves @ least_squares(waves[seen], (series - drift)[seen, None])[0]
+    if period > 2 * MOST_HARMONICS and np.ptp(season) > 0:
+        high = season > (season.max() + season.min()) / 2
+        if np.corrcoef(season, high)[0, 1] ** 2 > SQUARENESS:
+            return None
+    return season

@@ -19,6 +19,7 @@ METHODS = {
     "mosum-wald": "mosum.methods:segment_wald",
     "moseg": "moseg:segment_moseg",
     "tbfl": "tbfl:segment_tbfl",
+    "trend": "trend:segment_trend",
     "factor-var": "mosum.methods:segment_factor_var",
     "factor-regression": "mosum.methods:segment_factor_regression",
 }

@@ -1,0 +1,84 @@
+"""The default method: pick one that suits the data, and say why."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.batch.cleaning import outlier_limits
+from shiftwatch.batch.design import INTERCEPT, fill_gaps, fit_segments, fit_with_intercept, with_intercept
+from shiftwatch.batch.moseg import segment_moseg
+from shiftwatch.batch.panel import Panel
+from shiftwatch.batch.segmentation import Segmentation
+from shiftwatch.batch.tbfl import segment_tbfl
+from shiftwatch.batch.trend import segment_trend
+
+LEAST_REGRESSION_ROWS = 60
+WILD_DEVIATIONS = 8.0
+LISTED = 3
+
+
+def segment_auto(data: Panel, target: Panel | None, *, alpha: float | None = None) -> Segmentation:
+    """Method trend without y. With it, MOSEG for one response and TBFL for several."""
+    options: dict[str, Any] = {} if alpha is None else {"alpha": alpha}
+    if target is None:
+        result = segment_trend(data, None, **options)
+        return replace(
+            result, reason=f"There is no y, so each channel's own course was followed.{_notes(result)}"
+        )
+
+    answered = int(np.count_nonzero(~np.isnan(target.values).all(axis=1)))
+    if answered < LEAST_REGRESSION_ROWS:
+        reason = (
+            f"{answered} rows with y are too few for moving fits, so the errors of one fit were followed."
+        )
+        return replace(_segment_errors(data, target, options), reason=reason)
+
+    (x, wild_x), (y, wild_y) = _without_wild_values(data), _without_wild_values(target)
+    if len(target.names) == 1:
+        result = segment_moseg(x, y, **options)
+        reason = "y is one column, and MOSEG follows its regression on any number of regressors."
+    else:
+        result = segment_tbfl(x, y, **options)
+        reason = f"y has {len(target.names):,} columns, and TBFL follows their regressions together."
+    if wild := wild_x + wild_y:
+        reason += f" Wild values left out: {wild:,}."
+    return replace(result, data=data, target=target, reason=reason)
+
+
+def _without_wild_values(panel: Panel) -> tuple[Panel, int]:
+    """A lone value far from its neighbours would steer every lasso fit that holds it. It becomes a gap."""
+    values, count = panel.values.copy(), 0
+    for column in values.T:
+        low, high = outlier_limits(column / 4, 2, WILD_DEVIATIONS)
+        wild = (column / 4 < low) | (column / 4 > high)
+        column[wild] = np.nan
+        count += int(wild.sum())
+    return replace(panel, values=values), count
+
+
+def _segment_errors(data: Panel, target: Panel, options: dict[str, float]) -> Segmentation:
+    x, y = fill_gaps(data.values), target.values
+    seen = ~np.isnan(y).all(axis=1)
+    if x.shape[1] > seen.sum() // 3:
+        x = x[:, :0]  # so many regressors would fit anything, so y is followed alone
+    errors = y - with_intercept(x) @ fit_with_intercept(x[seen], fill_gaps(y)[seen]).T
+    errors[np.abs(errors) < 1e-9 * np.abs(fill_gaps(y)).max(axis=0)] = 0.0
+    result = segment_trend(replace(target, values=errors), None, **options)
+    segments = fit_segments(data.values, y, result.changes)
+    return replace(result, segments=segments, regressors=(INTERCEPT, *data.names), data=data, target=target)
+
+
+def _notes(result: Segmentation) -> str:
+    """What method trend did to the data before it looked for changes."""
+    settings, notes = result.settings, []
+    if periods := sorted({round(found[0], 1) for found in settings["periods"].values()}):
+        notes.append(
+            f"Seasons taken out, in rows: {', '.join(f'{period:g}' for period in periods[:LISTED])}."
+        )
+    if settings["outliers"]:
+        notes.append(f"Outliers pulled in: {settings['outliers']:,}.")
+    if count := len(settings["erratic"]):
+        subject = "The series wanders" if len(result.responses) == 1 else f"{count:,} of the channels wander"
+        notes.append(f"{subject} without steady noise, so main turns are reported without a test.")
+    return "".join(f" {note}" for note in notes)
