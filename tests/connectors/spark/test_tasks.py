@@ -1,0 +1,108 @@
+"""What executors run, without a JVM."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from shiftwatch import Monitor, StateError
+from shiftwatch.connectors.spark_tasks import NO_INTEGER, Plan, advance_key, load, replay_partition
+from shiftwatch.stream.state import pack, unpack
+from tests.connectors.spark.readings import ROWS, alone, feed, parsed
+
+TABLE = feed(0)
+PLAN = Plan(Monitor().settings, ("flow", "motor.rpm"), None, ("integer", "integer"), drop_late=False)
+
+
+class State:
+    """The part of Spark's GroupState that tasks use."""
+
+    def __init__(self, saved=None):
+        self.get, self.exists = (saved,), saved is not None
+
+    def update(self, value):
+        self.get, self.exists = value, True
+
+
+def rows(numbers):
+    numbers = np.asarray(numbers)
+    values = list(TABLE.to_numpy()[numbers])
+    return pd.DataFrame({"key": "a", "place": numbers, "time": numbers, "values": values, "tie": 0})
+
+
+def stream(plan, state, *micro_batches):
+    found = [out for batch in micro_batches for out in advance_key(plan, "a", [batch[:5], batch[5:]], state)]
+    return parsed(text for out in found for text in out["event"])
+
+
+def in_one_process(numbers):
+    return alone({"a": TABLE.iloc[numbers]}, numbers.tolist(), flush=False)
+
+
+@pytest.mark.parametrize(
+    ("drop_late", "taken", "logged"),
+    [
+        (False, np.r_[:200, 220:250, 200:210, 249:260, 210:220, 255, 260:ROWS], "applied"),
+        (True, np.r_[:200, 220:250, 249:ROWS], "dropped"),
+    ],
+)
+def test_late_rows_are_applied_or_dropped_and_a_tie_is_not_late(drop_late, taken, logged, caplog):
+    arrivals = np.r_[:200, 220:250], np.r_[200:210, 249:260], np.r_[210:220], np.r_[255, 260:ROWS]
+    events = stream(replace(PLAN, drop_late=drop_late), State(), *(rows(part[::-1]) for part in arrivals))
+    assert events == in_one_process(taken)
+    assert caplog.messages == [f"key 'a': {logged} {count} late rows" for count in (10, 10, 1)]
+
+
+def test_rows_with_no_place_are_counted_and_make_no_state(caplog):
+    state = State()
+    assert stream(PLAN, state, rows(range(7)).assign(place=NO_INTEGER)) == []
+    assert not state.exists
+    assert "skipped 7 rows" in caplog.text
+
+
+def test_a_replay_reads_no_further_than_the_batch_of_each_event():
+    batches = (pa.RecordBatch.from_pandas(rows(range(start, start + 50))) for start in range(0, ROWS, 50))
+    first = parsed(next(replay_partition(PLAN, batches))["event"].to_pylist())[0]
+    assert next(batches)["place"][0].as_py() == first["at"] // 50 * 50 + 50
+
+
+def saved_after(count):
+    stream(PLAN, state := State(), rows(range(count)))
+    return state.get[0]
+
+
+def test_the_saved_form_is_pinned():
+    version, header, arrays = unpack(saved_after(10), "key of a Spark query", 1)
+    assert (version, header) == (1, {"newest": 9, "scales": ["integer", "integer"], "target": None})
+    assert list(arrays) == ["monitor"]
+    assert Monitor.from_bytes(arrays["monitor"].tobytes()).rows == 10
+
+
+def test_channels_may_come_in_another_order_after_a_restart():
+    later = rows(range(10, ROWS))
+    later["values"] = [values[::-1] for values in later["values"]]
+    events = stream(replace(PLAN, channels=PLAN.channels[::-1]), State(saved_after(10)), later)
+    assert events == in_one_process(np.arange(ROWS))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"settings": Monitor(windows=[8]).settings}, r"windows = None, and the query now has \[8\]"),
+        ({"channels": ("flow",)}, "channels = .* now has .'flow'.: change it back"),
+        ({"target": "y"}, "target = None"),
+        ({"scales": ("timestamp", "integer")}, "the types of order_by and time"),
+    ],
+)
+def test_state_of_another_plan_is_refused(change, message):
+    with pytest.raises(StateError, match=f"key 'a' was saved with {message}"):
+        load(replace(PLAN, **change), "a", saved_after(10))
+
+
+def test_damaged_or_newer_state_is_refused():
+    with pytest.raises(StateError, match="key 'a': the saved state is damaged"):
+        load(PLAN, "a", saved_after(10)[:-1])
+    with pytest.raises(StateError, match="upgrade shiftwatch"):
+        load(PLAN, "a", pack("key of a Spark query", 2, {}, {}))
