@@ -114,13 +114,14 @@ def growth(bench):
         topic = bench.broker.new_topic()
         with bench.member(topic) as member:
             member.wait_until_ready()
-            rate = [bench.feed([member], topic, part) for part in bench.load(keys)][-1][0]
+            rate = [bench.feed([member], topic, part) for part in bench.load(keys)][-1]
             peak, began = _peak_megabytes(member), time.time()
             member.stop(signal.SIGTERM)
             stopped = time.time()
             member.start().wait_until_ready()
             print(
-                f"{keys:,} keys: {rate:,.0f} records/s, peak {peak:.0f} MB; stop {stopped - began:.1f} s, "
+                f"{keys:,} keys: {rate[0]:,.0f} records/s ({rate[1]:,.0f} a CPU second), "
+                f"peak {peak:.0f} MB; stop {stopped - began:.1f} s, "
                 f"restart {time.time() - stopped:.1f} s with peak {_peak_megabytes(member):.0f} MB"
             )
 
@@ -143,6 +144,7 @@ def main():
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     gc.freeze()
     gc.set_threshold(50_000)
     with tempfile.TemporaryDirectory() as folder, Broker(folder) as broker:

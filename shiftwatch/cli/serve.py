@@ -145,6 +145,8 @@ def _serve(config: Config, host: str, port: int | None, key_series: int) -> None
     # Records come and go by the thousand without cycles; the default would search for some after each 700.
     gc.freeze()
     gc.set_threshold(50_000)
+    # A commit takes many short turns on other threads, and each waits this long for a busy main thread.
+    sys.setswitchinterval(0.001)
     with ExitStack() as stack:
 
         def listen(port: int) -> str:
