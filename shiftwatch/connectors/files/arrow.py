@@ -17,7 +17,10 @@ from shiftwatch.connectors.files.times import TimeStyle
 from shiftwatch.errors import InputError
 
 THREADS = 2
+PART = 32_768
 NULLS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None"]
+
+Parsed = tuple[Lines, Block | None]
 
 
 class CleanParser:
@@ -42,26 +45,31 @@ class CleanParser:
             ),
         }
 
-    def read_ahead(self, runs: Iterable[Lines]) -> Iterator[tuple[Lines, Block | None]]:
+    def read_ahead(self, runs: Iterable[Lines]) -> Iterator[Parsed]:
         """Parse the next runs on other threads while this one is used. A pause hands over all that wait."""
-        waiting: deque[tuple[Lines, Future[Block | None]]] = deque()
+        waiting: deque[Future[list[Parsed]]] = deque()
 
-        def hand_over(keep: int) -> Iterator[tuple[Lines, Block | None]]:
+        def hand_over(keep: int) -> Iterator[Parsed]:
             while len(waiting) > keep:
-                lines, block = waiting.popleft()
-                yield lines, block.result()
+                yield from waiting.popleft().result()
 
         with ThreadPoolExecutor(THREADS) as pool:
             try:
                 for lines in runs:
-                    waiting.append((lines, pool.submit(self.read, lines)))
+                    waiting.append(pool.submit(self._read_parts, lines))
                     yield from hand_over(THREADS if lines.data else 0)
             except InputError:
                 yield from hand_over(0)
                 raise
             yield from hand_over(0)
 
-    def read(self, lines: Lines) -> Block | None:
+    def _read_parts(self, lines: Lines) -> list[Parsed]:
+        """Careful parsing takes much time and memory, so it is left only the parts that need it."""
+        if (block := self._read(lines)) is not None or len(lines.data) <= PART:
+            return [(lines, block)]
+        return [(part, self._read(part)) for part in lines.in_parts(PART)]
+
+    def _read(self, lines: Lines) -> Block | None:
         data = lines.data
         has_quotes = b'"' in data
         # An odd count may be a quoted cell that goes on in the next run of lines.

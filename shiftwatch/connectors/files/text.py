@@ -36,6 +36,14 @@ class Lines(NamedTuple):
     def texts(self) -> list[str]:
         return self.data.decode().split("\n")[:-1]
 
+    def in_parts(self, size: int) -> Iterator["Lines"]:
+        """Runs of about `size` bytes."""
+        first, start = self.first, 0
+        while start < len(self.data):
+            stop = self.data.find(b"\n", start + size) + 1 or len(self.data)
+            yield Lines(first, part := self.data[start:stop])
+            first, start = first + count_lines(part), stop
+
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)

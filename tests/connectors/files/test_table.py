@@ -279,3 +279,12 @@ def test_settings_above_a_table_of_bare_numbers_are_not_rows(read, above):
     assert table.names == ("CH1",)
     assert table.values[:, 0].tolist() == NOISE[:30]
     assert "Skipped" not in table.notes
+
+
+def test_a_large_file_keeps_its_line_numbers_past_bad_rows_and_quoted_line_ends(read, monkeypatch):
+    monkeypatch.setattr(source, "CHUNK", 100_000)
+    text = lines("x,remark", lambda n, x: f'{x},"one\ntwo"' if 40_000 < n < 55_000 else f"{x},ok", 100_000)
+    table = read(with_line(with_line(text, 110_000, "oops,ok"), 30_000, "oops"))
+    assert table.values[:, 0].tolist() == NOISE * 20
+    assert "Skipped line 30,000: " in table.notes
+    assert "Skipped line 110,001: " in table.notes
