@@ -130,7 +130,9 @@ class Claim:
         self._tally.recoveries += 1
         delay = back_off(self._failures)
         fenced = any(name in repr(error) for name in ("ProducerFenced", "InvalidProducerEpoch"))
-        cause = "another member has opened it, or a transaction timed out" if fenced else error
+        cause = (
+            "another member has opened it, or a transaction timed out" if fenced else str(error).rstrip(".")
+        )
         text = "%s-%d: %s. Loading its committed state again in %.1f s."
         log.warning(text, self._config.topics.source, self._number, cause, delay)
         self.release()

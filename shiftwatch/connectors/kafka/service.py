@@ -25,7 +25,7 @@ from shiftwatch.errors import InputError
 
 log = logging.getLogger(__name__)
 
-POLL_MILLISECONDS, POLL_BATCHES = 25, 50
+POLL_BATCHES = 50
 PROBE_SECONDS = 2
 STUCK_SECONDS = 300
 SAVE_SECONDS = 20
@@ -40,7 +40,7 @@ class Service(ConsumerRebalanceListener):
         self._claims: dict[TopicPartition, Claim] = {}
         # The partitions whose position the consumer is at. All others are paused.
         self._reading: dict[TopicPartition, Partition] = {}
-        self._pace = Pace()
+        self._pace = Pace((config.forecast or 0) / config.forecast_every)
         self._tally = Tally()
         self._last_failure = LastFailure()
         self._trouble: str | None = "starting"
@@ -158,21 +158,28 @@ class Service(ConsumerRebalanceListener):
     def _read(self) -> None:
         consumer = self._consumer
         finish_joining(consumer)
-        polled = consumer.poll(POLL_MILLISECONDS, POLL_BATCHES)
+        polled = consumer.poll(self._pace.poll_milliseconds, POLL_BATCHES)
         for source, partition in self._reading.items():
             if source in polled:
                 records = records_of(polled[source], partition.position)
-                lot = records[: self._pace.lot]
-                partition.take(lot)
-                self._pace.gathered += len(lot)
-                if len(lot) < len(records):
+                portion = records[: self._pace.portion]
+                partition.take(portion)
+                self._pace.gathered += len(portion)
+                if len(portion) < len(records):
                     consumer.seek(source, partition.position)
         if polled:
             self._heard()
         elif time.monotonic() - self._heard_at > PROBE_SECONDS:
-            # An idle topic and a broker that is gone look the same to `poll`.
-            consumer.end_offsets([TopicPartition(self._config.topics.source, 0)], 1000 * BOOTSTRAP_SECONDS)
-            self._heard()
+            self._probe()
+
+    def _probe(self) -> None:
+        """An idle topic and a broker that is gone look the same to `poll`."""
+        topic = self._config.topics.source
+        try:
+            self._consumer.end_offsets([TopicPartition(topic, 0)], 1000 * BOOTSTRAP_SECONDS)
+        except errors.KafkaTimeoutError:
+            raise errors.KafkaTimeoutError(f"no broker answers for the topic {topic}") from None
+        self._heard()
 
     def _heard(self) -> None:
         if self._trouble:
