@@ -1,6 +1,6 @@
 """Many rows and channels in few numbers, with no spike lost."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from shiftwatch.batch.panel import Name
 from shiftwatch.report.picture import Clock, Curve, Floats
 from shiftwatch.report.wording import counted
-from shiftwatch.stream.times import FLOAT, INTEGER, NAIVE, NONE, ZONED, encode_times
+from shiftwatch.stream.times import FLOAT, NAIVE, NONE, encode_times
 
 MOST_VALUES = 600_000
 MOST_BUCKETS = 40_000
 FEWEST_BUCKETS = 256
+MOST_REACH = 1000
 MOST_CHANNELS = 200
 LARGEST = 1e300  # differences of values must stay finite
 LATEST_MILLISECOND = 253_402_300_800_000  # the year 10000
@@ -22,33 +23,27 @@ EARLIEST_MILLISECOND = -62_135_596_800_000  # the year 1
 
 
 class Buckets:
-    """Runs of points, each drawn as its least and greatest value. Points near a `focus` stay single.
+    """Runs of points, each drawn as its least and greatest value. Points near a `focus` row stay single.
 
-    Point i covers the `stride` rows from `first + i * stride`. The `strips` share `values` numbers.
+    Point i covers rows `edges[i]` to `edges[i + 1] - 1`. The `strips` share `values` numbers.
     """
 
     def __init__(
-        self,
-        points: int,
-        strips: int,
-        focus: Sequence[int] = (),
-        *,
-        first: int = 0,
-        stride: int = 1,
-        values: int = MOST_VALUES,
+        self, edges: NDArray[np.int64], strips: int, focus: Sequence[int] = (), values: int = MOST_VALUES
     ) -> None:
+        points, rows = len(edges) - 1, int(edges[-1] - edges[0])
         most = min(max(values // (2 * strips), FEWEST_BUCKETS), MOST_BUCKETS)
         self.starts = np.arange(points)
-        if points > 2 * most or (stride > 1 and points > most):
-            reach = most // (4 * len(focus)) if len(focus) else 0
-            near = (np.asarray(focus, np.int64)[:, None] - first) // stride + np.arange(-reach, reach)
-            even = np.arange(0, points, -(-points // (most - near.size)))
-            self.starts = np.union1d(even, near[(near >= 0) & (near < points)])
-        widths = stride * np.diff(self.starts, append=points)
+        if points > most and rows > 2 * most:
+            reach = min(most // (4 * len(focus)), MOST_REACH) if len(focus) else 0
+            near = np.searchsorted(edges, focus)[:, None] + np.arange(-reach, reach)
+            even = np.searchsorted(edges, np.arange(edges[0], edges[-1], -(-rows // (most - near.size))))
+            starts = np.union1d(even, near)
+            self.starts = starts[(starts >= 0) & (starts < points)]
+        widths = np.diff(edges[self.starts], append=edges[-1])
         self.widest = int(widths.max(initial=1))
-        self.first_rows = (first + stride * self.starts).astype(np.float64)
+        self.first_rows = edges[self.starts].astype(np.float64)
         self.middles = self.first_rows + (widths - 1) / 2
-        self._has_singles = bool((widths[:-1] == 1).any())
 
     def curve(self, low: Floats, high: Floats | None = None, **style: Any) -> Curve:
         if self.widest == 1:
@@ -62,11 +57,9 @@ class Buckets:
     def clock(self, times: NDArray[Any] | None, *, zoned: bool = False) -> Clock | None:
         return None if times is None else clock_of(self.first_rows, times[self.starts], zoned=zoned)
 
-    def note(self, singles: str = "Rows near a change") -> str:
-        if self.widest == 1:
-            return ""
-        exact = f" {singles} are drawn one by one." if self._has_singles else ""
-        return f"A point shows the least and greatest of up to {self.widest:,} rows.{exact}"
+    def note(self) -> str:
+        """Worth saying only once it can be seen without zooming far in."""
+        return f"A point is the range of up to {self.widest:,} rows." if self.widest > 2 else ""
 
 
 def drawable(values: Any) -> Floats:
@@ -76,11 +69,10 @@ def drawable(values: Any) -> Floats:
 def clock_of(rows: Floats, times: NDArray[Any], *, zoned: bool = False) -> Clock | None:
     """Times with a zone are shown in UTC, where they never run backwards."""
     numbers, kinds = encode_times(times, len(times))
-    dated = bool((kinds == NAIVE).any() or (kinds > ZONED // 10).any())
+    dated = bool((kinds >= NAIVE).any())
     if dated:
         moments = numbers / 1000
-        known = ~np.isin(kinds, (NONE, INTEGER, FLOAT))
-        known &= (moments >= EARLIEST_MILLISECOND) & (moments < LATEST_MILLISECOND)
+        known = (kinds >= NAIVE) & (moments >= EARLIEST_MILLISECOND) & (moments < LATEST_MILLISECOND)
     else:
         moments = np.where(kinds == FLOAT, numbers.view(np.float64), numbers)
         known = (kinds != NONE) & np.isfinite(moments)
@@ -94,10 +86,10 @@ def clock_of(rows: Floats, times: NDArray[Any], *, zoned: bool = False) -> Clock
 
 def changed_first(names: Sequence[Name], mentions: Iterable[Sequence[Name]]) -> list[int]:
     """The channels to draw. Each change has named some, strongest first."""
-    weight: Counter[Name] = Counter()
+    weight: dict[Name, float] = defaultdict(float)
     for channels in mentions:
         for rank, name in enumerate(channels, 1):
-            weight[name] += 1 / rank  # type: ignore[assignment]
+            weight[name] += 1 / rank
     return sorted(range(len(names)), key=lambda channel: -weight[names[channel]])[:MOST_CHANNELS]
 
 

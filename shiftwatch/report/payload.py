@@ -4,7 +4,6 @@ import json
 import struct
 import zlib
 from base64 import b64encode
-from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from shiftwatch.report.picture import Floats
 
 # Single precision serves where its rounding is this small against the usual step between values.
 ROUNDING = 1e-3
+EXACT = ("rows", "times")
 
 
 def pack(value: Any) -> str:
@@ -23,16 +23,18 @@ def pack(value: Any) -> str:
     blob = bytearray()
     stored: dict[int, dict[str, Any]] = {}
 
-    def plain(item: Any) -> Any:
-        if is_dataclass(item):
-            return vars(item)
-        if not isinstance(item, np.ndarray):
-            return item.item()
-        if id(item) not in stored:
-            narrow = _narrowest(item)
-            stored[id(item)] = {"bytes": narrow.itemsize, "at": len(blob), "shape": item.shape}
+    def store(values: Floats, name: str) -> dict[str, Any]:
+        if id(values) not in stored:
+            narrow = _narrowest(values, 0.0 if name in EXACT else ROUNDING)
+            stored[id(values)] = {"bytes": narrow.itemsize, "at": len(blob), "shape": values.shape}
             blob.extend(_padded(narrow.tobytes()))
-        return stored[id(item)]
+        return stored[id(values)]
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.generic):
+            return item.item()
+        fields = vars(item).items()
+        return {name: store(own, name) if isinstance(own, np.ndarray) else own for name, own in fields}
 
     text = json.dumps(value, default=plain, allow_nan=False, separators=(",", ":")).encode()
     return b64encode(zlib.compress(_padded(struct.pack("<I", len(text)) + text) + blob, 4)).decode()
@@ -42,11 +44,10 @@ def _padded(data: bytes) -> bytes:
     return data + bytes(-len(data) % 8)
 
 
-def _narrowest(values: Floats) -> Any:
+def _narrowest(values: Floats, rounding: float) -> Any:
     known = values[~np.isnan(values)]
     steps = np.abs(np.diff(known))
     with np.errstate(over="ignore", under="ignore"):
         error = np.abs(known.astype("<f4") - known).max(initial=0.0)
-    is_enough = error == 0 or (steps.any() and error <= ROUNDING * np.median(steps[steps > 0]))
-    is_whole = error > 0 and (known == np.round(known)).all()  # rows and times must come back exactly
-    return values.astype("<f4" if is_enough and not is_whole else "<f8")
+    allowed = rounding * np.median(steps[steps > 0]) if steps.any() else 0.0
+    return values.astype("<f4" if error <= allowed else "<f8")

@@ -162,7 +162,8 @@ def _corners(rectangles: Floats) -> list[Floats]:
 
 def draw_tiles(panel: SubFigure, section: Section) -> None:
     lines = ceil(len(section.tiles) / section.across)
-    for axes, tile in zip(panel.subplots(lines, section.across).flat, section.tiles, strict=True):
+    for place, tile in enumerate(section.tiles, 1):
+        axes = panel.add_subplot(lines, section.across, place)
         axes.set_title(tile.title, fontsize="medium", **PLAIN)
         if isinstance(tile, Graph):
             _draw_graph(axes, tile)

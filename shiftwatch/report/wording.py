@@ -51,14 +51,17 @@ def named(name: str | int, longest: int = LONGEST_NAME) -> str:
 
 
 def told_apart(*values: float | None) -> list[str]:
-    """Three digits each, or as many more as it takes to show how the values differ."""
+    """The same decimals for all: three digits of the largest, or more if it takes more to show the gap."""
     known = [value for value in values if value is not None and math.isfinite(value)]
     size = max(map(abs, known), default=0.0)
-    gap = max(known) / 2 - min(known) / 2 if known else 0.0
-    digits = min(max(3, math.ceil(math.log10(size / gap)) + 1), 16) if gap else 5
-    if size < 1e15:
-        digits = max(digits, len(f"{size:.0f}"))
-    return [f"{value:,.{digits}g}" if value in known else "-" for value in values]
+    if size < 1e15 and all(value == round(value) for value in known):
+        form = ",.0f"
+    else:
+        gap = max(known) / 2 - min(known) / 2 or size / 100
+        power = math.floor(math.log10(size))
+        digits = min(max(power - math.floor(math.log10(gap + 5e-324)) + 2, 3), 16)
+        form = f",.{max(digits - power - 1, 0)}f" if -5 < power < 15 else f".{digits - 1}e"
+    return [format(value, f"z{form}") if value in known else "-" for value in values]
 
 
 def chosen(settings: dict[str, Any]) -> str:

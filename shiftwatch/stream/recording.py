@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.batch.panel import Name
 from shiftwatch.batch.result import Result
+from shiftwatch.stream.closeups import CloseUps
 from shiftwatch.stream.events import Event
 
 MAX_BUCKETS = 8192
@@ -19,13 +20,23 @@ MAX_FORECASTS = 2_000
 MAX_TRACES = 50
 
 
+class Points(NamedTuple):
+    """Each point covers the rows from its own to the next one's."""
+
+    rows: NDArray[np.int64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    scores: NDArray[np.float64]
+    times: NDArray[Any] | None
+
+
 class Trace:
     """One feed, in buckets of `stride` rows. When the buckets run out, each pair is merged into one.
 
     Attributes
     ----------
-    names
-        The channels, after the target if there is one.
+    names, targets
+        The channels, and how many of the first are targets of a regression.
     transform
         What the monitor made of the values before it watched them: "diff", "log-return" or None.
     rows, times
@@ -45,6 +56,8 @@ class Trace:
         self._least = np.empty((0, 2 * len(names) + 1))
         self.times: NDArray[Any] | None = None
         self.transform: str | None = None
+        self.targets = 0
+        self._close_ups = CloseUps(len(names) + 1, cells)
 
     @property
     def rows(self) -> NDArray[np.int64]:
@@ -79,6 +92,29 @@ class Trace:
             if times is not None:
                 self.times = np.concatenate([times[:0] if self.times is None else self.times, times[starts]])
         self.count += len(values)
+        self._close_ups.add(np.column_stack([values, scores]), times)
+
+    def keep_rows_near(self, row: int) -> None:
+        self._close_ups.want(row - self.first)
+
+    def points(self) -> Points:
+        """The buckets, with single rows in place of those whose rows were all kept."""
+        offsets, values, times = self._close_ups.kept()
+        sizes = np.diff(self.rows, append=self.first + self.count)
+        opened = np.bincount(offsets // self.stride, minlength=len(sizes)) == sizes
+        single = opened[offsets // self.stride]
+        order = np.argsort(np.concatenate([self.rows[~opened], self.first + offsets[single]]))
+
+        def merged(of_buckets: NDArray[Any], of_rows: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate([of_buckets[~opened], of_rows[single]])[order]
+
+        return Points(
+            merged(self.rows, self.first + offsets),
+            merged(self.low, values[:, :-1]),
+            merged(self.high, values[:, :-1]),
+            merged(self.scores, values[:, -1]),
+            None if self.times is None or times is None else merged(self.times, times),
+        )
 
 
 class Recording(Result):
@@ -115,6 +151,8 @@ class Recording(Result):
             if isinstance(result, Event):
                 self.events.append(result)
                 self.alarms += result.kind == "alarm"
+                if trace := self.traces.get(result.key):
+                    trace.keep_rows_near(result.change)
             else:
                 self.forecasts.append(result)
 

@@ -104,6 +104,7 @@ class Strip {
       pen.globalAlpha = 1;
       if (!mark.isOwn || mark.alarm === null) continue;
       const tip = crisp(frame.x(mark.alarm));
+      rule(pen, alarm, x, 0.5, tip, 0.5);
       pen.fill(new Path2D(`M${tip - 4.5},0 h9 l-4.5,8 z`));
     }
   }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shiftwatch.report.condense import MOST_CHANNELS, MOST_VALUES, Buckets, channels_note, clock_of, drawable
+from shiftwatch.report.condense import MOST_CHANNELS, Buckets, channels_note, clock_of, drawable
 from shiftwatch.report.describe.tables import sentences, table_of
 from shiftwatch.report.picture import COLOURS, SERIES, Curve, Mark, Picture, Section, Strip, Timeline
 from shiftwatch.report.wording import chosen, counted, named, readable, told_apart
@@ -22,8 +22,8 @@ PAST_PER_STEP = 5
 def describe_forecast(result: "Forecast") -> Picture:
     data, (horizon, width) = result.data, result.values.shape
     names, first = data.names[:MOST_CHANNELS], result.at + 1 - len(data)
-    past = Buckets(len(data), len(names) + 1, [result.at], first=first)
-    ahead = Buckets(horizon, 2 * len(names), first=result.at + 1, values=MOST_VALUES // 2)
+    past = Buckets(np.arange(first, result.at + 2), len(names) + 1, [result.at])
+    ahead = Buckets(result.at + 1 + np.arange(horizon + 1), 4 * len(names))
     marks = [Mark(change) for change in result.changes]
     everywhere, band = list(range(len(marks))), f"{readable(100 * result.level)}% band"
     histories = [past.curve(data.values[:, j]) for j in range(len(names))]
@@ -44,7 +44,7 @@ def describe_forecast(result: "Forecast") -> Picture:
     view = max(result.at - max(PAST_PER_STEP * horizon, FEWEST_ROWS_IN_VIEW), first), last
     outlook = Section(
         "Forecasts",
-        sentences(channels_note(width), past.note("The latest rows")),
+        sentences(channels_note(width), past.note()),
         Timeline(strips, (first, last), marks, clock, view),
         table=table_of(_steps(result), horizon * width, ("Step", "Forecast", "Lower", "Upper")),
     )
@@ -83,9 +83,9 @@ def describe_backtest(result: "Backtest") -> Picture:
 
     data, losses, records = result.data, result.losses, result.records()
     names = data.names[:MOST_CHANNELS]
-    buckets = Buckets(len(data), len(names) + 1)
+    buckets = Buckets(np.arange(len(data) + 1), len(names) + 1)
     strips = [Strip(named(name), [buckets.curve(data.values[:, j])]) for j, name in enumerate(names)]
-    scored, gains = Buckets(len(result.rows), len(losses)).starts, []
+    scored, gains = Buckets(np.arange(len(result.rows) + 1), len(losses)).starts, []
     for name, colour in zip([name for name in losses if name != NAIVE], cycle(SERIES[::-1])):
         saved = 100 * np.cumsum(losses["expanding"] - losses[name]) / len(result.rows)
         gains.append(
@@ -112,9 +112,14 @@ def describe_backtest(result: "Backtest") -> Picture:
         channels_note(len(data.names)),
         buckets.note(),
     )
+    best = next(record for record in records if record["weights"] == result.best)
+    is_close = 0 < 1 - best["relative_mse"] < 2 * (best["standard_error"] or np.inf)
+    doubt = (
+        ", though within two standard errors of expanding" if is_close and result.best != "expanding" else ""
+    )
     return Picture(
-        f"Backtest: {result.best} weights forecast best",
-        f"Model {result.model}. {counted(len(result.rows), 'forecast')}, "
-        f"each {counted(result.horizon, 'row')} ahead, of rows {result.rows[0]:,} to {result.rows[-1]:,}.",
+        f"Backtest of {counted(len(result.rows), 'forecast')}",
+        f"Model {result.model}, {counted(result.horizon, 'row')} ahead, on rows {result.rows[0]:,} to "
+        f"{result.rows[-1]:,}. Best weights: {result.best}{doubt}.",
         [Section("Weights compared", note, timeline, table=table_of(lines, len(lines), list(lines[0])[1:]))],
     )

@@ -43,7 +43,7 @@ def describe_network(result: Network) -> Picture:
             "Network": TITLES[edge["network"]],
             "Edge": _edge_name(edge["network"], named(edge["source"]), named(edge["target"])),
             "Lag": str(edge["lag"] or ""),
-            "Weight": f"{edge['weight']:.3g}",
+            "Weight": f"{edge['weight']:#.3g}",
             "Standard errors from 0": f"{edge['score']:.1f}",
         }
         for edge in edges
@@ -52,7 +52,15 @@ def describe_network(result: Network) -> Picture:
     return Picture(
         f"Networks among {counted(len(result.names), 'channel')}",
         _fitted(result),
-        [Section("Networks", sentences(MEANING, layout.note), tiles=layout.tiles(0), table=table)],
+        [
+            Section(
+                "Networks",
+                sentences(MEANING, layout.note),
+                tiles=layout.tiles(0),
+                across=layout.across,
+                table=table,
+            )
+        ],
     )
 
 
@@ -81,7 +89,7 @@ def describe_regimes(result: RegimeNetworks) -> Picture:
             if k < len(result.changes)
             else f"From row {start:,}"
         )
-        sections.append(Section(rows, _fitted(network), tiles=layout.tiles(k)))
+        sections.append(Section(rows, _fitted(network), tiles=layout.tiles(k), across=layout.across))
     cut = f"The first {len(shown)} regimes are drawn." if len(shown) < len(result.networks) else ""
     title = f"Networks in {counted(len(result.networks), 'regime')}"
     return Picture(title, sentences(MEANING, layout.note, cut), sections)
@@ -89,7 +97,8 @@ def describe_regimes(result: RegimeNetworks) -> Picture:
 
 def _fitted(network: Network) -> str:
     settings = network.settings
-    return f"A VAR of order {settings['order']}, after taking out {counted(settings['factors'], 'factor')}."
+    factors = f", after taking out {counted(settings['factors'], 'factor')}" if settings["factors"] else ""
+    return f"A VAR of order {settings['order']}{factors}."
 
 
 def _edge_name(kind: str, source: str, target: str) -> str:
@@ -103,17 +112,23 @@ class Layout:
         names = networks[0].names
         links = sum(network.adjacency(kind) != 0 for network in networks for kind in KINDS) * np.ones(1)
         np.fill_diagonal(links, 0)
-        kept = np.sort(np.argsort(-(links + links.T).sum(axis=0), kind="stable")[:MOST_CHANNELS])
+        degrees = (links + links.T).sum(axis=0)
+        # Among many channels, those with no edge to another would only take up room.
+        count = min(max(np.count_nonzero(degrees), MOST_NODES), MOST_CHANNELS)
+        kept = np.sort(np.argsort(-degrees, kind="stable")[:count])
         self._names = [named(names[j]) for j in kept]
         self._weights = [[net.adjacency(kind)[np.ix_(kept, kept)] for kind in KINDS] for net in networks]
         self._counts = [[len(net.edges(kind)) for kind in KINDS] for net in networks]
         self._largest = max(float(np.abs(self._weights).max()), 0.1)
-        self._as_graph = len(names) <= MOST_NODES and np.max(self._counts) <= MOST_CURVES
+        self._as_graph = len(kept) <= MOST_NODES and np.max(self._counts) <= MOST_CURVES
+        self.across = 3 if len(kept) <= (MOST_NODES // 2 if self._as_graph else MOST_NODES) else 2
         self.note = sentences(
             "A coloured node depends on its own past."
             if self._as_graph
             else "In the Granger matrix, the column drives the row.",
-            f"The {len(kept)} channels with most edges are drawn." if len(kept) < len(names) else "",
+            f"The {len(kept)} channels with most edges to others are drawn."
+            if len(kept) < len(names)
+            else "",
         )
 
     def tiles(self, k: int) -> list[Grid | Graph]:

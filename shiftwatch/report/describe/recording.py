@@ -48,13 +48,12 @@ def describe_recording(recording: Recording) -> Picture:
         table = change_table(others[-MOST_LINES:], len(others), which="last", zooms=False)
         sections.append(Section("Other keys", f"Only the first {len(traces)} keys are drawn.", table=table))
     rows = counted(sum(trace.count for trace in traces.values()), "row")
+    keys = "" if None in traces or not traces else f" of {counted(len(traces), 'key')}"
     summary = sentences(
-        f"{counted(recording.alarms, 'alarm')} in {rows}.",
-        "" if None in traces or not traces else f"{counted(len(traces), 'key')} drawn.",
+        counted(recording.alarms, "alarm")
+        + (f" in all. {rows}{keys} are drawn." if others else f" in {rows}{keys}."),
         f"The latest {len(alarms):,} alarms are shown." if recording.alarms > len(alarms) else "",
     )
-    if others:
-        summary = f"{counted(recording.alarms, 'alarm')} among all keys. The keys drawn have {rows}."
     return Picture(printable(recording.title) or "Changes in a feed", summary, sections)
 
 
@@ -75,27 +74,25 @@ def _section(
     trace = recording.traces[key]
     known = {str(name): name for name in trace.names}
     mentions = [_channels_of(event, known) for event, _ in found]
+    targets = list(trace.names[: trace.targets])
+    mentions = [[*targets, *channels] if channels else [] for channels in mentions]
     order = changed_first(trace.names, mentions)
     marks = [change.mark for _, change in found]
     focus = [mark.change for mark in marks]
-    buckets = Buckets(
-        len(trace.rows), len(order) + 1, focus, first=trace.first, stride=trace.stride, values=values
-    )
+    points, last = trace.points(), trace.first + trace.count - 1
+    buckets = Buckets(np.append(points.rows, last + 1), len(order) + 1, [*focus, last], values)
     steps = _latest_steps([step for step in recording.forecasts if step.get("key") == key])
-    low, high = trace.low, trace.high
     strips = [
         Strip(
             named(name := trace.names[channel]),
-            [buckets.curve(low[:, channel], high[:, channel]), *_forecasts(steps, str(name))],
+            [buckets.curve(points.low[:, channel], points.high[:, channel]), *_forecasts(steps, str(name))],
             [k for k, channels in enumerate(mentions) if name in channels or not channels],
         )
         for channel in order
     ]
-    score = buckets.peaks(trace.scores, colour=COLOURS["score"])
+    score = buckets.peaks(points.scores, colour=COLOURS["score"])
     strips.append(Strip("alarm score", [score], list(range(len(marks))), threshold=1.0, pinned=True))
-    last = trace.first + trace.count - 1
-    times = trace.times if trace.times is not None and len(trace.times) == len(trace.rows) else None
-    clock = buckets.clock(times, zoned=recording.zone is not None)
+    clock = buckets.clock(points.times, zoned=recording.zone is not None)
     timeline = Timeline(strips, (trace.first, max(last, *steps, 0)), marks, clock)
     table = change_table([change for _, change in found[-MOST_LINES:]], len(found), which="last")
     note = sentences(_count(trace, len(found)), channels_note(len(trace.names)), buckets.note())

@@ -10,7 +10,7 @@ import numpy as np
 from shiftwatch.batch.design import INTERCEPT, standardise
 from shiftwatch.batch.panel import Name
 from shiftwatch.batch.segmentation import Segmentation
-from shiftwatch.report.condense import Buckets, changed_first, channels_note, drawable
+from shiftwatch.report.condense import MOST_CHANNELS, Buckets, changed_first, channels_note, drawable
 from shiftwatch.report.describe.tables import (
     MOST_LINES,
     NAMED,
@@ -25,6 +25,7 @@ from shiftwatch.report.wording import chosen, counted, named, printable
 
 LINE = ("level", "slope")
 MOST_FITTED_PIECES = 20_000
+SAMPLED_ROWS = 20_000
 
 
 def describe_segmentation(result: Segmentation) -> Picture:
@@ -32,8 +33,8 @@ def describe_segmentation(result: Segmentation) -> Picture:
     columns = [(name, data.values[:, j]) for j, name in enumerate(data.names)]
     responses = [] if target is None else [(name, target.values[:, j]) for j, name in enumerate(target.names)]
     order = changed_first(data.names, result.channels)
-    drawn = [*responses[: len(order) + 10], *(columns[j] for j in order)]
-    buckets = Buckets(len(data), len(drawn) + 1, result.changes)
+    drawn = [*responses[:MOST_CHANNELS], *(columns[j] for j in order)]
+    buckets = Buckets(np.arange(len(data) + 1), len(drawn) + 1, result.changes)
 
     comparer = Comparer(result, dict([*columns, *responses]))
     marks = [Mark(*pair) for pair in zip(result.changes, result.intervals, strict=True)]
@@ -49,7 +50,7 @@ def describe_segmentation(result: Segmentation) -> Picture:
         is_fitted = marks and (place + 1) * len(marks) <= MOST_FITTED_PIECES
         curves = [buckets.curve(values), *([_fit(result, name, values)] if is_fitted else [])]
         own = [k for k, channels in enumerate(result.channels) if name in channels]
-        strips.append(Strip(named(name), curves, everywhere if place < len(responses) else own))
+        strips.append(Strip(named(name), curves, everywhere if place < len(drawn) - len(order) else own))
     if isfinite(result.threshold) and not np.isnan(result.statistic).all():
         statistic = buckets.peaks(result.statistic, colour=COLOURS["score"])
         strips.append(Strip("statistic", [statistic], everywhere, float(result.threshold), pinned=True))
@@ -111,7 +112,7 @@ class Comparer:
         def spread(name: Name) -> float:
             """Of a channel or a lag of one. A factor has spread 1."""
             values = by_text.get(str(name), by_text.get(str(name).rpartition("[t-")[0]))
-            return 1.0 if values is None else _moments(values)[1]
+            return 1.0 if values is None else _moments(values[:: len(values) // SAMPLED_ROWS + 1])[1]
 
         self._spread = spread
 

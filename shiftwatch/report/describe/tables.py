@@ -71,14 +71,15 @@ def _line(change: Change) -> dict[str, str]:
     values = [told_apart(move.before, move.after) for move in moves]
     more = [f"and {change.channels - len(moves):,} more"] if change.channels > len(moves) else []
     interval = "{:,} to {:,}".format(*mark.interval) if mark.interval else "not yet refined"
-    return {
+    when = {"Row": ""} if change.time is None else {}  # the first column says when, one way or the other
+    return when | {
         "Key": change.key,
         "Time": readable(change.time),
-        "Row": f"{mark.change:,}",
         "Channel": "\n".join([*(move.channel for move in moves), *more]),
         "What changed": "\n".join(move.what for move in moves),
         "Before": "\n".join(before for before, _ in values),
         "After": "\n".join(after for _, after in values),
+        "Row": f"{mark.change:,}",
         "95% interval": interval,
         "Alarm at row": "-" if mark.alarm is None else f"{mark.alarm:,}",
     }

@@ -1,0 +1,50 @@
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import dates, pyplot
+from matplotlib.text import Text
+
+from shiftwatch.batch.panel import Panel
+from shiftwatch.report.wording import named
+from shiftwatch.stream.recording import Recording
+from tests.report.examples import MAKERS, NAMES, example, feed, recorded, segmented
+
+matplotlib.use("agg")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.fixture(autouse=True)
+def closed():
+    yield
+    pyplot.close("all")
+
+
+def texts(result):
+    """Laying the figure out would fail if a name were read as mathematics."""
+    figure = result.plot()
+    figure.draw_without_rendering()
+    return {text.get_text() for text in figure.findobj(Text)}
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_each_kind_has_a_figure_a_frame_and_a_short_repr(kind):
+    result = example(kind)
+    assert texts(result) & ({"Image"} if kind == "image" else {NAMES[2], named(NAMES[2], 16)})
+    assert len(result.to_frame()) > 0
+    assert repr(result).startswith(f"{type(result).__name__}(")
+    assert len(repr(result)) < 120
+
+
+def test_changes_stand_at_their_times():
+    axes = example("watch").plot().axes[0]
+    (change,) = (lines for lines in axes.collections if lines.get_label() == "change")
+    assert change.get_segments()[0][0, 0] == pytest.approx(dates.date2num(feed().times[300]))
+
+
+def test_wide_empty_and_awkward_results():
+    values = np.random.default_rng(0).normal(size=(50, 20))
+    values[:, :3] = [np.nan, 7, 1.7e308]
+    shown = texts(segmented(Panel(values, tuple(range(20))), [25], [(19,)]))
+    assert {"channel 19", "row\n12 more channels are in the HTML report"} <= shown
+    assert "alarm score" in texts(recorded(feed()[:1], []))
+    assert "Changes in a feed" in texts(Recording())
