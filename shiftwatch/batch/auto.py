@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.cleaning import outlier_limits
+from shiftwatch.batch.cleaning import pulled_in
 from shiftwatch.batch.design import INTERCEPT, fill_gaps, fit_segments, fit_with_intercept, with_intercept
 from shiftwatch.batch.moseg import segment_moseg
 from shiftwatch.batch.panel import Panel
@@ -48,13 +48,9 @@ def segment_auto(data: Panel, target: Panel | None, *, alpha: float | None = Non
 
 def _without_wild_values(panel: Panel) -> tuple[Panel, int]:
     """A lone value far from its neighbours would steer every lasso fit that holds it. It becomes a gap."""
-    values, count = panel.values.copy(), 0
-    for column in values.T:
-        low, high = outlier_limits(column / 4, 2, WILD_DEVIATIONS)
-        wild = (column / 4 < low) | (column / 4 > high)
-        column[wild] = np.nan
-        count += int(wild.sum())
-    return replace(panel, values=values), count
+    clipped = np.column_stack([pulled_in(column, 2, WILD_DEVIATIONS) for column in panel.values.T])
+    wild = (clipped < panel.values) | (clipped > panel.values)
+    return replace(panel, values=np.where(wild, np.nan, panel.values)), int(wild.sum())
 
 
 def _segment_errors(data: Panel, target: Panel, options: dict[str, float]) -> Segmentation:

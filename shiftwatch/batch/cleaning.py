@@ -27,17 +27,21 @@ def normal_scores(values: Floats) -> Floats:
     return ndtri((np.cumsum(counts) - counts / 2) / len(values))[groups]
 
 
-def outlier_limits(series: Floats, reach: int, deviations: float) -> tuple[Floats, Floats]:
-    """Bounds around the running median. A step passes, and a run of up to `reach` stray values does not."""
-    seen = ~np.isnan(series)
-    low, high = series.copy(), series.copy()
+@np.errstate(over="ignore", invalid="ignore")
+def pulled_in(series: Floats, reach: int, deviations: float) -> Floats:
+    """Clip about the running median. A step passes, and a run of up to `reach` stray values does not."""
+    seen, clipped = ~np.isnan(series), series.copy()
     moves = np.abs(np.diff(series[seen]))
     if len(moves) > 2 * reach and moves.any():
         usual = np.quantile(moves, 0.75) or np.median(moves[moves > 0])
         width = deviations * usual / 1.63  # that quantile of the moves of standard normal noise
         centre = running_median(series[seen], reach)
-        low[seen], high[seen] = centre - width, centre + width
-    return low, high
+        for ends, values in ((centre, series[seen]), (centre[::-1], series[seen][::-1])):
+            # Tukey's end rule, since a mirror would take the ends of a steep line for outliers.
+            extended = 2 * ends[reach] - ends[2 * reach : reach : -1]
+            ends[:reach] = np.sort([values[:reach], extended, np.full(reach, ends[reach])], axis=0)[1]
+        clipped[seen] = np.fmin(np.fmax(series[seen], centre - width), centre + width)
+    return clipped
 
 
 def without_seasons(series: Floats) -> tuple[Floats, list[float]]:

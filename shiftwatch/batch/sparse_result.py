@@ -76,7 +76,9 @@ def coefficients_between(model: SparseModel, changes: Sequence[int]) -> tuple[Fl
     )
     variances = fits.variances[..., 0]
     intercepts = tied(
-        np.where(intercepts**2 > price(model) * variances, intercepts, 0.0), variances, price(model)
+        np.where(abs(intercepts) > np.sqrt(price(model) * variances), intercepts, 0.0),
+        variances,
+        price(model),
     )
     return np.concatenate([intercepts[..., None], slopes], axis=2) * model.y_scale[:, None], fits
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.batch.checks import fraction
-from shiftwatch.batch.cleaning import normal_scores, outlier_limits, without_seasons
+from shiftwatch.batch.cleaning import normal_scores, pulled_in, without_seasons
 from shiftwatch.batch.design import standardise
 from shiftwatch.batch.panel import Panel
 from shiftwatch.batch.parallel import parallel_map
@@ -106,12 +106,11 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
 
 def clean(column: Floats) -> Cleaned:
     """Outliers go first, since one wild value would leave the others no digits once standardised."""
-    column = column / 4  # differences of the largest floats stay finite
-    clipped = np.clip(column, *outlier_limits(column, shortest_segment(len(column)) - 1, OUTLIER_DEVIATIONS))
+    clipped = pulled_in(column, shortest_segment(len(column)) - 1, OUTLIER_DEVIATIONS)
     values, centre, scale = standardise(clipped[:, None])
     adjusted, periods = without_seasons(values[:, 0])
-    outliers = int(np.count_nonzero(np.abs(clipped - column) > 0))
-    return Cleaned(adjusted, 4 * float(centre[0]), 4 * float(scale[0]), outliers, periods)
+    outliers = int(np.count_nonzero((clipped < column) | (clipped > column)))
+    return Cleaned(adjusted, float(centre[0]), float(scale[0]), outliers, periods)
 
 
 def fit_line(series: Floats) -> tuple[float, float]:
@@ -162,11 +161,13 @@ def _innovation_scores(series: Floats) -> Floats | None:
 def _findings(search: Search, labels: list[Label], offset: int, statistic: Floats) -> list[Finding]:
     """Run a search on the rows from `offset`, and raise `statistic` to its evidence."""
     spans = with_neighbours(search.changes(), search.length)
-    findings = []
+    findings, beyond_chance = [], 10 + 2 * np.log(len(labels))
     for span in spans:
         evidence = search.verdict(*span).evidence
         strong = [
-            k for k in np.argsort(-evidence, kind="stable") if evidence[k] >= min(evidence.max() / 2, 10)
+            k
+            for k in np.argsort(-evidence, kind="stable")
+            if evidence[k] >= min(evidence.max() / 2, beyond_chance)
         ]
         channels = list(dict.fromkeys(c for k in strong for c in labels[k][0]))
         low, high = search.interval(*span)
