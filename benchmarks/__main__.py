@@ -1,0 +1,70 @@
+"""shiftwatch beside its peers, and how it grows. The tables are in Markdown."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import PackageNotFoundError, version
+from multiprocessing import get_context
+
+import click
+
+from tests.services.process import Unavailable, require
+
+PACKAGES = ("shiftwatch", "river", "changepoint-online", "ruptures", "skchange", "numpy", "numba")
+PARTS = ("speed", "live", "batch", "growth", "monitor", "members")
+
+
+@click.command(help=f"{__doc__} By default all parts run.")
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.option(
+    "--effort", type=click.FloatRange(0.1, 1000), default=1.0, help="Simulate this many times as much."
+)
+@click.option("--seed", default=0, show_default=True, help="For the parts live and batch.")
+def main(parts, effort, seed):
+    try:
+        versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    except PackageNotFoundError as error:
+        raise click.ClickException(f"{error.name} is missing: pip install '.[bench]'") from None
+    # CPU time would count the spinning of idle BLAS threads. This must come before numpy does.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; {versions}")
+    for part in parts or PARTS:
+        began = time.monotonic()
+        run(part, effort, seed)
+        print(f"\n({part}: {time.monotonic() - began:.0f} s)", file=sys.stderr, flush=True)
+
+
+def run(part, effort, seed):
+    from benchmarks import growth
+    from benchmarks.peers import batch, live
+
+    if part == "speed":
+        live.speed()
+        batch.speed()
+    elif part in ("live", "batch"):
+        with ProcessPoolExecutor(min(os.cpu_count() or 1, 8), get_context("spawn")) as pool:
+            (live if part == "live" else batch).accuracy(pool, effort, seed)
+    elif part == "growth":
+        growth.main()
+    elif part == "monitor":
+        run_module("The monitor against its speed targets", "benchmarks.monitor")
+    else:
+        try:
+            require("java", "mvn", "openssl")
+        except Unavailable as error:
+            print(f"\nOne against two members of `serve` is skipped, since it needs Kafka ({error}).")
+        else:
+            run_module("One against two members of `serve`", "benchmarks.serve", "members")
+
+
+def run_module(title, *command):
+    print(f"\n{title}\n", flush=True)
+    if code := subprocess.run([sys.executable, "-m", *command]).returncode:
+        raise click.ClickException(f"{command[0]} ended with the exit code {code}")
+
+
+if __name__ == "__main__":
+    main()
