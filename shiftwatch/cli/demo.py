@@ -29,17 +29,18 @@ class Example:
 
 EXAMPLES = (
     Example(
-        "office",
-        "occupancy.csv",
-        ("temperature", "humidity", "light", "CO2"),
+        "water",
+        "datasets/water-flow.csv",
+        ("flow",),
         {},
-        "1. A sensor feed: temperature, humidity, light and CO2 in an office, every 16 minutes for six days "
-        "(Candanedo and Feldheim, 2016). All settings are the defaults.",
-        "To compare: the room is lit from morning to evening, and 7 and 8 February 2015 were a weekend.",
+        "1. A sensor feed: the flow in a water pipeline, in litres a second, each hour from March to May "
+        "2022 (Tecnojest s.r.l.; times are in UTC). All settings are the defaults.",
+        "To compare: the data's description lists three spells of low flow, from water losses or "
+        "maintenance, and one small peak from pumping.",
     ),
     Example(
         "brent",
-        "brent_crude_oil.csv",
+        "drift/datasets/brent_crude_oil.csv",
         ("Brent",),
         {"transform": "log-return"},
         "2. A market feed: the daily price of Brent crude oil from 1987 to 2019 (U.S. Energy Information "
@@ -70,7 +71,7 @@ def command(report: Path | None, output: Output) -> None:
     """Watch a real sensor feed and a real market feed. Nothing is downloaded."""
     from shiftwatch.stream.recording import Recording
 
-    recording = Recording("An office's sensors and the price of Brent crude")
+    recording = Recording("A water pipeline and the price of Brent crude")
     _say(output, OPENING)
     for example in EXAMPLES:
         _say(output, example.about)
@@ -80,15 +81,19 @@ def command(report: Path | None, output: Output) -> None:
 
 
 def _show(example: Example, recording: "Recording", output: Output) -> None:
+    import numpy as np
+
     from shiftwatch.cli.events import EventPrinter
     from shiftwatch.connectors.files.table import read_table
     from shiftwatch.stream.events import Event
     from shiftwatch.stream.keyed import Keyed
 
     panel, _ = read_table(str(_river_file(example.file)), ReadOptions(), tell=lambda _: None)
+    assert panel.times is not None
+    times = np.array([moment.replace(tzinfo=None) for moment in panel.times.tolist()], "datetime64[us]")
     keyed = Keyed(example.settings)
     keyed.recording = recording
-    outcomes = keyed.update_many({example.key: slice(None)}, replace(panel, names=example.names))
+    outcomes = keyed.update_many({example.key: slice(None)}, replace(panel, names=example.names, times=times))
     events = [event for event in (*outcomes, *keyed.flush()) if isinstance(event, Event)]
     recording.add(events)
     printer = EventPrinter(output)
@@ -106,7 +111,7 @@ def _say(output: Output, paragraph: str) -> None:
 def _river_file(name: str) -> Path:
     """Found by its path, because importing `river.drift` takes seconds."""
     spec = find_spec("river")
-    path = Path(spec.origin if spec and spec.origin else "").parent / "drift" / "datasets" / name
+    path = Path(spec.origin if spec and spec.origin else "").parent / name
     if not path.is_file():
         raise InputError(f"the demo reads {name} from the river package, and this install of it has none")
     return path

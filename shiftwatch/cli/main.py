@@ -1,5 +1,7 @@
 """The `shiftwatch` command: finds the subcommands, and turns errors into messages and exit codes."""
 
+import atexit
+import gc
 import signal
 from importlib import import_module
 from typing import Any
@@ -57,3 +59,6 @@ class Commands(click.Group):
 @click.version_option(__version__, prog_name="shiftwatch")
 def main() -> None:
     """Find changes in streams and series. Start with `shiftwatch demo`."""
+    # Searching numba's many objects for cycles, as it loads and at exit, takes a fifth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

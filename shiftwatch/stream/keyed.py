@@ -54,6 +54,7 @@ class Keyed:
             names = X.names if y is None else y.names + X.names
             if self.recording and (trace := self.recording.trace(key or None, names, first)):
                 trace.transform = self.settings["transform"]
+                trace.targets = len(names) - len(X.names)
                 values = own.values if target is None else np.column_stack([target.values, own.values])
                 trace.add(values, feed.monitor.scores, own.times)
         return [outcome for _, outcome in sorted(found, key=lambda pair: pair[0])]

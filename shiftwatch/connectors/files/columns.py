@@ -242,9 +242,12 @@ class Planner:
             cells = join_time([self._cells[at] for at in time])
             return text_style(cells, name, self._options.date_order or self._known.date_order, later_dates)
         is_date = not (DATE_WORDS - {"day", "month"}).isdisjoint(words(self._names[time[0]]))
-        style = numeric_style(self._values(time[0]), self._number_style(time[0]), is_date)
+        values = self._values(time[0])
+        style = numeric_style(values, self._number_style(time[0]), is_date)
         if style.origin:
             self._plan.notes.append(f"Column {name} is read as a spreadsheet's count of days from 1900.")
+        elif np.all((values > 36_000) & (values < 55_000)):
+            self._plan.notes.append(f"Column {name} is kept as numbers; name it 'date' if it counts days.")
         return style
 
     def _number_style(self, at: int) -> NumberStyle:

@@ -93,7 +93,7 @@ class Opener:
             return jsonrows.open_json(map(bytes.decode, chain([head], chunks)), known, self.tell)
         refuse_long_lines(head, 1)
         # A last line with no end may be cut off, so it is judged by only when there is little else.
-        if ended and not self._may_grow and text.count("\n") < 3:
+        if ended and (not self._may_grow or text.endswith("}")) and text.count("\n") < 3:
             text += "\n"
         if is_json:
             return jsonrows.open_json_lines(text, lines, known, self.tell)

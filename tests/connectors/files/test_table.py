@@ -288,3 +288,9 @@ def test_a_large_file_keeps_its_line_numbers_past_bad_rows_and_quoted_line_ends(
     assert table.values[:, 0].tolist() == NOISE * 20
     assert "Skipped line 30,000: " in table.notes
     assert "Skipped line 110,001: " in table.notes
+
+
+def test_what_may_be_seconds_or_spreadsheet_days_is_kept_as_numbers_aloud(read):
+    table = read(lines("time,x", lambda n, x: f"{45_352 + n / 8},{x}"))
+    assert table.times[1] == 45_352.125
+    assert "name it 'date'" in table.notes
