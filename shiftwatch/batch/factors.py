@@ -27,10 +27,6 @@ class Factors:
     loadings: Floats
     eigenvalues: Floats
 
-    def of(self, rows: Floats) -> Floats:
-        """The factors of other rows, centred and scaled as the fitted ones were."""
-        return rows @ self.loadings / len(self.loadings)
-
 
 def principal_factors(centred: Floats, count: int) -> Factors:
     """The first `count` factors of centred rows x channels. Each has its largest loading positive."""
@@ -39,8 +35,8 @@ def principal_factors(centred: Floats, count: int) -> Factors:
         eigenvalues, axes = np.linalg.eigh(centred.T @ centred / n)
         eigenvalues, axes = eigenvalues[::-1], axes[:, ::-1][:, :count]
     else:
-        _, singular, rows = np.linalg.svd(centred, full_matrices=False)
-        eigenvalues, axes = singular**2 / n, rows[:count].T
+        eigenvalues, paths = np.linalg.eigh(centred @ centred.T / n)
+        eigenvalues, axes = eigenvalues[::-1], np.linalg.qr(centred.T @ paths[:, ::-1][:, :count])[0]
     largest = axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])]
     loadings = sqrt(p) * axes * np.sign(largest)
     return Factors(centred @ loadings / p, loadings, np.maximum(eigenvalues, 0.0))

@@ -97,7 +97,7 @@ def fit(gram: Floats, free: Bools, coefficients: Floats, work: Floats) -> None:
                 for b in range(size + 1):
                     work[size, b] = gram[a, chosen[b]]
                 size += 1
-        solve(work, size, column, work)
+        solve(work, len(chosen[:size]), column, work)  # numba would compile it again for the literal 0
         for b in range(size):
             coefficients[chosen[b], i] = column[b, 0]
 

@@ -12,7 +12,7 @@ from river import base
 from shiftwatch.batch.checks import choice, fraction, whole
 from shiftwatch.batch.design import Floats
 from shiftwatch.batch.forecast.model import Changes, Fit, Sample, Structure
-from shiftwatch.batch.forecast.options import WEIGHTS, Options, check_horizon
+from shiftwatch.batch.forecast.options import WEIGHTS, WIDEST_VAR_CHOSEN, Options, check_horizon
 from shiftwatch.batch.forecast.result import Forecast
 from shiftwatch.batch.lags import MOST_CHOSEN_LAGS
 from shiftwatch.batch.panel import Name, Panel
@@ -62,7 +62,7 @@ class Forecaster(base.Estimator):
         history: int = USUAL_HISTORY,
         transform: str | None = None,
         period: int | None = None,
-        false_alarm_every: float | None = 10_000,
+        false_alarm_every: float | None = 100_000,
     ) -> None:
         # river clones an estimator by reading its parameters back under their own names.
         self.model, self.weights = model, choice("weights", weights, WEIGHTS)
@@ -273,12 +273,9 @@ def _refined(events: Iterable[Event]) -> list[int]:
 
 
 def _monitor_for(options: Options, channels: int, false_alarm_every: float) -> Monitor:
-    """The monitor that watches the coefficients of this model."""
+    """The monitor that watches this model's coefficients. It chooses its own lags and factors."""
     if options.model == "factor-regression":
-        model = "factor-regression" if options.takes_factors(channels) else "regression"
+        model = "factor-regression" if channels > WIDEST_VAR_CHOSEN else "regression"
     else:
-        model = "factor" if options.model == "factor-var" else "var" if channels > 1 else "auto"
-    factors = options.factors if isinstance(options.factors, int) else None
-    return Monitor(
-        model, false_alarm_every, factors=factors, period=options.period, transform=options.transform
-    )
+        model = "factor" if channels > WIDEST_VAR_CHOSEN else "var" if channels > 1 else "auto"
+    return Monitor(model, false_alarm_every, period=options.period, transform=options.transform)

@@ -44,7 +44,7 @@ def test_finds_the_changes_of_a_var(rng, method, options):
 
 
 @both
-@pytest.mark.parametrize(("strength", "p"), [(0.4, 1), (0.4, 5), (0.9, 3)])
+@pytest.mark.parametrize(("strength", "p"), [(0.4, 1), (0.4, 5), (0.9, 3), (1.0, 3)])
 def test_keeps_its_level(rng, method, strength, p):
     series = (piecewise_var(rng, 600, [], [strength * np.eye(p)]) for _ in range(60))
     assert np.mean([bool(sw.segment(x, method=method).changes) for x in series]) <= 0.1
@@ -154,6 +154,14 @@ def test_constant_data_has_no_changes(method):
     result = sw.segment(np.full((100, 3), 2.5), method=method)
     assert (result.changes, result.segments[0].coefficients.tolist()) == ([], [[2.5]] * 3)
     assert result.to_frame().empty
+
+
+@pytest.mark.parametrize("grid", [None, 0.14])
+def test_the_direct_statistic_is_the_same_in_pieces(rng, monkeypatch, grid):
+    x, options = flipping(rng), {"method": "mosum-wald", "estimator": "direct", "bandwidth": 50, "grid": grid}
+    whole = sw.segment(x, **options).statistic
+    monkeypatch.setattr("shiftwatch.batch.mosum.scan.SPLITS_AT_ONCE", 130)
+    np.testing.assert_allclose(sw.segment(x, **options).statistic, whole)
 
 
 def test_the_criteria():

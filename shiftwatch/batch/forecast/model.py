@@ -18,6 +18,8 @@ from shiftwatch.batch.mosum.options import Options as ScanOptions
 from shiftwatch.errors import InputError
 
 ROWS_PER_CHOSEN_FACTOR = 10
+# Counting is cubic in the channels, and a factor too weak to show in this many adds little to a forecast.
+CHANNELS_THAT_COUNT_FACTORS = 300
 
 
 class Changes(NamedTuple):
@@ -70,8 +72,11 @@ class Sample:
 
     def _loadings(self) -> Floats:
         present, options = np.nan_to_num(self.x.values), self.options
-        count = resolve_factors(present, options.factors)
-        if not isinstance(options.factors, int):
+        if isinstance(options.factors, int):
+            count = resolve_factors(present, options.factors)
+        else:
+            some = np.random.default_rng(0).permutation(present.shape[1])[:CHANNELS_THAT_COUNT_FACTORS]
+            count = resolve_factors(present[:, np.sort(some)], options.factors)
             room = min(len(present) // ROWS_PER_CHOSEN_FACTOR, MOST_COLUMNS // 2) // (options.order or 1)
             count = max(min(count, room), 1)
         return principal_factors(present, count).loadings

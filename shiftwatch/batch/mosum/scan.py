@@ -19,6 +19,7 @@ MERGE_DISTANCE = 0.5
 LADDER = (0.25, 0.5, 1, 2, 4, 8)
 NARROWEST_CHOSEN = 20
 MOST_PRODUCTS = 600
+SPLITS_AT_ONCE = 10_000
 
 
 class Candidate(NamedTuple):
@@ -36,8 +37,12 @@ class Scanner:
         """The statistic of the splits `bandwidth`, `bandwidth + step`, ..., up to `len(rows) - bandwidth`."""
         if self.options.estimator == "product":
             return product_scan(rows, free, bandwidth, step, self.wald)
-        products = (rows[:, : len(free), None] * rows[:, None, :]).reshape(len(rows), -1)
-        return direct_scan(rows, products, free, bandwidth, step, self.wald)
+        parts, splits = [], step * (max(SPLITS_AT_ONCE, 2 * bandwidth) // step)
+        for start in range(0, len(rows) - 2 * bandwidth + 1, splits):  # the products of all rows are too many
+            some = rows[start : start + splits - 1 + 2 * bandwidth]
+            products = (some[:, : len(free), None] * some[:, None, :]).reshape(len(some), -1)
+            parts.append(direct_scan(some, products, free, bandwidth, step, self.wald))
+        return np.concatenate(parts)
 
     def step(self, bandwidth: int) -> int:
         return max(1, int((self.options.grid or 0) * bandwidth))
