@@ -10,6 +10,7 @@ from shiftwatch.errors import InputError
 
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 BOOTSTRAP_SECONDS = 3
+MOST_CAUSES = 20
 FIRST_WAIT, LONGEST_WAIT = 0.25, 30.0
 
 
@@ -90,13 +91,25 @@ class LastFailure(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self._cause = ""
+        self.causes: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args if isinstance(record.args, tuple) else ():
-            if isinstance(argument, Exception) and not (self._cause and "Timeout" in type(argument).__name__):
-                self._cause = str(argument)
+            if (
+                isinstance(argument, Exception)
+                and not _is_timeout(argument)
+                and len(self.causes) < MOST_CAUSES
+            ):
+                self.causes.add(str(argument))
 
     def explain(self, error: Exception) -> str:
-        cause, self._cause = self._cause, ""
-        return cause if cause and "Timeout" in type(error).__name__ else str(error)
+        causes, self.causes = self.causes.copy(), set()
+        cause = max(causes, key=len) if causes and _is_timeout(error) else str(error)
+        # A broker often hangs up before the client has read why.
+        return (
+            f"{cause} (if it goes on, check TLS, SASL and the password)" if "disconnected" in cause else cause
+        )
+
+
+def _is_timeout(error: Exception) -> bool:
+    return "Timeout" in type(error).__name__

@@ -184,6 +184,7 @@ class Service(ConsumerRebalanceListener):
     def _heard(self) -> None:
         if self._trouble:
             log.info("Connected to Kafka at %s", self._config.connection)
+        self._last_failure.causes.clear()
         self._trouble, self._failures, self._heard_at = None, 0, time.monotonic()
 
     def _tend(self) -> None:

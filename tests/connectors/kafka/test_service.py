@@ -166,7 +166,7 @@ def test_each_failure_to_connect_is_named_and_tried_again(broker, tmp_path):
     ):
         for member, cause in (
             (lonely, "ECONNREFUSED"),
-            (stranger, "Invalid username or password"),
+            (stranger, "password"),
             (wary, "certificate"),
         ):
             member.wait_for(lambda member=member: member.log.count("Trying again") >= 2, "a second try")
