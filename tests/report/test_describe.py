@@ -67,6 +67,11 @@ def test_a_segmentation_says_what_moved():
     X, later = np.random.default_rng(0).normal(size=(600, 3)), np.arange(600) >= CHANGE
     regression = sw.segment(X[:, :2], X[:, 2] + X[:, 1] * (1 + 2 * later), method="mosum-wald")
     assert strongest(regression) == ("channel 1", "coefficient in y", *near(1, 3))
+    assert strongest(replace(regression, channels=[("intercept",)])) == (
+        "intercept",
+        "coefficient in y",
+        *near(0, 0),
+    )
     spread = segmented(Panel(X * (1 + 2 * later[:, None]), ("a", "b", "c")), [CHANGE], [("a",)])
     assert strongest(spread) == ("a", "spread", *near(1, 3))
 

@@ -1,5 +1,6 @@
 // One strip of a timeline: its curves on their own vertical scale, and the marks.
 
+// page.css indents the captions by the same gutter.
 const GUTTER = 56, MARGIN = 8, HEADROOM = 9;
 
 class Strip {
@@ -146,6 +147,7 @@ function drawCurve(pen, curve, points, y) {
   }
   pen.fillStyle = pen.strokeStyle = curve.colour;
   pen.lineWidth = curve.label ? 1.6 : 1;
+  pen.lineCap = curve.dashed ? "butt" : "round";
   pen.setLineDash(curve.dashed ? [6, 3] : []);
   for (const run of runs.filter((run) => run.length)) {
     const isArea = run.some((point) => point[1] < point[2]), [x, least, most] = run[0];
@@ -163,4 +165,5 @@ function drawCurve(pen, curve, points, y) {
     if (!curve.band) pen.stroke();
   }
   pen.setLineDash([]);
+  pen.lineCap = "butt";
 }

@@ -57,7 +57,9 @@ def describe_forecast(result: "Forecast") -> Picture:
         Strip("weight of each row in the fit, %", [share, line], everywhere, pinned=True),
     ]
     blend = ", ".join(f"{part:.0%} {name}" for name, part in result.blend.items() if part >= 0.005)
-    note = f"The weights are {blend}. They allow for {counted(len(marks), 'change')}."
+    note = f"The weights are {blend}." + (
+        f" They allow for {counted(len(marks), 'change')}." if marks else ""
+    )
     settings = chosen(result.settings)
     return Picture(
         f"Forecast of {counted(horizon, 'row')} after row {result.at:,}",

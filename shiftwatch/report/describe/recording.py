@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from shiftwatch.report.describe.tables import (
 from shiftwatch.report.picture import COLOURS, Curve, Mark, Picture, Section, Strip, Timeline
 from shiftwatch.report.wording import counted, named, printable
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.recording import Recording, Trace
+from shiftwatch.stream.recording import MAX_TRACES, Recording
 
 Step = Mapping[str, Any]
 
@@ -46,12 +45,14 @@ def describe_recording(recording: Recording) -> Picture:
     ]
     if others:
         table = change_table(others[-MOST_LINES:], len(others), which="last", zooms=False)
-        sections.append(Section("Other keys", f"Only the first {len(traces)} keys are drawn.", table=table))
+        sections.append(Section(f"Other keys: {counted(len(others), 'change')}", table=table))
     rows = counted(sum(trace.count for trace in traces.values()), "row")
     keys = "" if None in traces or not traces else f" of {counted(len(traces), 'key')}"
+    alarmed = counted(recording.alarms, "alarm")
     summary = sentences(
-        counted(recording.alarms, "alarm")
-        + (f" in all. {rows}{keys} are drawn." if others else f" in {rows}{keys}."),
+        f"{alarmed} in {rows}{keys}."
+        if len(traces) < MAX_TRACES
+        else f"{alarmed} in all. Only the first {MAX_TRACES} keys are drawn.",
         f"The latest {len(alarms):,} alarms are shown." if recording.alarms > len(alarms) else "",
     )
     return Picture(printable(recording.title) or "Changes in a feed", summary, sections)
@@ -95,18 +96,14 @@ def _section(
     clock = buckets.clock(points.times, zoned=recording.zone is not None)
     timeline = Timeline(strips, (trace.first, max(last, *steps, 0)), marks, clock)
     table = change_table([change for _, change in found[-MOST_LINES:]], len(found), which="last")
-    note = sentences(_count(trace, len(found)), channels_note(len(trace.names)), buckets.note())
-    section = Section("Changes", note, timeline, table=table)
-    return section if key is None else replace(section, heading=named(key))
-
-
-def _count(trace: Trace, changes: int) -> str:
-    transform = trace.transform
-    return sentences(
-        f"{counted(changes, 'change')} in {counted(trace.count, 'row')} of "
-        f"{counted(len(trace.names), 'channel')}.",
-        f"Before and after describe the {TRANSFORMED[transform]}." if transform and changes else "",
+    note = sentences(
+        f"{counted(trace.count, 'row')} of {counted(len(trace.names), 'channel')}.",
+        f"Before and after describe the {TRANSFORMED[trace.transform]}." if trace.transform and found else "",
+        channels_note(len(trace.names)),
+        buckets.note(),
     )
+    heading = counted(len(found), "change")
+    return Section(heading if key is None else f"{named(key)}: {heading}", note, timeline, table=table)
 
 
 def _channels_of(event: Event, known: Mapping[str, Name]) -> list[Name]:

@@ -87,6 +87,11 @@ def _fit(result: Segmentation, name: Name, values: Floats) -> Curve:
     return Curve(np.array(rows, np.float64), drawable(levels), None, COLOURS["fit"], label, dashed=True)
 
 
+def _channel_of(term: Name) -> str:
+    """A lag "x[t-1]" is one of channel x."""
+    return str(term).rpartition("[t-")[0] or str(term)
+
+
 def _moments(values: Floats) -> tuple[float, float]:
     """The mean and the standard deviation, of values of any size."""
     if np.isnan(values).all():
@@ -111,7 +116,7 @@ class Comparer:
         @cache
         def spread(name: Name) -> float:
             """Of a channel or a lag of one. A factor has spread 1."""
-            values = by_text.get(str(name), by_text.get(str(name).rpartition("[t-")[0]))
+            values = by_text.get(str(name), by_text.get(_channel_of(name)))
             return 1.0 if values is None else _moments(values[:: len(values) // SAMPLED_ROWS + 1])[1]
 
         self._spread = spread
@@ -125,7 +130,7 @@ class Comparer:
             if result.target is None or name in result.responses:
                 candidates += self._level_and_spread(k, name)
         candidates = [candidate for candidate in candidates if candidate[0] >= 0]  # NaN is no size
-        return Move(named(name), *max(candidates, default=(0, "its effect", None, None))[1:])
+        return Move(named(name), *max(candidates, default=(0, "coefficient", None, None))[1:])
 
     def _sides(self, k: int, name: Name) -> list[Floats]:
         return [self._columns[name][part.start : part.stop] for part in self._result.segments[k : k + 2]]
@@ -147,14 +152,21 @@ class Comparer:
                 continue
             for j in np.flatnonzero(before[i] != after[i]).tolist():
                 term = result.regressors[j]
-                if term == INTERCEPT or not (
-                    is_response or term == name or str(term).startswith(f"{name}[t-")
-                ):
+                if not self._concerns(term, name):
                     continue
                 was, now = float(before[i, j]), float(after[i, j])
                 size = abs(now - was) * self._spread(term) / max(self._spread(response), 1e-300)
                 of = "" if term == name else f" of {named(term)}"
                 yield size, f"coefficient{of}{'' if is_response else f' in {named(response)}'}", was, now
+
+    def _concerns(self, term: Name, name: Name) -> bool:
+        result = self._result
+        if name in result.responses:
+            return term != INTERCEPT
+        is_pooled = result.loadings is not None and name not in result.regressors
+        return (
+            _channel_of(term) == str(name) or term == name or (is_pooled and str(term).startswith("factor "))
+        )
 
     def _along_lines(self, k: int, name: Name) -> Iterator[tuple[float, str, float, float]]:
         result = self._result

@@ -1,6 +1,7 @@
 """Tables of bounded length, and the one of what changed from what to what."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -9,6 +10,11 @@ from shiftwatch.report.wording import readable, told_apart
 
 MOST_LINES = 1000
 NAMED = 3
+MEANINGS = {
+    "spread": "Spread is a standard deviation.",
+    "dynamics": "Dynamics is the correlation of a row with the one before.",
+    "dependence": "Dependence is the correlation of two channels, given all the others.",
+}
 
 
 class Move(NamedTuple):
@@ -42,7 +48,7 @@ def table_of(
     if not kept:
         return None
     columns = [name for name in kept[0] if any(line[name].strip("-\n") for line in kept)]
-    note = f"These are the {which} {len(kept):,} of {total:,}. --json and .to_frame() list all."
+    note = f"These are the {which} {len(kept):,} of {total:,}."
     rows = [[line[name] for name in columns] for line in kept]
     return Table(columns, rows, frozenset(numeric), spans, note if total > len(kept) else "")
 
@@ -52,7 +58,10 @@ def change_table(
 ) -> Table | None:
     spans = [_span(change.mark) for change in changes] if zooms else None
     numeric = ("Row", "Before", "After", "95% interval", "Alarm at row")
-    return table_of(map(_line, changes), total, numeric, which=which, spans=spans)
+    table = table_of(map(_line, changes), total, numeric, which=which, spans=spans)
+    seen = {move.what for change in changes for move in change.moves}
+    meanings = (meaning for what, meaning in MEANINGS.items() if what in seen)
+    return table and replace(table, note=sentences(*meanings, table.note))
 
 
 def move_label(moves: Sequence[Move]) -> str:
