@@ -8,13 +8,13 @@ from shiftwatch.stream.feed import Feed
 MODELS = ("auto", "var", "factor", "graph", "regression", "sparse-regression", "factor-regression")
 
 
-def run(model: str) -> None:
+def run(model: str, **options: object) -> None:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(3000, 6)) + rng.normal(size=(3000, 1))
     # A change of every kind, to reach the kernels that refine one.
     X[2000:, :3] = 5 - 3 * X[2000:, :3]
     y = X[:, 0] * np.where(np.arange(3000) < 2000, 1, -2) + rng.normal(size=3000)
-    feed = Feed({"model": model}, forecasting=True)
+    feed = Feed({"model": model, **options}, forecasting=True)
     feed.update_many(X, y if model.endswith("regression") else None, np.arange(3000.0), horizon=2, every=1000)
     feed.monitor.flush()
 
@@ -23,3 +23,5 @@ if __name__ == "__main__":
     locate_records(np.frombuffer(b"", np.uint8), 0, 0, 0, np.empty((6, 0), np.int64))
     for name in MODELS:
         run(name)
+    run("auto", transform="diff", period=24, volatility=True)
+    run("auto", transform="log-return")
