@@ -97,11 +97,12 @@ def start(spark: SparkSession, given: argparse.Namespace) -> StreamingQuery:
 def main() -> None:
     parser = make_parser()
     given = parser.parse_args()
-    try:
-        query = start(SparkSession.builder.appName(f"shiftwatch {given.topic}").getOrCreate(), given)
-    except (InputError, ParseException) as error:
-        parser.exit(2, f"Error: {error}\n")
-    query.awaitTermination()
+    with SparkSession.builder.appName(f"shiftwatch {given.topic}").getOrCreate() as spark:
+        try:
+            query = start(spark, given)
+        except (InputError, ParseException) as error:
+            parser.exit(2, f"Error: {error}\n")
+        query.awaitTermination()
 
 
 if __name__ == "__main__":

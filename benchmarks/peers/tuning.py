@@ -7,8 +7,8 @@ import numpy as np
 
 from tests.feeds import NOISES
 
-STEPS = 12
-SURE = 2.0  # standard errors
+STEPS, FULL_RUNS, CLOSE = 12, 3, 0.12
+SURE = 2.5  # standard errors
 
 # A common factor needs several channels. On one it is normal noise again.
 KINDS = [name for name in NOISES if name != "common factor"]
@@ -27,15 +27,20 @@ def tune(trials, low, high):
     """A threshold between `low` and `high`, and its false alarms as a multiple of those wanted.
 
     `trials(threshold)` yields (false alarms, false alarms wanted) for one stretch of noise after another.
-    Bisection leaves a threshold once its count is surely off, and ends at one that lasts all the trials.
-    Where thresholds come in steps and none lasts, it ends on the side of more alarms and shorter delays.
+    Bisection leaves a threshold as soon as its count is surely off, so only near misses cost all the trials.
+    Where rates come in steps and none is near, it ends on the side of more alarms and shorter delays.
     """
+    near = []
     for _ in range(STEPS):
         threshold = sqrt(low * high)
         ratio, lasted = _count(trials(threshold))
         if lasted:
-            return threshold, ratio
+            near.append((threshold, ratio))
+            if abs(ratio - 1) <= CLOSE or len(near) == FULL_RUNS:
+                break
         low, high = (threshold, high) if ratio > 1 else (low, threshold)
+    if near:
+        return min(near, key=lambda tried: abs(tried[1] - 1))
     alarms, wanted = np.sum(list(trials(low)), axis=0)
     return low, alarms / wanted
 
