@@ -35,7 +35,8 @@ def segment(X: Any, y: Any = None, method: str = "auto", **options: Any) -> Segm
     y
         The response of a regression on X. Without it, X itself is modelled.
     method
-        `"auto"` picks one from the data. `"mosum-score"` and `"mosum-wald"` suit a VAR or a regression
+        `"auto"` picks one from the data. `"trend"` suits levels, slopes and spreads of single channels.
+        `"mosum-score"` and `"mosum-wald"` suit a VAR or a regression
         with few coefficients, `"moseg"` a sparse regression, `"tbfl"` many changes in a sparse model,
         and `"factor-var"` and `"factor-regression"` wide panels that move together.
     **options
