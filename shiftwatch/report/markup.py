@@ -67,8 +67,11 @@ def _graph(graph: Graph) -> str:
             f'<text transform="rotate({turn:.1f})" x="{-10 if on_left else 10}" '
             f'text-anchor="{"end" if on_left else "start"}">{escape(name)}</text></g>'
         )
-    reach = GRAPH_RADIUS + 16 + 7 * min(max(len(node.name) for node in graph.nodes), LONGEST_NODE_NAME)
-    box = f"{-reach} {-reach} {2 * reach} {2 * reach}"
+    lengths = [min(len(node.name), LONGEST_NODE_NAME) for node in graph.nodes]
+    ends = [rect(GRAPH_RADIUS + 12 + 7 * n, node.angle) for n, node in zip(lengths, graph.nodes, strict=True)]
+    side = 8 + max(GRAPH_RADIUS + 30, *(abs(end.real) for end in ends))
+    top, bottom = (8 + max(30, *(sign * end.imag for end in ends)) for sign in (1, -1))
+    box = f"{-side:.0f} {-top:.0f} {2 * side:.0f} {top + bottom:.0f}"
     return f'<svg viewBox="{box}" role="img" aria-label="{escape(graph.title)}">{"".join(parts)}</svg>'
 
 

@@ -104,6 +104,7 @@ class Trace:
         opened = np.bincount(offsets // self.stride, minlength=len(sizes)) == sizes
         single = opened[offsets // self.stride]
         order = np.argsort(np.concatenate([self.rows[~opened], self.first + offsets[single]]))
+        known = self.times if self.times is not None and len(self.times) == len(sizes) else None
 
         def merged(of_buckets: NDArray[Any], of_rows: NDArray[Any]) -> NDArray[Any]:
             return np.concatenate([of_buckets[~opened], of_rows[single]])[order]
@@ -113,7 +114,7 @@ class Trace:
             merged(self.low, values[:, :-1]),
             merged(self.high, values[:, :-1]),
             merged(self.scores, values[:, -1]),
-            None if self.times is None or times is None else merged(self.times, times),
+            None if known is None or times is None else merged(known, times),
         )
 
 

@@ -132,7 +132,7 @@ def _first_cut(result: Regions) -> str:
         for axis, (change, interval) in enumerate(zip(result.change, result.intervals, strict=True))
         if change is not None and interval is not None
     ]
-    return f"The first cut is at {' and '.join(cuts)}." if cuts else "The mean is the same throughout."
+    return f"The first cut is at {' and '.join(cuts)}." if cuts else "No cut was found."
 
 
 def _line(field: Field, leaf: Region, channels: list[int]) -> dict[str, str]:
