@@ -6,7 +6,13 @@ import numpy as np
 
 from shiftwatch.batch.intervals import change_interval
 from shiftwatch.kernels.jit import Bools, Floats
-from shiftwatch.stream.diagnosis import LIKELIHOOD_RATIO_95, Finding, diagnose, end_of_change
+from shiftwatch.stream.diagnosis import (
+    LIKELIHOOD_RATIO_95,
+    PLAINLY_STRONGER,
+    Finding,
+    diagnose,
+    end_of_change,
+)
 from shiftwatch.stream.edges import plain_jump, stuck_since
 from shiftwatch.stream.engine import Engine
 from shiftwatch.stream.layout import LEVEL, OWN_ASPECTS, SPREAD
@@ -14,6 +20,7 @@ from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.summaries import before_and_after
 
 FEWEST_BEFORE = 8
+LOOK_BACK = 128
 
 
 class Account(NamedTuple):
@@ -29,11 +36,14 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
     """Explain the alarm that `window` raised at row `alarm`, with any rows that have come since."""
     scores, latest = evidence.scores, max(alarm - evidence.first, 1)
     length = int(engine.arrays.windows[window])
-    earliest = min(max(latest - 3 * length - 32, FEWEST_BEFORE), latest)
-    finding = diagnose(engine, scores[: latest + 1], window, latest + 1 - length, earliest, latest)
+    earliest = min(max(latest - 3 * length - LOOK_BACK, FEWEST_BEFORE), latest)
+    finding = diagnose(engine, scores[: latest + 1], window, earliest, latest)
     if len(scores) > latest + 1:
         stop = end_of_change(finding.project(scores), finding.split, latest + 1)
-        finding = diagnose(engine, scores[:stop], window, finding.split, earliest, latest)
+        finding = diagnose(engine, scores, window, earliest, latest)
+        if stop < len(scores):
+            brief = diagnose(engine, scores[:stop], window, earliest, latest)
+            finding = brief if brief.strength > PLAINLY_STRONGER * finding.strength else finding
     evidence = evidence.part(0, finding.stop)
     layout, aspect = engine.layout, finding.family.aspect
 

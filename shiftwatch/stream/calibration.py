@@ -15,6 +15,9 @@ from shiftwatch.stream.layout import Layout
 # Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
 OVERLAP = 2.5
 CORRELATION_ROWS = 512
+SURGE_DEVIATIONS = 6.0
+CLUSTERING_DOUBT = 1 / 16
+CLUSTERING_SCALE = 5  # sums over 64 rows
 
 
 @lru_cache(maxsize=4096)
@@ -27,13 +30,28 @@ def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
 
 
 def calibrate(
-    arrays: Arrays, layout: Layout, budget: float, scores: Floats, moments: Floats, inflation: Floats
+    arrays: Arrays,
+    layout: Layout,
+    budget: float,
+    scores: Floats,
+    moments: Floats,
+    inflation: Floats,
+    memories: Floats,
 ) -> None:
     """Set the variances and limits, from the fitted rows' `scores` and what was measured on them."""
     windows = tuple(arrays.windows.tolist())
     lengths = arrays.windows[:, None].astype(float)
     variance, doubt = _variance_and_doubt(arrays, layout, lengths, moments)
-    variance *= inflation[np.minimum(np.ceil(np.log2(lengths[:, 0])).astype(int), len(inflation)) - 1]
+    lasting = np.concatenate([np.ones(3 * layout.residuals), memories[layout.pairs[:, 1]]])
+    # A product's variance is that of its other factor, which varies from window to window.
+    doubt[:, 2 * layout.residuals :] += np.minimum(0.15 * lasting[2 * layout.residuals :] / lengths, 0.1)
+    if len(memories):
+        # Errors in the weights of slow regressors add up over a window.
+        doubt += np.minimum(memories.max() - 1, lengths) / np.maximum(moments[0], 1.0)
+    # Volatility that clusters makes every score of its channel vary in bursts.
+    clustering = inflation[min(CLUSTERING_SCALE, len(inflation) - 1), layout.residuals : 2 * layout.residuals]
+    doubt += (CLUSTERING_DOUBT * np.maximum(1 - 1.5 / clustering, 0.0))[layout.owners]
+    variance *= inflation[np.ceil(np.log2(lengths[:, 0])).astype(int) - 1]
     skew = np.abs(moments[2]) / np.maximum(moments[1], 1.0) ** 1.5
     skew[: 2 * layout.residuals] = 0.0  # rank scores are normal by construction
     for f, family in enumerate(layout.families):
@@ -50,9 +68,13 @@ def calibrate(
         arrays.limits[used, f, 0] = 1 / sparse[:, 0]
         if size > 1:
             active = moments[0, members] > 0
-            scale, freedom = joint_law(scores[-CORRELATION_ROWS:, members], int(active.sum()))
+            scale, freedom, surging = joint_law(scores[-CORRELATION_ROWS:, members], int(active.sum()))
+            excess = scale * (thresholds(windows[used], rate, freedom) - freedom)
+            surges = SURGE_DEVIATIONS * np.sqrt(
+                surging * np.minimum(lasting[members].mean() / lengths[used, 0], 1)
+            )
             arrays.limits[used, f, 1] = np.minimum((1 + 4 * doubt[used, members]) / tails, 1.0) @ active
-            arrays.limits[used, f, 2] = 1 / (scale * (thresholds(windows[used], rate, freedom) - freedom))
+            arrays.limits[used, f, 2] = 1 / np.hypot(excess, surges)
 
 
 def _variance_and_doubt(
@@ -65,21 +87,21 @@ def _variance_and_doubt(
     tied = channels["table_variance"][owners, (np.arange(len(owners)) // k == 1).astype(int)]
     variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
     variance = np.maximum(variance, moments[1] * (1 - 1 / np.sqrt(fitted[owners])))
-    # A fitted trend is carried beyond its rows.
-    carried = 1 + (channels["slope"] != 0) * 3 * lengths * (fitted + lengths) / fitted**2
+    # A fitted trend is carried beyond its rows. A slope that is further off than this is refitted at a crossing.
+    carried = 1 + (channels["slope"] != 0) * lengths * (fitted + lengths) / fitted**2
     variance[:, : 3 * k] *= np.tile(carried, 3)
     doubt = np.empty_like(variance)
     doubt[:] = (0.5 / fitted + RESTLESS_DOUBT * channels["restless"])[owners]
     doubt[:, :k] += 1 / (1 / np.maximum(channels["doubt"], 1e-12) + 3 * fitted / lengths)
-    doubt[:, 2 * k :] += 0.15 / lengths  # the size of the other factor varies from window to window
     return variance, doubt
 
 
-def joint_law(scores: Floats, active: int) -> tuple[float, float]:
+def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
     """The scale and freedom of a chi-square that varies as the sum of the components' statistics does.
 
     It has the sum's variance, and the tail of its strongest principal component. Nothing is inverted,
-    so duplicated channels, and more channels than rows, do no harm.
+    so duplicated channels, and more channels than rows, do no harm. The third number is the variance of
+    a row's sum of squares beyond that of normal scores, which is large where they share their volatility.
     """
     missing = np.isnan(scores)
     units = np.where(missing, 0.0, scores)
@@ -101,4 +123,6 @@ def joint_law(scores: Floats, active: int) -> tuple[float, float]:
     freedom = 2 ** (
         floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8
     )  # on a grid, so thresholds are cached
-    return sqrt(squares / freedom), freedom
+    energies = rows * np.einsum("ij,ij->i", units, units)[~missing.all(axis=1)]
+    surging = max(energies.var() - 2 * squares, 0.0) if len(energies) else 0.0
+    return sqrt(squares / freedom), freedom, surging

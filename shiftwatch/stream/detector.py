@@ -9,7 +9,8 @@ from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.rows import advance
 from shiftwatch.stream.account import Account, account_for
-from shiftwatch.stream.diagnosis import contrast, is_trend
+from shiftwatch.stream.diagnosis import Sides
+from shiftwatch.stream.edges import kind_of_drift
 from shiftwatch.stream.engine import Engine, history_depth
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.layout import DYNAMICS
@@ -23,7 +24,7 @@ WARMUP = 100
 LONGEST_FIT_INTERVAL = 16_384
 CONFIRMING = 0.9  # the fresh fit has errors of its own
 ROWS_TO_REFINE = 32
-LONGEST_WAIT = 128
+LONGEST_WAIT = 32
 BLOCK_VALUES = 1 << 16  # rows are prepared in blocks that stay in the cache
 
 
@@ -103,16 +104,19 @@ class Detector:
             return [self.refine()]
         if clock["watching"] and clock["score"] >= 1:
             return self._confirm()
-        # The last rows are left out, since a change may have begun in them.
-        self._fit(now - min(max((now - self.start) // 8, 8), 128))
+        self._fit(now - self._recent_rows())
         return []
+
+    def _recent_rows(self) -> int:
+        """These are left out of a fit, since a change may have begun in them."""
+        return min(max((self.engine.rows - self.start) // 8, 8), 96)
 
     def _confirm(self) -> list[Event]:
         """A crossing is an alarm only if it stands under a fresh fit to the rows before its window."""
         arrays, now = self.engine.arrays, self.engine.rows
         score, window = float(self.engine.clock["score"]), int(np.argmax(arrays.ratios))
         length, compared = int(arrays.windows[window]), max(arrays.totals[:, 1].max(), 1.0)
-        evidence = self._fit(now - length - length // 4 - 4)
+        evidence = self._fit(now - max(length + length // 4 + 4, self._recent_rows()))
         # The moving sums may have had more rows to compare with than are kept.
         needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
         ratios = self.engine.arrays.ratios
@@ -120,7 +124,7 @@ class Detector:
             if ratios.max() < 1:
                 return []
             score, window = float(ratios.max()), int(np.argmax(ratios))
-        if self._adopt_trend(evidence.scores, window):
+        if self._adopt_drift(evidence, window):
             return []
         self.pending = Pending(now - 1, window, score)
         account = account_for(self.model, self.engine, evidence, self.pending.at, window)
@@ -130,20 +134,20 @@ class Detector:
         clock["watching"], clock["due"], clock["score"] = 0, now + wait, score
         return [self._event("alarm", self.pending, account)]
 
-    def _adopt_trend(self, scores: Floats, window: int) -> bool:
-        """A slight trend shows only now, in all the rows together. If that is all there is, fit it and go on."""
+    def _adopt_drift(self, evidence: Evidence, window: int) -> bool:
+        """Slight drift shows only now, in all the rows together. If that is all there is, fit it and go on."""
         arrays, k = self.engine.arrays, self.model.layout.residuals
-        split = max(len(scores) - arrays.windows[window], 1)
-        statistics = contrast(scores, split, arrays.variances[window])[1]
-        top = int(np.argmax(statistics))
-        if (
-            top >= k
-            or self.model.own_order == 0
-            or arrays.channels["trending"][top]
-            or not is_trend(scores[:, top])
-        ):
+        split = max(len(evidence.scores) - arrays.windows[window], 1)
+        shifts, statistics, _ = Sides(evidence.scores, arrays.variances[window]).contrast(split)
+        top = int(self.model.layout.owners[np.argmax(statistics)])
+        if statistics[top] < statistics[k:].max() / 3 or self.model.own_order is not None:
             return False
-        arrays.channels["trending"][top] = 1
+        drift = kind_of_drift(
+            (evidence.scores if arrays.channels["filtered"][top] else evidence.residuals)[:, top]
+        )
+        if drift is None or (drift == "wander" and abs(shifts[top]) > 1):
+            return False
+        arrays.channels["trending"][top] |= drift == "trend"
         self._fit(self.engine.rows)
         return True
 

@@ -1,7 +1,7 @@
 """Where a change lies, which scores it moved, and how surely: read from the scores of the regime's rows."""
 
 from dataclasses import dataclass
-from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -10,13 +10,14 @@ from shiftwatch.batch.intervals import change_interval
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.splits import scan_splits
 from shiftwatch.stream.engine import Engine
-from shiftwatch.stream.layout import DYNAMICS, SPREAD, Family, Layout
+from shiftwatch.stream.layout import DYNAMICS, SPREAD, Family
 
 FALSE_NAMING = 0.01
 # A shift of level or coefficients also moves the spread and dynamics scores, but not the other way round.
 PREFERENCE = {SPREAD: 0.25, DYNAMICS: 0.4}
-WORTH_PREFERRING = 0.45
+CLEAR = 0.45
 LIKELIHOOD_RATIO_95 = 7.35  # the 95% point of max(2 W(t) - |t|)
+PLAINLY_STRONGER = 1.3
 MOVED = 7.0  # a statistic that about 1 in 100 unmoved components reach
 
 
@@ -31,6 +32,7 @@ class Finding:
     named: Ints  # components, strongest first
     statistics: Floats
     moved: Bools  # components of any family that may have moved
+    strength: float  # where 1 is the threshold
     used: Ints  # the components that placed it, and the direction in which they moved
     direction: Floats
 
@@ -38,14 +40,46 @@ class Finding:
         return np.nan_to_num(scores[:, self.used]) @ self.direction
 
 
-def diagnose(engine: Engine, scores: Floats, window: int, guess: int, earliest: int, latest: int) -> Finding:
-    """Alternate between the components that differ at a split and the split that parts them best."""
+class Contrast(NamedTuple):
+    """For each component at one split: the shift of its mean, its statistic, and how much noisier it became."""
+
+    shifts: Floats
+    statistics: Floats
+    noise: Floats
+
+
+class Sides:
+    """A regime's scores, ready to be compared on the two sides of any split."""
+
+    def __init__(self, scores: Floats, variances: Floats) -> None:
+        self.present = ~np.isnan(scores)
+        self.values = np.where(self.present, scores, 0.0)
+        self.count, self.total = self.present.sum(axis=0), self.values.sum(axis=0)
+        self.variances = variances
+
+    def contrast(self, split: int) -> Contrast:
+        values, present = self.values[split:], self.present[split:]
+        after, total = present.sum(axis=0), values.sum(axis=0)
+        before, means = self.count - after, total / np.maximum(after, 1)
+        shifts = means - (self.total - total) / np.maximum(before, 1)
+        statistics = shifts**2 * before * after / np.maximum(self.count, 1) / self.variances
+        centred = (values - means) * present
+        squares = np.einsum("ij,ij->j", centred, centred)
+        link = np.clip(np.einsum("ij,ij->j", centred[1:], centred[:-1]) / np.maximum(squares, 1e-9), 0.0, 0.7)
+        noise = squares / np.maximum(after, 1) * (1 + link) / (1 - link) / self.variances
+        return Contrast(shifts, statistics, np.maximum(noise, 1.0))
+
+
+def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest: int) -> Finding:
+    """Try a ladder of splits. From the best, alternate between the components that differ and their best split."""
     variances = engine.arrays.variances[window]
-    split = min(max(guess, earliest), latest)
+    sides = Sides(scores, variances)
+    ladder = {max(latest + 1 - int(2 ** (rung / 2)), earliest) for rung in range(3, 32)}
+    contrasts = {split: sides.contrast(split) for split in sorted(ladder)}
+    split = max(contrasts, key=lambda split: max(_evidence(engine, window, contrasts[split].statistics)))
     for _ in range(3):
-        shifts, statistics, noise = contrast(scores, split, variances)
-        family = _likeliest_family(engine, window, statistics / noise)
-        family = _underlying_family(engine.layout, family, shifts, statistics)
+        shifts, statistics, noise = contrast = contrasts.get(split) or sides.contrast(split)
+        family = _likeliest_family(engine, window, contrast)
         chosen = statistics if family.aspect == SPREAD else statistics / np.sqrt(noise)
         named, thin = _members(engine, window, family, chosen)
         used = np.arange(family.first, family.stop) if thin else named
@@ -54,51 +88,42 @@ def diagnose(engine: Engine, scores: Floats, window: int, guess: int, earliest: 
         last, split = split, earliest + int(np.argmax(gains[earliest : latest + 1]))
         if split == last:
             break
-    direction = shifts[used] / variances[used]
-    along = np.nan_to_num(scores[:, used]) @ direction
+    along = sides.values[:, used] @ (shifts[used] / variances[used])
     moved = statistics > MOVED
     moved[used] = True
     interval = _interval(along, gains, len(used), split, earliest, latest)
-    return Finding(split, len(scores), interval, family, named, statistics, moved, used, direction)
+    strength = max(_evidence(engine, window, statistics))
+    return Finding(
+        split, len(scores), interval, family, named, statistics, moved, strength, used, shifts[used]
+    )
 
 
-def contrast(scores: Floats, split: int, variances: Floats) -> tuple[Floats, Floats, Floats]:
-    """For each component: the shift of its mean, its statistic, and how much noisier it has become."""
-    present = ~np.isnan(scores)
-    values = np.where(present, scores, 0.0)
-    before, after = present[:split].sum(axis=0), present[split:].sum(axis=0)
-    means = values[split:].sum(axis=0) / np.maximum(after, 1)
-    shifts = means - values[:split].sum(axis=0) / np.maximum(before, 1)
-    statistics = shifts**2 * before * after / np.maximum(before + after, 1) / variances
-    centred = (values[split:] - means) * present[split:]
-    squares = np.einsum("ij,ij->j", centred, centred)
-    link = np.clip(np.einsum("ij,ij->j", centred[1:], centred[:-1]) / np.maximum(squares, 1e-9), 0.0, 0.6)
-    noise = squares / np.maximum(after, 1) * (1 + link) / (1 - link) / variances
-    return shifts, statistics, np.maximum(noise, 1.0)
-
-
-def _likeliest_family(engine: Engine, window: int, statistics: Floats) -> Family:
-    def merit(index: int) -> tuple[bool, float]:
-        family = engine.layout.families[index]
+def _evidence(engine: Engine, window: int, statistics: Floats) -> list[float]:
+    """Each family's larger statistic, sparse or dense, over its threshold."""
+    ratios = []
+    for family in engine.layout.families:
         sparse, mean, dense = _limits(engine, window, family)
         members = statistics[family.members]
-        ratio = max(members.max() * sparse, (members.sum() - mean) * dense)
-        clear = ratio >= WORTH_PREFERRING
-        return clear, ratio * PREFERENCE.get(family.aspect, 1.0) if clear else ratio
-
-    return engine.layout.families[max(range(len(engine.layout.families)), key=merit)]
+        ratios.append(max(members.max() * sparse, (members.sum() - mean) * dense))
+    return ratios
 
 
-def _underlying_family(layout: Layout, family: Family, shifts: Floats, statistics: Floats) -> Family:
-    """Level, where the strongest channel's level has moved far enough to account for its other scores."""
-    top = family.first + int(np.argmax(statistics[family.members]))
-    residual = top % layout.residuals
+def _likeliest_family(engine: Engine, window: int, contrast: Contrast) -> Family:
+    families, ratios = engine.layout.families, _evidence(engine, window, contrast.statistics / contrast.noise)
+    merits = [
+        (True, ratio * PREFERENCE.get(family.aspect, 1.0)) if ratio >= CLEAR else (False, ratio)
+        for family, ratio in zip(families, ratios, strict=True)
+    ]
+    family = families[merits.index(max(merits))]
+    top = family.first + int(np.argmax(contrast.statistics[family.members]))
+    residual, shifts = top % engine.layout.residuals, contrast.shifts
     if (
         family.aspect in PREFERENCE
         and shifts[top] > 0
-        and abs(shifts[residual]) > 0.6 * max(shifts[top], 1.0)
+        and abs(shifts[residual]) > max(0.6 * shifts[top], 1.0)
     ):
-        return next(other for other in layout.families if other.first <= residual < other.stop)
+        # The channel's level has moved far enough to account for its other scores.
+        return next(other for other in families if other.first <= residual < other.stop)
     return family
 
 
@@ -118,7 +143,7 @@ def _members(engine: Engine, window: int, family: Family, statistics: Floats) ->
 
     rest = members[order[count(FALSE_NAMING) :]]
     _, mean, dense = _limits(engine, window, family)
-    thin = (rest.sum() - mean * len(rest) / len(order)) * dense > WORTH_PREFERRING
+    thin = (rest.sum() - mean * len(rest) / len(order)) * dense > CLEAR
     return family.first + order[: count(0.2 if thin else FALSE_NAMING)], bool(thin)
 
 
@@ -144,13 +169,4 @@ def end_of_change(along: Floats, split: int, least: int) -> int:
     rise = np.cumsum(along[split:] - along[:split].mean())
     gains = (np.maximum(rise, 0.0) ** 2 / (inside * (1 + inside / split)))[least - split - 1 :]
     best = int(np.argmax(gains))
-    return least + best if gains[best] > 1.3 * gains[-1] else len(along)
-
-
-def is_trend(series: Floats) -> bool:
-    """Does a straight line explain the series better than any one step?"""
-    rows = np.flatnonzero(~np.isnan(series))
-    steps = np.zeros(len(series))
-    scan_splits(np.ascontiguousarray(series[:, None]), np.ones(1), steps)
-    centred = rows - rows.mean()
-    return bool(abs(centred @ series[rows]) > sqrt(centred @ centred * steps.max()))
+    return least + best if gains[best] > PLAINLY_STRONGER * gains[-1] else len(along)

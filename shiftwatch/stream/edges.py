@@ -1,8 +1,9 @@
-"""Changes that are plain in the values themselves, which ranks blur: a jump, and a channel that sticks."""
+"""The shape of a change in one series: a plain jump, a stuck value, or no change but drift."""
 
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.splits import scan_splits, smoothing_gain
 
 PLAIN_JUMP = 7.0  # in typical steps from one value to the next
 NEAR = 4
@@ -31,3 +32,17 @@ def stuck_since(values: Floats, repeats: int) -> int | None:
     rows = np.flatnonzero(~np.isnan(values))
     moves = np.flatnonzero(np.diff(values[rows]))
     return int(rows[moves[-1] + 1]) if len(moves) and len(rows) - moves[-1] - 2 > repeats else None
+
+
+def kind_of_drift(series: Floats) -> str | None:
+    """`"trend"` or `"wander"`, if that explains the series about as well as its best step does."""
+    rows = np.flatnonzero(~np.isnan(series))
+    if len(rows) < 2 or np.ptp(series[rows]) == 0:
+        return None
+    series, steps = (series - series[rows[0]]) / np.ptp(series[rows]), np.zeros(len(series))
+    scan_splits(series.reshape(-1, 1), np.ones(1), steps)
+    centred = rows - rows.mean()
+    if (centred @ series[rows]) ** 2 / (centred @ centred) > 0.95 * steps.max():
+        return "trend"
+    wander = max(smoothing_gain(series, rate) for rate in (1 / 8, 1 / 16, 1 / 32))
+    return "wander" if wander > 0.7 * steps.max() else None

@@ -65,11 +65,14 @@ class Engine:
         self.arrays.windows[:], self.arrays.pairs[:] = windows, layout.pairs
         self.arrays.channels["clustered"] = settings.volatility
         self.arrays.variances[:] = 1e12  # stays so for components that are in no family
+        owners = layout.owners
         for index, family in enumerate(layout.families):
             size = family.stop - family.first
             shortest = min(sum(length < family.shortest_window for length in windows), w - 1)
             self.arrays.families[index] = family.first, family.stop, shortest
-            self.arrays.caps[index] = size + 5 * sqrt(2 * size) + 10
+            distinct = len(set(owners[family.members].tolist()))
+            leans = LEAN_GAIN**2 if family.first >= 3 * layout.residuals else 1.0
+            self.arrays.caps[index] = leans * size * (1 + 5 * sqrt(2 / distinct) + 10 / distinct)
         scales = (windows[-1] - 1).bit_length()
         # The last row of each holds the number of rows behind the others.
         self.links, self.inherited = np.zeros((scales + 1, d)), np.zeros((scales + 1, d))
@@ -93,8 +96,9 @@ class Engine:
         fitted = slice(stop - first)
         rarity = 10.0 * self.budget * self.layout.residuals
         fitting.fit_channels(self.memory, residuals[fitted], first, -1 if order is None else order, rarity)
+        memories = np.ones(0)
         if self.layout.regressors:
-            self.arrays.regressors[:] = _regressor_scales(regressors[fitted])
+            self.arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
         scores = self.score(residuals, regressors, first)
         moments = np.empty((3, self.layout.components))
         dependence.measure_links(scores[fitted], self.links[:-1], moments)
@@ -103,7 +107,7 @@ class Engine:
         self.links[:-1] += (self.inherited[:-1] - self.links[:-1]) * (lent / np.maximum(self.links[-1], 1.0))
         inflation = np.empty_like(self.links[:-1])
         dependence.inflation(self.links[:-1], self.links[-1], inflation)
-        calibrate(self.arrays, self.layout, self.budget, scores[fitted], moments, inflation)
+        calibrate(self.arrays, self.layout, self.budget, scores[fitted], moments, inflation, memories)
         return scores
 
     def score(self, residuals: Floats, regressors: Floats, first: int) -> Floats:
@@ -130,12 +134,15 @@ class Engine:
         np.minimum(self.inherited[-1], INHERITED_ROWS, out=self.inherited[-1])
 
 
-def _regressor_scales(regressors: Floats) -> Floats:
-    """The centre, inverse scale and gain that clip each regressor to a variance of at most 1."""
+def _regressor_scales(regressors: Floats) -> tuple[Floats, Floats]:
+    """The centre, inverse scale and gain that clip each regressor to unit variance, and its memory in rows."""
     middle, spread = robust_scale(regressors)
     leans = np.nan_to_num(np.clip((regressors - middle) / spread, -1, 1))
     size = np.sqrt((leans**2).sum(axis=0) / np.maximum((~np.isnan(regressors)).sum(axis=0), 1))
-    return np.column_stack([middle, 1 / spread, 1 / np.maximum(size, 1 / LEAN_GAIN)])
+    leans -= leans.mean(axis=0)
+    link = (leans[1:] * leans[:-1]).sum(axis=0) / np.maximum((leans**2).sum(axis=0), 1e-12)
+    link = np.where(link > 2.5 / sqrt(len(leans)), np.minimum(link + 4 / len(leans), 0.99), 0.0)
+    return np.column_stack([middle, 1 / spread, 1 / np.maximum(size, 1 / LEAN_GAIN)]), (1 + link) / (1 - link)
 
 
 def robust_scale(table: Floats) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ FAST, SLOW = 1 / 8, 1 / 32
 MAX_SCORE = 3.0
 LEAN_GAIN = 1.392  # 1 / the root mean square of a standard normal clipped to [-1, 1]
 VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
+MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the usual is a change
 MIDDLE = CELLS // 2
 
 
@@ -98,7 +99,7 @@ def deflate(channel: Any, residual: float) -> float:
     variance = channel.volatility + 0.02
     square = min(0.64 * (residual / channel.scale) ** 2, 25 * variance)
     channel.volatility += VOLATILITY_RATE * (square - channel.volatility)
-    return residual / sqrt(variance)
+    return residual / sqrt(min(variance, MOST_VOLATILITY))
 
 
 @inline_kernel

@@ -65,8 +65,8 @@ def remove_cycle(
                 rows[i, j] = nan
             else:
                 shape = profile[phase, j, 0] - fit[SLOPE, j] * (phase - (period - 1) / 2)
-                state[SIZE, j] = max(abs(value), abs(shape), state[SIZE, j] * (1 - 0.5 / period))
-                rows[i, j] = steady(value - shape, state, j, 16 * state[SIZE, j])
+                state[SIZE, j] = max(abs(shape), state[SIZE, j] * (1 - 0.5 / period))
+                rows[i, j] = steady(value - shape, state, j, 16 * abs(value) + 1e6 * state[SIZE, j])
             if phase == period - 1:
                 learn_cycle(cycle, profile, fit, j)
 

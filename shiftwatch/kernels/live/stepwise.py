@@ -62,6 +62,9 @@ def choose_terms(matrix: Floats, gram: Floats, rows: float, order: int, trending
                 gain = rows * log(max(now, floor) / max(then, floor)) + (
                     penalty if chosen[term] else -penalty
                 )
+                if LAGS <= term < TIME and matrix[term, VALUE] < 0:
+                    # Drift gives an average a positive weight. A negative one is the bias of a short sample.
+                    gain = np.inf if chosen[term] else 0.0
                 if gain > best_gain:
                     best, best_gain = term, gain
         if best < 0:
