@@ -164,7 +164,8 @@ class Planner:
         is_named = " ".join(words(name)) in COUNTER_NAMES and (at == 0 or bool(words(name)))
         for steps in (np.diff(values_seen), self._steps(values)):
             is_counter = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.95 if len(steps) else False
-            if len(steps) >= (2 if is_named else 10) and (is_counter or (is_named and np.all(steps > 0))):
+            needed = 2 if is_named or values_seen[:3].tolist() in ([0, 1, 2], [1, 2, 3]) else 10
+            if len(steps) >= needed and (is_counter or (is_named and np.all(steps > 0))):
                 return "a row counter"
         return None
 

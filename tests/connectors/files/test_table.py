@@ -294,3 +294,7 @@ def test_what_may_be_seconds_or_spreadsheet_days_is_kept_as_numbers_aloud(read):
     table = read(lines("time,x", lambda n, x: f"{45_352 + n / 8},{x}"))
     assert table.times[1] == 45_352.125
     assert "name it 'date'" in table.notes
+
+
+def test_a_counter_from_the_first_row_is_known_after_three(read):
+    assert read(lines("n,x", lambda n, x: f"{n + 1},{x}", 3)).names == ("x",)
