@@ -87,8 +87,10 @@ def _variance_and_doubt(
     tied = channels["table_variance"][owners, (np.arange(len(owners)) // k == 1).astype(int)]
     variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
     variance = np.maximum(variance, moments[1] * (1 - 1 / np.sqrt(fitted[owners])))
-    # A fitted trend is carried beyond its rows. A slope that is further off than this is refitted at a crossing.
-    carried = 1 + (channels["slope"] != 0) * lengths * (fitted + lengths) / fitted**2
+    # A fitted trend is carried beyond its rows. That of a young regime gets less room: it is likely to be
+    # a transition, whose end is news.
+    room = (channels["slope"] != 0) * np.where(channels["settling"], 1, 3)
+    carried = 1 + room * lengths * (fitted + lengths) / fitted**2
     variance[:, : 3 * k] *= np.tile(carried, 3)
     doubt = np.empty_like(variance)
     doubt[:] = (0.5 / fitted + RESTLESS_DOUBT * channels["restless"])[owners]

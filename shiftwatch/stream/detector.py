@@ -142,10 +142,9 @@ class Detector:
         top = int(self.model.layout.owners[np.argmax(statistics)])
         if statistics[top] < statistics[k:].max() / 3 or self.model.own_order is not None:
             return False
-        drift = kind_of_drift(
-            (evidence.scores if arrays.channels["filtered"][top] else evidence.residuals)[:, top]
-        )
-        if drift is None or (drift == "wander" and abs(shifts[top]) > 1):
+        series = (evidence.scores if arrays.channels["filtered"][top] else evidence.residuals)[:, top]
+        drift = kind_of_drift(series, slight=abs(shifts[top]) < 1)
+        if drift is None:
             return False
         arrays.channels["trending"][top] |= drift == "trend"
         self._fit(self.engine.rows)

@@ -34,15 +34,18 @@ def stuck_since(values: Floats, repeats: int) -> int | None:
     return int(rows[moves[-1] + 1]) if len(moves) and len(rows) - moves[-1] - 2 > repeats else None
 
 
-def kind_of_drift(series: Floats) -> str | None:
-    """`"trend"` or `"wander"`, if that explains the series about as well as its best step does."""
+def kind_of_drift(series: Floats, slight: bool) -> str | None:
+    """`"trend"` or `"wander"`, if that explains the series about as well as its best step does.
+
+    A `slight` move gets the benefit of the doubt, since a step gains from the choice of its place.
+    """
     rows = np.flatnonzero(~np.isnan(series))
     if len(rows) < 2 or np.ptp(series[rows]) == 0:
         return None
     series, steps = (series - series[rows[0]]) / np.ptp(series[rows]), np.zeros(len(series))
     scan_splits(series.reshape(-1, 1), np.ones(1), steps)
     centred = rows - rows.mean()
-    if (centred @ series[rows]) ** 2 / (centred @ centred) > 0.95 * steps.max():
+    if (centred @ series[rows]) ** 2 / (centred @ centred) > (0.8 if slight else 0.95) * steps.max():
         return "trend"
     wander = max(smoothing_gain(series, rate) for rate in (1 / 8, 1 / 16, 1 / 32))
-    return "wander" if wander > 0.7 * steps.max() else None
+    return "wander" if slight and wander > 0.7 * steps.max() else None
