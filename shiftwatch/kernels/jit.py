@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -28,6 +29,17 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
+def subkernel(function: Function) -> Function:
+    """Strict, and compiled only as part of the kernels that call it, which is quicker. From Python it is plain."""
+    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def row_subkernel(function: Function) -> Function:
+    """A subkernel that is pasted into its callers. It makes no arrays, so it counts no references to them."""
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    return cast(Function, register_jitable(**options)(function))
+
+
 def fast_kernel(function: Function) -> Function:
     """Compile with sums reordered for SIMD. NaN and infinity keep their meaning. For batch work only."""
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
@@ -35,7 +47,7 @@ def fast_kernel(function: Function) -> Function:
 
 def brief_kernel(function: Function) -> Function:
     """A strict kernel that is over before releasing the GIL would pay."""
-    return _compile(function, nogil=False)
+    return _compile(function, nogil=False, _nrt=False)
 
 
 def _compile(function: Function, nogil: bool = True, **options: Any) -> Function:

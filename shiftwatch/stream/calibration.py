@@ -106,13 +106,14 @@ def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
     a row's sum of squares beyond that of normal scores, which is large where they share their volatility.
     """
     missing = np.isnan(scores)
-    units = np.where(missing, 0.0, scores)
-    units -= units.sum(axis=0) / np.maximum(len(units) - missing.sum(axis=0), 1)
-    units[missing] = 0.0
+    if missing.any():
+        known = np.where(missing, 0.0, scores)
+        scores = np.where(missing, known.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1), scores)
+        scores = scores[~missing.all(axis=1)] if not missing.all() else scores
+    units = scores - scores.mean(axis=0)
     sizes = np.sqrt(np.einsum("ij,ij->j", units, units))
-    units /= np.where(sizes > 1e-6, sizes, np.inf)
-    varying = int((sizes > 1e-6).sum())
-    rows = max(int((~missing).any(axis=1).sum()) - 1, 1)
+    units *= 1 / np.where(sizes > 1e-6, sizes, np.inf)
+    varying, rows = int((sizes > 1e-6).sum()), max(len(units) - 1, 1)
     with serial_blas():
         product = units.T @ units if units.shape[1] <= len(units) else units @ units.T
         shared = max(np.vdot(product, product) - varying - varying * (varying - 1) / rows, 0.0)
@@ -125,6 +126,6 @@ def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
     freedom = 2 ** (
         floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8
     )  # on a grid, so thresholds are cached
-    energies = rows * np.einsum("ij,ij->i", units, units)[~missing.all(axis=1)]
-    surging = max(energies.var() - 2 * squares, 0.0) if len(energies) else 0.0
+    energies = rows * np.einsum("ij,ij->i", units, units)
+    surging = max(energies.var() - 2 * squares, 0.0)
     return sqrt(squares / freedom), freedom, surging

@@ -193,7 +193,7 @@ class Detector:
         evidence = Evidence(first, rows, residuals, regressors, scores).part(max(self.start - first, 0))
         self.engine.refill(evidence.scores)
         clock = self.engine.clock
-        clock["watching"], clock["due"] = 1, now + min(3 * (now - self.start), LONGEST_FIT_INTERVAL)
+        clock["watching"], clock["due"] = 1, now + min(7 * (now - self.start), LONGEST_FIT_INTERVAL)
         return evidence
 
     def _event(self, kind: str, pending: Pending, account: Account) -> Event:

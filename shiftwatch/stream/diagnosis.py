@@ -57,13 +57,22 @@ class Sides:
         self.count, self.total = self.present.sum(axis=0), self.values.sum(axis=0)
         self.variances = variances
 
+    def compare(self, after: Floats, total: Floats) -> tuple[Floats, Floats]:
+        """Shifts and statistics, from the count and the sum of the scores after one split or several."""
+        before = self.count - after
+        shifts = total / np.maximum(after, 1) - (self.total - total) / np.maximum(before, 1)
+        return shifts, shifts**2 * before * after / (np.maximum(self.count, 1) * self.variances)
+
+    def statistics(self, splits: list[int]) -> Floats:
+        """Splits x components, for splits in rising order."""
+        pieces = (np.add.reduceat(table, splits, dtype=float) for table in (self.present, self.values))
+        return self.compare(*(piece[::-1].cumsum(axis=0)[::-1] for piece in pieces))[1]
+
     def contrast(self, split: int) -> Contrast:
         values, present = self.values[split:], self.present[split:]
         after, total = present.sum(axis=0), values.sum(axis=0)
-        before, means = self.count - after, total / np.maximum(after, 1)
-        shifts = means - (self.total - total) / np.maximum(before, 1)
-        statistics = shifts**2 * before * after / np.maximum(self.count, 1) / self.variances
-        centred = (values - means) * present
+        shifts, statistics = self.compare(after, total)
+        centred = (values - total / np.maximum(after, 1)) * present
         squares = np.einsum("ij,ij->j", centred, centred)
         link = np.clip(np.einsum("ij,ij->j", centred[1:], centred[:-1]) / np.maximum(squares, 1e-9), 0.0, 0.7)
         noise = squares / np.maximum(after, 1) * (1 + link) / (1 - link) / self.variances
@@ -74,11 +83,10 @@ def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest:
     """Try a ladder of splits. From the best, alternate between the components that differ and their best split."""
     variances = engine.arrays.variances[window]
     sides = Sides(scores, variances)
-    ladder = {max(latest + 1 - int(2 ** (rung / 2)), earliest) for rung in range(3, 32)}
-    contrasts = {split: sides.contrast(split) for split in sorted(ladder)}
-    split = max(contrasts, key=lambda split: max(_evidence(engine, window, contrasts[split].statistics)))
+    ladder = sorted({max(latest + 1 - int(2 ** (rung / 2)), earliest) for rung in range(3, 32)})
+    split = ladder[int(np.argmax(_evidence(engine, window, sides.statistics(ladder)).max(axis=0)))]
     for _ in range(3):
-        shifts, statistics, noise = contrast = contrasts.get(split) or sides.contrast(split)
+        shifts, statistics, noise = contrast = sides.contrast(split)
         family = _likeliest_family(engine, window, contrast)
         chosen = statistics if family.aspect == SPREAD else statistics / np.sqrt(noise)
         named, thin = _members(engine, window, family, chosen)
@@ -92,27 +100,27 @@ def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest:
     moved = statistics > MOVED
     moved[used] = True
     interval = _interval(along, gains, len(used), split, earliest, latest)
-    strength = max(_evidence(engine, window, statistics))
+    strength = float(_evidence(engine, window, statistics).max())
     return Finding(
         split, len(scores), interval, family, named, statistics, moved, strength, used, shifts[used]
     )
 
 
-def _evidence(engine: Engine, window: int, statistics: Floats) -> list[float]:
+def _evidence(engine: Engine, window: int, statistics: Floats) -> Floats:
     """Each family's larger statistic, sparse or dense, over its threshold."""
     ratios = []
     for family in engine.layout.families:
         sparse, mean, dense = _limits(engine, window, family)
-        members = statistics[family.members]
-        ratios.append(max(members.max() * sparse, (members.sum() - mean) * dense))
-    return ratios
+        members = statistics[..., family.members]
+        ratios.append(np.maximum(members.max(axis=-1) * sparse, (members.sum(axis=-1) - mean) * dense))
+    return np.array(ratios)
 
 
 def _likeliest_family(engine: Engine, window: int, contrast: Contrast) -> Family:
     families, ratios = engine.layout.families, _evidence(engine, window, contrast.statistics / contrast.noise)
     merits = [
         (True, ratio * PREFERENCE.get(family.aspect, 1.0)) if ratio >= CLEAR else (False, ratio)
-        for family, ratio in zip(families, ratios, strict=True)
+        for family, ratio in zip(families, ratios.tolist(), strict=True)
     ]
     family = families[merits.index(max(merits))]
     top = family.first + int(np.argmax(contrast.statistics[family.members]))

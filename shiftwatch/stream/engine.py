@@ -89,7 +89,7 @@ class Engine:
 
     def kept(self, first: int) -> Floats:
         """A copy of the prepared rows from `first` on."""
-        return self.arrays.history.take(np.arange(first, self.rows), axis=0, mode="wrap")
+        return self.arrays.history.take(np.arange(first, self.rows) % self.depth, axis=0)
 
     def fit(self, residuals: Floats, regressors: Floats, first: int, stop: int, order: int | None) -> Floats:
         """Fit to the rows from `first` up to `stop`, and return the scores of all the rows given."""

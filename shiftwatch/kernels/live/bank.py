@@ -6,7 +6,9 @@ statistic compares the window's mean with that of the regime before it, and is c
 
 from math import isnan
 
-from shiftwatch.kernels.jit import inline_kernel, kernel
+import numpy as np
+
+from shiftwatch.kernels.jit import row_subkernel, subkernel
 from shiftwatch.kernels.live.memory import STEPS, Arrays
 
 FEWEST_BEFORE = 16
@@ -14,7 +16,7 @@ FEWEST_BEFORE = 16
 LEAST_VARIANCE = 3.0
 
 
-@inline_kernel
+@row_subkernel
 def add_scores(arrays: Arrays, rows: int) -> float:
     """Add the latest scores, which make `rows` in all. Returns the largest statistic over its threshold."""
     scores, totals = arrays.scores, arrays.totals
@@ -30,11 +32,12 @@ def add_scores(arrays: Arrays, rows: int) -> float:
     return top
 
 
-@inline_kernel
+@row_subkernel
 def evaluate(arrays: Arrays, w: int, rows: int) -> None:
     step = arrays.windows[w] // STEPS
     arrays.grid[w] = rows + step
-    totals, marks, variances = arrays.totals, arrays.marks[w, rows // step % STEPS], arrays.variances[w]
+    mark = np.uint64(rows) // np.uint64(step) % np.uint64(STEPS)
+    totals, marks, variances = arrays.totals, arrays.marks[w, mark], arrays.variances[w]
     top = 0.0
     for f in range(len(arrays.families)):
         if w < arrays.families[f, 2]:
@@ -58,7 +61,7 @@ def evaluate(arrays: Arrays, w: int, rows: int) -> None:
     arrays.ratios[w] = top
 
 
-@kernel
+@subkernel
 def clear(arrays: Arrays, rows: int) -> None:
     """Begin a regime after `rows`. The grid is fixed to the row count, so a replay meets the same one."""
     for j in range(len(arrays.totals)):

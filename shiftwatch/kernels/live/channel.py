@@ -3,7 +3,7 @@
 from math import isnan, nan, sqrt
 from typing import Any
 
-from shiftwatch.kernels.jit import inline_kernel
+from shiftwatch.kernels.jit import row_subkernel
 from shiftwatch.kernels.live.memory import CELLS, FEATURES, LAGS
 
 FAST, SLOW = 1 / 8, 1 / 32
@@ -14,7 +14,7 @@ MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the u
 MIDDLE = CELLS // 2
 
 
-@inline_kernel
+@row_subkernel
 def score_value(channel: Any, value: float, row: int) -> tuple[float, float, float]:
     """The level, spread and dynamics scores, or NaN where there are none."""
     if isnan(value) or not channel.ready:
@@ -36,14 +36,14 @@ def score_value(channel: Any, value: float, row: int) -> tuple[float, float, flo
     return level * (channel.boost if channel.beyond > 2 else 1.0), spread, dynamics
 
 
-@inline_kernel
+@row_subkernel
 def cell_of(residual: float, scale: float) -> int:
     """Cells are finest around 0 and together cover the whole line, so a rank needs no search."""
     place = MIDDLE + 0.5 + MIDDLE * residual / (abs(residual) + scale)
     return int(place) if 0 <= place < CELLS else MIDDLE
 
 
-@inline_kernel
+@row_subkernel
 def innovation(channel: Any, value: float, row: int) -> float:
     """The error of the one-step forecast. NaN until the lags are filled."""
     if channel.seen < LAGS:
@@ -71,7 +71,7 @@ def innovation(channel: Any, value: float, row: int) -> float:
     return residual
 
 
-@inline_kernel
+@row_subkernel
 def predict(channel: Any, row: int) -> float:
     total = channel.offset + channel.slope * (row - channel.origin)
     for i in range(FEATURES):
@@ -79,7 +79,7 @@ def predict(channel: Any, row: int) -> float:
     return total
 
 
-@inline_kernel
+@row_subkernel
 def remember(channel: Any, value: float) -> None:
     features = channel.features
     for i in range(LAGS - 1, 0, -1):
@@ -93,7 +93,7 @@ def remember(channel: Any, value: float) -> None:
     features[LAGS + 1] += slow * (value - features[LAGS + 1])
 
 
-@inline_kernel
+@row_subkernel
 def deflate(channel: Any, residual: float) -> float:
     """Divide by recent volatility, which is 1 on average and is moved only so far by one spike."""
     variance = channel.volatility + 0.02
@@ -102,7 +102,7 @@ def deflate(channel: Any, residual: float) -> float:
     return residual / sqrt(min(variance, MOST_VOLATILITY))
 
 
-@inline_kernel
+@row_subkernel
 def rewind(channel: Any) -> None:
     """Forget the values, and keep the fit."""
     channel.seen = channel.repeats = channel.beyond = 0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, Ints, kernel
+from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
 from shiftwatch.kernels.live.channel import predict, remember, rewind
 from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS, arrays_of
 from shiftwatch.kernels.live.ranks import fit_table
@@ -58,7 +58,7 @@ def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity
             )
 
 
-@kernel
+@subkernel
 def gather(table: Floats, j: int, first_row: int, since: int, found: Floats) -> int:
     """Put column j's values from row `since` on in `found[0]`, and their rows in `found[1]`."""
     n = 0
@@ -69,14 +69,14 @@ def gather(table: Floats, j: int, first_row: int, since: int, found: Floats) -> 
     return n
 
 
-@kernel
+@subkernel
 def transition(values: Floats) -> int:
     """How many values to drop from a regime that began with a ramp, which would pass for drift."""
     cut = min(len(values) // 2, LONGEST_TRANSITION)
     return cut if cut >= 40 and variance_of(values) > 1.6 * variance_of(values[cut:]) else 0
 
 
-@kernel
+@subkernel
 def fit_channel(
     channel: Any,
     values: Floats,
@@ -131,7 +131,7 @@ def fit_channel(
     fit_table(channel, residuals[first:], blur)
 
 
-@kernel
+@subkernel
 def fit_predictor(
     channel: Any, values: Floats, clean: Floats, rows: Floats, unit: float, terms: Floats, order: int
 ) -> None:
@@ -164,7 +164,7 @@ def fit_predictor(
     channel.boost = sqrt(1 + USUAL_THRESHOLD * RESTLESS_DOUBT * channel.restless)
 
 
-@kernel
+@subkernel
 def centred_gram(terms: Floats, n: int) -> Floats:
     """Centre the first n columns of `terms`, and return the products of its rows."""
     gram = np.empty((TERMS, TERMS))
@@ -178,7 +178,7 @@ def centred_gram(terms: Floats, n: int) -> Floats:
     return gram
 
 
-@kernel
+@subkernel
 def fit_scale(channel: Any, residuals: Floats, resolution: float, on_a_value: bool) -> None:
     """Set the offset and the scale, and centre the residuals. Ties stay at the middle of a cell."""
     centre = median_of_sample(residuals)
@@ -198,7 +198,7 @@ def fit_scale(channel: Any, residuals: Floats, resolution: float, on_a_value: bo
     channel.scale = max(size / max(nonzero, 1), resolution)
 
 
-@kernel
+@subkernel
 def jump_limit(residuals: Floats, values: Floats, clean: Floats, scale: float, rarity: float) -> float:
     """The shock that is passed once in `rarity` rows, if the tail goes on as a power law."""
     largest = second = lasting = 0.0

@@ -143,6 +143,8 @@ def arrays_of(_: Any, block: Any) -> Any:
         for index, (kind, (dtype, _)) in enumerate(zip(kinds, ELEMENTS, strict=True)):
             words = range(index * ENTRY, index * ENTRY + 1 + kind.ndim)
             offset, *shape = (builder.load(cgutils.gep_inbounds(builder, start, word)) for word in words)
+            # The mask changes nothing, but lets LLVM drop its checks for negative indices.
+            shape = [builder.and_(length, length.type(2**40 - 1)) for length in shape]
             strides = [context.get_constant(types.intp, dtype.itemsize)]
             for length in shape[:0:-1]:
                 strides.insert(0, builder.mul(strides[0], length))

@@ -4,7 +4,7 @@ from math import isnan
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, kernel
+from shiftwatch.kernels.jit import Floats, kernel, subkernel
 from shiftwatch.kernels.live.samples import dot
 
 MOST_ROWS = 2048.0  # the gain stops falling here, so the axes follow slow drift
@@ -56,7 +56,7 @@ def track_factors(
             _learn(axes, precision, count, factors[i], left[i], filled)
 
 
-@kernel
+@subkernel
 def _learn(
     axes: Floats, precision: Floats, count: Floats, factors: Floats, left: Floats, work: Floats
 ) -> None:

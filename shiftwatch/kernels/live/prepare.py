@@ -2,7 +2,7 @@
 
 from math import isfinite, isnan, log, nan
 
-from shiftwatch.kernels.jit import Floats, inline_kernel, kernel
+from shiftwatch.kernels.jit import Floats, kernel, row_subkernel, subkernel
 
 LARGEST = 1e150  # so that squares stay finite
 ROUNDING = 2.0**-48
@@ -11,7 +11,7 @@ LAST, OUTPUT, SIZE = range(3)
 CYCLES, CENTRE, SLOPE, RISE, MISFIT, ODD = range(6)
 
 
-@inline_kernel
+@row_subkernel
 def bounded(value: float) -> float:
     return min(max(value, -LARGEST), LARGEST) if isfinite(value) else nan
 
@@ -40,7 +40,7 @@ def difference(rows: Floats, state: Floats, logarithm: bool) -> None:
             rows[i, j] = steady(step, state, j, abs(log(value)) + 1 if logarithm else abs(value))
 
 
-@kernel
+@subkernel
 def steady(value: float, state: Floats, j: int, size: float) -> float:
     """The last output again, if only rounding sets this one apart from it."""
     if not abs(value - state[OUTPUT, j]) <= ROUNDING * size:
@@ -71,7 +71,7 @@ def remove_cycle(
                 learn_cycle(cycle, profile, fit, j)
 
 
-@kernel
+@subkernel
 def learn_cycle(cycle: Floats, profile: Floats, fit: Floats, j: int) -> None:
     """One odd cycle holds a change or a spike, and is passed over. A second one means that the shape is new."""
     period = len(cycle)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from shiftwatch.kernels.jit import Floats, kernel
+from shiftwatch.kernels.jit import Floats, subkernel
 from shiftwatch.kernels.live.channel import MAX_SCORE, MIDDLE, cell_of, deflate, rewind
 from shiftwatch.kernels.live.memory import CELLS
 
@@ -19,13 +19,13 @@ KNOTS = 4096
 DENSITY = np.exp(-(ndtri(np.linspace(0, 1, KNOTS + 1)) ** 2) / 2) / sqrt(2 * pi)
 
 
-@kernel
+@subkernel
 def density_at(quantile: float) -> float:
     knot = min(int(quantile * KNOTS), KNOTS - 1)
     return DENSITY[knot] + (quantile * KNOTS - knot) * (DENSITY[knot + 1] - DENSITY[knot])
 
 
-@kernel
+@subkernel
 def mean_scores(low: float, high: float) -> tuple[float, float]:
     """Between two quantiles, the mean normal score of a value and that of its distance from the median."""
     level = (density_at(low) - density_at(high)) / (high - low)
@@ -35,7 +35,7 @@ def mean_scores(low: float, high: float) -> tuple[float, float]:
     return min(max(level, -MAX_SCORE), MAX_SCORE), min(max(spread, -MAX_SCORE), MAX_SCORE)
 
 
-@kernel
+@subkernel
 def fit_table(channel: Any, residuals: Floats, blur: float) -> None:
     """Residuals within `blur` of each other count as ties: a filter would otherwise tell equal values apart."""
     rewind(channel)

@@ -2,7 +2,9 @@
 
 from math import isfinite, isnan, nan, sqrt
 
-from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, inline_kernel, kernel
+import numpy as np
+
+from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, kernel, row_subkernel
 from shiftwatch.kernels.live.bank import add_scores, clear
 from shiftwatch.kernels.live.channel import rewind, score_value
 from shiftwatch.kernels.live.memory import Arrays, arrays_of
@@ -33,7 +35,7 @@ def advance_number(memory: Ints, value: float) -> bool:
     return take_row(arrays, arrays.row, arrays.row, arrays.row, 0)
 
 
-@inline_kernel
+@row_subkernel
 def take_row(arrays: Arrays, rows: Floats, residuals: Floats, regressors: Floats, i: int) -> bool:
     clock = arrays.clock[0]
     row = clock.rows
@@ -58,15 +60,16 @@ def take_row(arrays: Arrays, rows: Floats, residuals: Floats, regressors: Floats
     return attention
 
 
-@inline_kernel
+@row_subkernel
 def score_row(arrays: Arrays, residuals: Floats, regressors: Floats, i: int, row: int) -> None:
     scores, k = arrays.scores, len(arrays.channels)
     for j in range(k):
         scores[j], scores[k + j], scores[2 * k + j] = score_value(arrays.channels[j], residuals[i, j], row)
     for pair in range(len(arrays.pairs)):
-        j, m = arrays.pairs[pair, 0], arrays.pairs[pair, 1]
+        j, m = np.uint64(arrays.pairs[pair, 0]), np.uint64(arrays.pairs[pair, 1])
         lean = (regressors[i, m] - arrays.regressors[m, 0]) * arrays.regressors[m, 1]
-        lean = 1.0 if lean > 1 else -1.0 if lean < -1 else lean  # NaN passes through
+        lean = 1.0 if lean > 1 else lean  # unlike min and max, this lets NaN through
+        lean = -1.0 if lean < -1 else lean
         scores[3 * k + pair] = scores[j] * lean * arrays.regressors[m, 2]
     # One wild row, across many channels at once, must not look like a small shift in all of them.
     for f in range(len(arrays.families) if len(scores) > 3 else 0):

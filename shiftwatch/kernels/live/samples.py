@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, kernel
+from shiftwatch.kernels.jit import Floats, subkernel
 
 SAMPLE = 31
 
 
-@kernel
+@subkernel
 def dot(left: Floats, right: Floats, n: int) -> float:
     """Four sums side by side keep the processor busy, and round alike on every processor."""
     a = b = c = d = 0.0
@@ -21,7 +21,7 @@ def dot(left: Floats, right: Floats, n: int) -> float:
     return (a + b) + (c + d)
 
 
-@kernel
+@subkernel
 def variance_of(values: Floats) -> float:
     total = squares = 0.0
     for value in values:
@@ -30,7 +30,7 @@ def variance_of(values: Floats) -> float:
     return squares / len(values) - (total / len(values)) ** 2
 
 
-@kernel
+@subkernel
 def remove_spikes(values: Floats, clean: Floats, limit: float) -> None:
     """A value further than `limit` from the median of its five neighbours gives way to that median."""
     n = len(values)
@@ -49,7 +49,7 @@ def remove_spikes(values: Floats, clean: Floats, limit: float) -> None:
                 clean[i] = near[2]
 
 
-@kernel
+@subkernel
 def median_of_sample(values: Floats) -> float:
     sample = np.empty(SAMPLE)
     count = min(SAMPLE, len(values))
@@ -59,7 +59,7 @@ def median_of_sample(values: Floats) -> float:
     return sample[count // 2]
 
 
-@kernel
+@subkernel
 def small_and_typical(values: Floats) -> tuple[float, float]:
     """The least and the median size in a sample of the values that are not 0."""
     nonzero = 0
@@ -78,7 +78,7 @@ def small_and_typical(values: Floats) -> tuple[float, float]:
     return sample[0], sample[count // 2]
 
 
-@kernel
+@subkernel
 def sort_few(values: Floats, count: int) -> None:
     """Insertion sort: numba's own sort takes seconds to compile."""
     for i in range(1, count):

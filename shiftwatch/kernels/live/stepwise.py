@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Bools, Floats, kernel
+from shiftwatch.kernels.jit import Bools, Floats, subkernel
 from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS
 
 TIME, VALUE = TERMS - 2, TERMS - 1
@@ -17,7 +17,7 @@ LEAST_WANDER = 0.25  # a predictor that explains less of the variance is not tha
 COLLINEAR = 1e-9
 
 
-@kernel
+@subkernel
 def sweep(matrix: Floats, chosen: Bools, term: int) -> None:
     """Bring a term into the regression, or take it out. Column VALUE then holds the coefficients."""
     pivot = matrix[term, term]
@@ -33,7 +33,7 @@ def sweep(matrix: Floats, chosen: Bools, term: int) -> None:
     chosen[term] = not chosen[term]
 
 
-@kernel
+@subkernel
 def unexplained(gram: Floats) -> float:
     """The residual sum of squares with every term in."""
     matrix, chosen = gram.copy(), np.zeros(TERMS, np.bool_)
@@ -43,7 +43,7 @@ def unexplained(gram: Floats) -> float:
     return max(matrix[VALUE, VALUE], 1e-12 * gram[VALUE, VALUE])
 
 
-@kernel
+@subkernel
 def choose_terms(matrix: Floats, gram: Floats, rows: float, order: int, trending: int) -> Bools:
     """Sweep `matrix`, a copy of `gram`, by stepwise BIC; or on just `order` lags, if that is not negative."""
     chosen = np.zeros(TERMS, np.bool_)
@@ -73,7 +73,7 @@ def choose_terms(matrix: Floats, gram: Floats, rows: float, order: int, trending
     return chosen
 
 
-@kernel
+@subkernel
 def persistence(matrix: Floats, chosen: Bools) -> tuple[float, float]:
     """The sum of the weights, and its variance for noise of variance 1."""
     total = variance = 0.0
@@ -86,7 +86,7 @@ def persistence(matrix: Floats, chosen: Bools) -> tuple[float, float]:
     return total, max(variance, 0.0)
 
 
-@kernel
+@subkernel
 def fit_weights(channel: Any, gram: Floats, rows: float, order: int) -> None:
     """Set the weights, the slope and the doubt, and keep the Gram matrix for the next regime."""
     matrix = gram.copy()
