@@ -18,6 +18,8 @@ from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 
 LEAST_BANDWIDTH = 5
+# Where cross-validation prefers no change at all, the test must be this much surer.
+OVERRULING_FACTOR = 50
 
 
 class PreEstimate(NamedTuple):
@@ -60,6 +62,8 @@ def segment_moseg(
         set(parallel_map(lambda group: refine(model, group, chosen[0].penalty), groups, "refining"))
     )
     if threshold is None:
+        if not any(scan.beats_one_fit for scan in chosen):
+            alpha /= OVERRULING_FACTOR
         changes = confirmed(model, changes, bandwidths[0] // 4, alpha)
         chosen = [scan.accepting(_seen(scan, changes)) for scan in chosen]
 

@@ -28,6 +28,7 @@ class Scan(NamedTuple):
     values: Floats
     peaks: Ints
     threshold: float = np.inf
+    beats_one_fit: bool = False
 
     def accepted(self) -> list[int]:
         return self.splits[self.peaks[self.values[self.peaks] > self.threshold]].tolist()
@@ -112,4 +113,6 @@ def _best_threshold(model: SparseModel, scan: Scan) -> tuple[float, Scan]:
             count = len(losses) - 1
         if len(losses) > count + max(PATIENCE, count // 2):
             break
-    return losses[count], scan.accepting(count + 1)
+    return losses[count], scan.accepting(count + 1)._replace(
+        beats_one_fit=count > 0 and losses[count] < losses[0]
+    )

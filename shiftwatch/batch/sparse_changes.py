@@ -13,7 +13,7 @@ from shiftwatch.kernels.jit import Floats
 
 SHORTEST = 10
 # A split is better found by fits that shrink less than is best for prediction.
-LIGHT = 0.5
+LOCATING_SHRINKAGE = 0.5
 # How many independent tests a search amounts to, for each segment's length of rows. It is smaller with
 # many regressors, whose lasso fits chase noise less. Both constants come from simulations without a change.
 PLACES_FACTOR = 30
@@ -40,8 +40,8 @@ def best_split(model: SparseModel, left: Floats, right: Floats, start: int, stop
 def locate(model: SparseModel, reach: int, start: int, change: int, stop: int) -> int:
     """Exhaustive search. The fits leave out the rows in doubt, which would hold the change in place."""
     for margin in (reach, reach // 4):
-        left = model.fit(start, change - min(margin, (change - start) // 3), lightness=LIGHT)
-        right = model.fit(change + min(margin, (stop - change) // 3), stop, lightness=LIGHT)
+        left = model.fit(start, change - min(margin, (change - start) // 3), shrinkage=LOCATING_SHRINKAGE)
+        right = model.fit(change + min(margin, (stop - change) // 3), stop, shrinkage=LOCATING_SHRINKAGE)
         change = best_split(model, left, right, start, stop, SHORTEST)
     return change
 
@@ -52,7 +52,7 @@ def support(model: SparseModel, alpha: float, start: int, change: int, stop: int
     It is tested as a step in the mean of `x e`, for the errors e of one fit to both segments.
     """
     places = len(model) * (1 / (change - start) + 1 / (stop - change))
-    needed = log(max(PLACES_FACTOR / (1 + (model.x.shape[1] - 1) / 4), 1) * places / alpha)
+    needed = log(max(PLACES_FACTOR / (1 + (model.x.shape[1] - 1) / 6), 1.5) * places / alpha)
     x, errors = common_fit(model, start, stop)
     evidence = _step_surprise(model, x, errors, change - start)
     if evidence < needed and model.x.shape[1] > 2 and model.kind != "graph":

@@ -137,12 +137,12 @@ class SparseModel:
                 break
         return slopes
 
-    def fit(self, start: int, stop: int, fold: int | None = None, lightness: float = 1.0) -> Floats:
-        """`coefficients[response, regressor]` for prediction, by the scaled lasso."""
+    def fit(self, start: int, stop: int, fold: int | None = None, shrinkage: float = 1.0) -> Floats:
+        """`coefficients[response, regressor]` by the scaled lasso, with its penalty times `shrinkage`."""
         moments = self.moments(start, stop, fold)
         slopes = self.scaled_lasso(moments)
-        if lightness != 1:
-            self.lasso(moments, lightness * self.usual_penalty(moments.noise(slopes)), slopes)
+        if shrinkage != 1:
+            self.lasso(moments, shrinkage * self.usual_penalty(moments.noise(slopes)), slopes)
         return moments.completed(slopes)
 
     def residuals(self, coefficients: Floats, start: int, stop: int, step: int = 1) -> Floats:

@@ -52,6 +52,8 @@ class Search:
             )
 
         parallel_map(scan, map(slice, [0, *cuts], [*cuts, len(spans)]), "scanning")
+        # The many short spans of a long series would propose thousands of splits that no test passes.
+        gains[gains < 3 + 1.3 * np.log(self.length / (spans[:, 1] - spans[:, 0]))] = 0.0
         taken, found = bytearray(self.length), []
         for k in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > PROPOSAL_GAIN)].tolist():
             if taken.find(1, spans[k, 0] + 1, spans[k, 1]) < 0:
