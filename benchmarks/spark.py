@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from pyspark.sql import SparkSession
@@ -37,14 +38,22 @@ def stream(spark, keys, folder):
     return 2 * MICRO_BATCH / sum(batch.batchDuration / 1000 for batch in progress[2:4])
 
 
-def task_megabytes(spark):
-    """The peak of Python workers, which Spark keeps from one job to the next."""
+def task_megabytes():
+    """The highest peak so far among the Python workers, which Spark keeps from one job to the next."""
+    peaks = [0]
+    for process in _descendants(os.getpid()):
+        with suppress(OSError):
+            if b"pyspark.daemon" in (process / "cmdline").read_bytes():
+                peaks.append(int(re.search(r"VmHWM:\s*(\d+)", (process / "status").read_text())[1]))
+    return max(peaks) * 1024 / 1e6
 
-    def peak(_):
-        time.sleep(1)  # so that each worker gets a task
-        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
 
-    return spark.sparkContext.parallelize(range(2), 2).map(peak).max()
+def _descendants(pid):
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):
+            for child in listing.read_text().split():
+                yield Path("/proc", child)
+                yield from _descendants(child)
 
 
 def main():
@@ -53,12 +62,12 @@ def main():
         folder = Path(name)
         settings = service.settings(folder) | {
             "spark.driver.extraJavaOptions": "",
-            "spark.log.level": "ERROR",
+            "spark.log.level": "FATAL",
         }
         with SparkSession.builder.master("local[2]").config(map=settings).getOrCreate() as spark:
             replay(spark, 200_000, 10)
             rows = [
-                (f"Batch: {count:,} rows, {keys:,} key(s)", replay(spark, count, keys), task_megabytes(spark))
+                (f"Batch: {count:,} rows, {keys:,} key(s)", replay(spark, count, keys), task_megabytes())
                 for count, keys in ((1_000_000, 1), (10_000_000, 1), (10_000_000, 100))
             ]
             rows += [

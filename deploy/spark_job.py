@@ -9,7 +9,7 @@ import argparse
 import json
 from pathlib import Path
 
-from pyspark.errors import ParseException
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 from pyspark.sql.streaming import StreamingQuery
@@ -100,7 +100,7 @@ def main() -> None:
     with SparkSession.builder.appName(f"shiftwatch {given.topic}").getOrCreate() as spark:
         try:
             query = start(spark, given)
-        except (InputError, ParseException) as error:
+        except (InputError, AnalysisException) as error:
             parser.exit(2, f"Error: {error}\n")
         query.awaitTermination()
 

@@ -75,23 +75,18 @@ def watch(
         )
     columns = Columns(frame.schema)
     time = order_by if time is None else time
-    feed = columns.text("key", key)
-    (places, order_scale), (times, time_scale) = (
-        columns.ordinal("order_by", order_by),
-        columns.ordinal("time", time),
-    )
+    keys = columns.text("key", key)
+    places, order_scale = columns.ordinal("order_by", order_by)
+    times, time_scale = columns.ordinal("time", time)
     names = columns.channels(channels, others=(key, order_by, time, target), target=target)
-    values = [columns.number("channels", name) for name in names]
-    if target is not None:
-        values.append(columns.number("target", target))
+    values = columns.values(names, target)
+
     drop_late = choice("late", late, ("apply", "drop")) == "drop"
     plan = Plan(_settings(options, target), names, target, (order_scale.name, time_scale.name), drop_late)
     # Whatever the model has against these channels, it says here and not in every task.
-    plan.update(Monitor(**plan.settings), np.full((1, len(values)), np.nan), None)
+    plan.update(Monitor(**plan.settings), np.full((1, len(names) + (target is not None)), np.nan), None)
 
-    rows = frame.select(
-        feed.alias("key"), places.alias("place"), times.alias("time"), sql.array(*values).alias("values")
-    )
+    rows = frame.select(keys.alias("key"), places.alias("place"), times.alias("time"), values.alias("values"))
     # Ties need an order that is the same in every run. That of the values would look like a trend.
     rows = rows.withColumn("tie", sql.xxhash64("time", "values"))
     return _as_events(_stream(rows, plan) if frame.isStreaming else _replay(rows, plan), time_scale)

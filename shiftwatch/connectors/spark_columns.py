@@ -64,7 +64,7 @@ SCALES = {
 
 
 class Columns:
-    """Each method takes the argument that named a column, for its messages, and the column's name."""
+    """Finds columns by name. `argument` is the one that gave the name, and starts each message."""
 
     def __init__(self, schema: types.StructType) -> None:
         self.leaves: dict[str, list[tuple[str, types.DataType]]] = {}
@@ -73,20 +73,23 @@ class Columns:
             self.leaves.setdefault(".".join(path), []).append((quoted, kind))
 
     def text(self, argument: str, name: str) -> Column:
-        column, _ = self._find(argument, name, KEYS, "text, bytes, a number, a boolean or a date")
-        text = column.cast("string")
+        path, _ = self._find(argument, name, KEYS, "text, bytes, a number, a boolean or a date")
+        text = sql.col(path).cast("string")
         return sql.when(sql.is_valid_utf8(text), text).otherwise(sql.concat(sql.lit("0x"), sql.hex(text)))
 
-    def number(self, argument: str, name: str) -> Column:
-        column, _ = self._find(argument, name, NUMBERS, "a number or a boolean")
-        return sql.coalesce(column.cast("double"), sql.lit(nan))
+    def values(self, channels: tuple[str, ...], target: str | None) -> Column:
+        """An array of the channels, then the target. As SQL it is one call to the JVM, not thousands."""
+        named = [("channels", name) for name in channels] + [("target", target)] * (target is not None)
+        paths = (self._find(argument, name, NUMBERS, "a number or a boolean")[0] for argument, name in named)
+        cells = ", ".join(f"coalesce(double({path}), double('NaN'))" for path in paths)
+        return sql.expr(f"array({cells})")
 
     def ordinal(self, argument: str, name: str) -> tuple[Column, Scale]:
-        column, kind = self._find(argument, name, tuple(SCALES), "a number, a date or a timestamp")
+        path, kind = self._find(argument, name, tuple(SCALES), "a number, a date or a timestamp")
         scale = next(scale for family, scale in SCALES.items() if isinstance(kind, family))
         if isinstance(kind, types.DecimalType) and kind.scale == 0:
             scale = INTEGER  # as databases give their ids, which a double would round
-        return scale.flatten(column), scale
+        return scale.flatten(sql.col(path)), scale
 
     def channels(self, given: Any, *, others: Collection[str | None], target: str | None) -> tuple[str, ...]:
         """The names given, or else those of the numbers that are not among `others`."""
@@ -104,7 +107,7 @@ class Columns:
             raise InputError(f"the target {target!r:.60} cannot be among the channels too")
         return names
 
-    def _find(self, argument: str, name: Any, allowed: tuple[type, ...], wanted: str) -> tuple[Column, Any]:
+    def _find(self, argument: str, name: Any, allowed: tuple[type, ...], wanted: str) -> tuple[str, Any]:
         if not isinstance(name, str):
             raise InputError(f"{argument} takes the name of a column, not {name!r:.60}")
         if name not in self.leaves:
@@ -118,7 +121,7 @@ class Columns:
             raise InputError(
                 f"{argument}: column {name!r:.60} is of type {kind.simpleString():.60}, and must be {wanted}"
             )
-        return sql.col(quoted), kind
+        return quoted, kind
 
 
 def nearest(name: str, known: Collection[str]) -> str:

@@ -57,7 +57,7 @@ def test_a_batch_gives_the_events_of_one_process(spark, watch):
 
 def test_a_target_and_a_time_apart_from_the_order(spark, watch):
     X, y = model_feed("regression", np.random.default_rng(0), ROWS, change=500)
-    table = pd.DataFrame(X, columns=["a", "b.c", "d`e", "key"]).assign(values=y)
+    table = pd.DataFrame(X, columns=["a", "b.c", "d`) e'", "key"]).assign(values=y)
     times = [None if row % 2 else 2**62 + row for row in range(ROWS)]
     extra = {"k": [b"\xff\x00"] * ROWS, "n": np.arange(ROWS) / 8, "t": pa.array(times)}
     frame = spark.createDataFrame(pa.table(dict(table.items()) | extra))
