@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 from shiftwatch.errors import InputError, StateError
 
 if TYPE_CHECKING:
+    from shiftwatch.batch.backtest import backtest
+    from shiftwatch.batch.fnets import network
+    from shiftwatch.batch.forecast import forecast
+    from shiftwatch.batch.regions import regions
+    from shiftwatch.batch.segment import segment
+    from shiftwatch.report.page import write_report
     from shiftwatch.stream.events import Event
+    from shiftwatch.stream.forecaster import Forecaster
     from shiftwatch.stream.monitor import Monitor
 
 __version__ = "0.1.0"
@@ -21,9 +28,22 @@ _HOMES = {
     "network": "batch.fnets",
     "regions": "batch.regions",
     "segment": "batch.segment",
+    "write_report": "report.page",
 }
 
-__all__ = ["Event", "InputError", "Monitor", "StateError"]
+__all__ = [
+    "Event",
+    "Forecaster",
+    "InputError",
+    "Monitor",
+    "StateError",
+    "backtest",
+    "forecast",
+    "network",
+    "regions",
+    "segment",
+    "write_report",
+]
 
 
 def __getattr__(name: str) -> Any:

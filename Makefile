@@ -1,0 +1,35 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+TEST_EXTRAS ?= dev
+BIN := .venv/bin
+
+.PHONY: demo test lint bench stack clean
+
+demo: .venv/has-plot
+	$(BIN)/shiftwatch demo --report shiftwatch-demo.html
+
+# Tests of Kafka, Prometheus, Spark and Chromium skip, with the reason, where those are missing.
+test: $(TEST_EXTRAS:%=.venv/has-%)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(PYTEST_FLAGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-dev .venv/has-bench
+	$(BIN)/python -m benchmarks
+
+stack: .venv/has-dev
+	$(BIN)/python -m tests.services.stack
+
+clean:
+	rm -rf .venv .cache shiftwatch-demo.html
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@
