@@ -9,12 +9,13 @@ from shiftwatch.kernels.live.samples import dot
 
 MOST_ROWS = 2048.0  # the gain stops falling here, so the axes follow slow drift
 CLIP = 6.0
-MOST_PASSES = 5
+PASSES_WITH_GAPS = 5
 
 
 @kernel
 def track_factors(
     rows: Floats,
+    fitted_axes: Floats,
     axes: Floats,
     precision: Floats,
     count: Floats,
@@ -22,10 +23,10 @@ def track_factors(
     factors: Floats,
     left: Floats,
 ) -> None:
-    """Split standardised rows into factors and what is `left`. From row `learn_from` on, update the axes too.
+    """Split standardised rows into factors and what is `left`. From row `learn_from` on, update `axes`.
 
-    `axes[factor, channel]` are orthonormal, and `precision` is the factors' inverse covariance. The update
-    is Yang's PAST. It moves the axes only at right angles to themselves, so they keep their sign and rotation.
+    `axes[factor, channel]` are orthonormal, and `precision` is the factors' inverse covariance.
+    What is left is measured from `fitted_axes`, so that a change of loadings is not learnt away unseen.
     """
     r, p = axes.shape
     filled, common = np.empty(p), np.empty(p)
@@ -34,42 +35,42 @@ def track_factors(
         for j in range(p):
             missing += isnan(row[j])
             filled[j] = 0.0 if isnan(row[j]) else row[j]
-        for _ in range(MOST_PASSES):
-            for j in range(p):
-                common[j] = 0.0
+        for _ in range(PASSES_WITH_GAPS if missing else 1):
             for k in range(r):
-                factor = factors[i, k] = dot(axes[k], filled, p)
-                for j in range(p):
-                    common[j] += factor * axes[k, j]
-            if missing == 0:
-                break
-            for j in range(p):
+                factors[i, k] = dot(axes[k], filled, p) if 2 * missing <= p else np.nan
+            _combine(axes, factors[i], common)
+            for j in range(p if missing else 0):
                 filled[j] = common[j] if isnan(row[j]) else row[j]
+        if i >= learn_from:
+            for j in range(p):
+                residual = row[j] - common[j]
+                filled[j] = residual if abs(residual) < CLIP else 0.0
+            _learn(axes, precision, count, factors[i], filled)
+        _combine(fitted_axes, factors[i], common)
         for j in range(p):
             left[i, j] = row[j] - common[j]
-        if 2 * missing > p:
-            for k in range(r):
-                factors[i, k] = np.nan
-            for j in range(p):
-                left[i, j] = np.nan
-        elif i >= learn_from:
-            _learn(axes, precision, count, factors[i], left[i], filled)
 
 
 @subkernel
-def _learn(
-    axes: Floats, precision: Floats, count: Floats, factors: Floats, left: Floats, work: Floats
-) -> None:
+def _combine(axes: Floats, factors: Floats, common: Floats) -> None:
+    for j in range(len(common)):
+        common[j] = 0.0
+    for k in range(len(axes)):
+        factor = factors[k]
+        for j in range(len(common)):
+            common[j] += factor * axes[k, j]
+
+
+@subkernel
+def _learn(axes: Floats, precision: Floats, count: Floats, factors: Floats, residuals: Floats) -> None:
+    """Yang's PAST. The axes move only at right angles to themselves, so they keep their sign and rotation."""
     r, p = axes.shape
     distance = 0.0
     for k in range(r):
         distance += factors[k] * dot(precision[k], factors, r)
-    if not distance < r + CLIP * CLIP:
-        return
-    count[0] = min(count[0] + 1, MOST_ROWS)
-    for j in range(p):
-        work[j] = left[j] if abs(left[j]) < CLIP else 0.0
-    for k in range(r):
-        gain = dot(precision[k], factors, r) / count[0]
-        for j in range(p):
-            axes[k, j] += gain * work[j]
+    if distance < r + CLIP * CLIP:
+        count[0] = min(count[0] + 1, MOST_ROWS)
+        for k in range(r):
+            gain = dot(precision[k], factors, r) / count[0]
+            for j in range(p):
+                axes[k, j] += gain * residuals[j]

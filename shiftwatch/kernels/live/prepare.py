@@ -89,6 +89,10 @@ def learn_cycle(cycle: Floats, profile: Floats, fit: Floats, j: int) -> None:
             squares += (cycle[phase, j] - profile[phase, j, 0] - centre) ** 2
     misfit = squares / count
     cycles = fit[CYCLES, j]
+    odd = cycles >= 2 and misfit > (1.3 + 12 / count**0.5) * fit[MISFIT, j]
+    if odd and not fit[ODD, j]:
+        fit[ODD, j], fit[CENTRE, j] = 1.0, nan
+        return
     rise = (centre - fit[CENTRE, j]) / period
     fit[CENTRE, j] = centre
     if not isnan(rise) and cycles >= 1:
@@ -97,10 +101,6 @@ def learn_cycle(cycle: Floats, profile: Floats, fit: Floats, j: int) -> None:
         seen = rise if cycles == 1 else max(min(rise, last), min(max(rise, last), slope))
         fit[SLOPE, j] += (seen - slope) / min(cycles, 4.0)
         fit[RISE, j] = rise
-    odd = cycles >= 2 and misfit > (1.3 + 12 / count**0.5) * fit[MISFIT, j]
-    if odd and not fit[ODD, j]:
-        fit[ODD, j] = 1.0
-        return
     fit[ODD, j] = 0.0
     fit[CYCLES, j] = 2.0 if odd else cycles + 1
     if cycles >= 1:

@@ -17,6 +17,12 @@ MOST_EQUATIONS = 50  # a change is described in at most this many
 LOSS_FREEDOM = 5.0
 
 
+def unflatter(residuals: Floats, weights: Ints | int) -> None:
+    """Make the residuals of fitted rows as large as those of the rows to come will be."""
+    share = np.minimum(weights / len(residuals), 0.5)
+    residuals += (residuals - robust_scale(residuals)[0]) * (share / (1 - share))
+
+
 class Linear(Model):
     """Subclasses say in `sides` what x and y are. Their first residuals and regressors are e and x."""
 
@@ -88,8 +94,7 @@ class Linear(Model):
         weights, residuals = self.arrays["weights"], np.empty_like(y)
         linear_residuals(x, y, weights, self.arrays["noise"], residuals)
         if fitted > 0:
-            # Rows in the fit are flattered by it. This makes them as large as the rows to come will be.
-            residuals[:fitted] /= 1 - np.minimum(np.count_nonzero(weights, axis=1) / fitted, 0.5)
+            unflatter(residuals[:fitted], np.count_nonzero(weights, axis=1))
         return residuals, x
 
     def design(self, response: int, evidence: Evidence) -> Floats:

@@ -8,9 +8,10 @@ from shiftwatch.batch.factors import resolve_factors
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.pca import CLIP, track_factors
+from shiftwatch.stream.engine import robust_scale
 from shiftwatch.stream.layout import all_pairs
 from shiftwatch.stream.models.base import Evidence, Moved
-from shiftwatch.stream.models.linear import Linear
+from shiftwatch.stream.models.linear import Linear, unflatter
 from shiftwatch.stream.summaries import finite
 
 LOADINGS = "loadings"
@@ -86,10 +87,12 @@ class FactorPanel(Linear):
         """The factors and idiosyncratic parts of the next rows."""
         panel, kept = np.ascontiguousarray(standard[:, : self.width]), self.arrays
         factors, left = np.empty((len(panel), self.count)), np.empty_like(panel)
-        track_factors(panel, kept["axes"], kept["precision"], kept["rows"], max(fitted, 0), factors, left)
+        axes = kept["fitted_axes"], kept["axes"]
+        track_factors(panel, *axes, kept["precision"], kept["rows"], max(fitted, 0), factors, left)
         if fitted > 0:
-            factors[:fitted] = factors[:fitted] @ kept["flattery"]
-            left[:fitted] /= 1 - min(self.count / fitted, 0.5)
+            middle = robust_scale(factors[:fitted])[0]
+            factors[:fitted] = middle + (factors[:fitted] - middle) @ kept["flattery"]
+            unflatter(left[:fitted], self.count)
         return factors / kept["sizes"], left
 
     def design(self, response: int, evidence: Evidence) -> Floats:
