@@ -20,7 +20,7 @@ def main():
         subprocess.run(command, check=True, capture_output=True)
         page = browser.new_page(viewport={"width": 1000, "height": 1600}, device_scale_factor=1.5)
         load(page, report)
-        picture = page.locator("details", has_text="brent").screenshot()
+        picture = page.locator("details", has_text="water").screenshot()
     Image.open(io.BytesIO(picture)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
         TARGET, optimize=True
     )

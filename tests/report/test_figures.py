@@ -20,8 +20,9 @@ def closed():
 
 
 def texts(result):
-    """Laying the figure out would fail if a name were read as mathematics."""
+    """Drawing would fail if a name were read as mathematics. Spacing the axes is slow, and adds nothing."""
     figure = result.plot()
+    figure.set_layout_engine("none")
     figure.draw_without_rendering()
     return {text.get_text() for text in figure.findobj(Text)}
 
@@ -35,8 +36,10 @@ def test_each_kind_has_a_figure_a_frame_and_a_short_repr(kind):
     assert len(repr(result)) < 120
 
 
-def test_changes_stand_at_their_times():
-    axes = example("watch").plot().axes[0]
+def test_changes_stand_at_their_times(tmp_path):
+    figure = example("watch").plot()
+    figure.savefig(tmp_path / "watch.png")
+    axes = figure.axes[0]
     (change,) = (lines for lines in axes.collections if lines.get_label() == "change")
     assert change.get_segments()[0][0, 0] == pytest.approx(dates.date2num(feed().times[300]))
 
