@@ -18,6 +18,8 @@ Bools = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Function) -> Function:
     """Compile with strict IEEE arithmetic, so that a replay on another processor rounds the same way."""
@@ -30,14 +32,13 @@ def inline_kernel(function: Function) -> Function:
 
 
 def subkernel(function: Function) -> Function:
-    """Strict, and compiled only as part of the kernels that call it, which is quicker. From Python it is plain."""
-    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+    """Strict, and compiled only inside the kernels that call it, which is quicker. Python runs it as is."""
+    return cast(Function, register_jitable(**COMMON)(function))
 
 
 def row_subkernel(function: Function) -> Function:
     """A subkernel that is pasted into its callers. It makes no arrays, so it counts no references to them."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return cast(Function, register_jitable(**options)(function))
+    return cast(Function, register_jitable(**COMMON, forceinline=True, _nrt=False)(function))
 
 
 def fast_kernel(function: Function) -> Function:
@@ -51,9 +52,7 @@ def brief_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, nogil: bool = True, **options: Any) -> Function:
-    compiled = numba.njit(cache=True, nogil=nogil, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    compiled = numba.njit(cache=True, nogil=nogil, **COMMON, **options)(function)
     # numba checks only a kernel's own file, so it would keep stale copies of the kernels that it calls.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:

@@ -7,7 +7,7 @@ from shiftwatch.kernels.jit import Floats, kernel
 
 @kernel
 def scan_splits(series: Floats, weights: Floats, gains: Floats) -> None:
-    """Add to `gains[k]` the weighted sum of squares that is explained by a split before row k. NaN is skipped."""
+    """Add to `gains[k]` the weighted sum of squares that a split before row k explains. NaN is skipped."""
     n = len(series)
     for j in range(series.shape[1]):
         total = count = 0.0

@@ -81,7 +81,7 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
 
 
 def _in_order(model: Model, finding: Finding) -> list[int]:
-    """The named residuals, strongest first. Equals go by name, so that the order of a dict's keys is no matter."""
+    """The named residuals, strongest first. Equals go by name, not by the order of a dict's keys."""
 
     def rank(component: int) -> tuple[float, bool, str | int]:
         name = model.name_of(component % model.layout.residuals)

@@ -16,8 +16,6 @@ from shiftwatch.stream.layout import Layout
 OVERLAP = 2.5
 CORRELATION_ROWS = 512
 SURGE_DEVIATIONS = 6.0
-CLUSTERING_DOUBT = 1 / 16
-CLUSTERING_SCALE = 5  # sums over 64 rows
 
 
 @lru_cache(maxsize=4096)
@@ -48,9 +46,6 @@ def calibrate(
     if len(memories):
         # Errors in the weights of slow regressors add up over a window.
         doubt += np.minimum(memories.max() - 1, lengths) / np.maximum(moments[0], 1.0)
-    # Volatility that clusters makes every score of its channel vary in bursts.
-    clustering = inflation[min(CLUSTERING_SCALE, len(inflation) - 1), layout.residuals : 2 * layout.residuals]
-    doubt += (CLUSTERING_DOUBT * np.maximum(1 - 1.5 / clustering, 0.0))[layout.owners]
     variance *= inflation[np.ceil(np.log2(lengths[:, 0])).astype(int) - 1]
     skew = np.abs(moments[2]) / np.maximum(moments[1], 1.0) ** 1.5
     skew[: 2 * layout.residuals] = 0.0  # rank scores are normal by construction

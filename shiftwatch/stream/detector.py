@@ -25,6 +25,7 @@ LONGEST_FIT_INTERVAL = 16_384
 CONFIRMING = 0.9  # the fresh fit has errors of its own
 ROWS_TO_REFINE = 32
 LONGEST_WAIT = 32
+MOST_KEPT_SCORES = 1 << 25  # 256 MB, of which a fit makes a few copies
 BLOCK_VALUES = 1 << 16  # rows are prepared in blocks that stay in the cache
 
 
@@ -47,6 +48,8 @@ class Detector:
             )
         self.settings = settings
         self.model = kind(settings, names)
+        if history_depth(settings, self.model.fewest_rows) * self.model.layout.components > MOST_KEPT_SCORES:
+            raise InputError(f"the longest of the windows is too long for {len(names):,} channels")
         self.preparation = Preparation(settings, len(names))
         self.engine = self.new_engine()
         self.times: TimeRing | None = None
@@ -135,7 +138,7 @@ class Detector:
         return [self._event("alarm", self.pending, account)]
 
     def _adopt_drift(self, evidence: Evidence, window: int) -> bool:
-        """Slight drift shows only now, in all the rows together. If that is all there is, fit it and go on."""
+        """Slight drift shows only now, in all the rows together. If that is all, fit it and go on."""
         arrays, k = self.engine.arrays, self.model.layout.residuals
         split = max(len(evidence.scores) - arrays.windows[window], 1)
         shifts, statistics, _ = Sides(evidence.scores, arrays.variances[window]).contrast(split)

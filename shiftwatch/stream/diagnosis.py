@@ -41,7 +41,7 @@ class Finding:
 
 
 class Contrast(NamedTuple):
-    """For each component at one split: the shift of its mean, its statistic, and how much noisier it became."""
+    """For each component at one split: the shift of its mean, its statistic, and the growth of its noise."""
 
     shifts: Floats
     statistics: Floats
@@ -80,7 +80,7 @@ class Sides:
 
 
 def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest: int) -> Finding:
-    """Try a ladder of splits. From the best, alternate between the components that differ and their best split."""
+    """From the best of a ladder of splits, alternate between the components that differ and their split."""
     variances = engine.arrays.variances[window]
     sides = Sides(scores, variances)
     ladder = sorted({max(latest + 1 - int(2 ** (rung / 2)), earliest) for rung in range(3, 32)})
@@ -141,7 +141,7 @@ def _limits(engine: Engine, window: int, family: Family) -> Floats:
 
 
 def _members(engine: Engine, window: int, family: Family, statistics: Floats) -> tuple[Ints, bool]:
-    """The components to name, by Benjamini and Hochberg's rule; and whether the rest moved as well, thinly."""
+    """The components to name, by Benjamini and Hochberg's rule; and whether the rest moved too."""
     members = statistics[family.members]
     order = np.argsort(-members, kind="stable")
     rates = chdtrc(1, members[order]) * len(order) / np.arange(1, len(order) + 1)
@@ -172,7 +172,7 @@ def _interval(
 
 
 def end_of_change(along: Floats, split: int, least: int) -> int:
-    """The row where the new regime plainly gave way again, or else the number of rows. It is at least `least`."""
+    """The row, from `least` on, where the new regime plainly gave way again; or else the number of rows."""
     inside = np.arange(1, len(along) - split + 1)
     rise = np.cumsum(along[split:] - along[:split].mean())
     gains = (np.maximum(rise, 0.0) ** 2 / (inside * (1 + inside / split)))[least - split - 1 :]

@@ -121,7 +121,7 @@ class Engine:
         rows.refill(self.memory, scores, self.rows - len(scores))
 
     def restart(self, row: int, changed: Bools, same_dynamics: Bools) -> None:
-        """Fit the `changed` residuals from `row` on, starting from their old dependence where that still holds."""
+        """Fit the `changed` residuals from `row` on, starting from their old dependence if it holds."""
         channels, owners = self.arrays.channels, self.layout.owners
         channels["since"][changed] = row
         channels["settling"][changed], channels["trending"][changed] = 1, 0
@@ -135,7 +135,7 @@ class Engine:
 
 
 def _regressor_scales(regressors: Floats) -> tuple[Floats, Floats]:
-    """The centre, inverse scale and gain that clip each regressor to unit variance, and its memory in rows."""
+    """The centre, inverse scale and gain that clip each regressor to unit variance, and its memory."""
     middle, spread = robust_scale(regressors)
     leans = np.nan_to_num(np.clip((regressors - middle) / spread, -1, 1))
     size = np.sqrt((leans**2).sum(axis=0) / np.maximum((~np.isnan(regressors)).sum(axis=0), 1))

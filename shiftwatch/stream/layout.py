@@ -34,7 +34,7 @@ class Family:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Each residual has a level, a spread and a dynamics component. Each (residual, regressor) pair has one more."""
+    """A residual has a level, a spread and a dynamics component. A (residual, regressor) pair has one."""
 
     residuals: int
     families: tuple[Family, ...]

@@ -1,4 +1,4 @@
-"""A monitor's saved form. Any change to what is saved needs a new VERSION and a migration from the old one."""
+"""A monitor's saved form. Any change to what is saved needs a new VERSION and a migration."""
 
 from collections.abc import Mapping
 from typing import Any

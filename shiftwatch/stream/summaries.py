@@ -1,6 +1,7 @@
 """The level, spread or dynamics of some values, in their own units."""
 
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def before_and_after(
     return _summary(aspect, before), _summary(aspect, after)
 
 
-def finite(value: float) -> float | None:
+def finite(value: Any) -> float | None:
     return float(value) if isfinite(value) else None
 
 

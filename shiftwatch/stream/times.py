@@ -1,4 +1,4 @@
-"""The times of recent rows, kept as numbers so that they cost 12 bytes each and come back as they were given."""
+"""The times of recent rows, in 12 bytes each. They come back in the type that they were given in."""
 
 import struct
 from datetime import UTC, date, datetime, timedelta, timezone

@@ -18,7 +18,7 @@ SURPRISE = 3.0  # a link is believed as far as its square passes this many sampl
 
 @kernel
 def measure_links(scores: Floats, links: Floats, moments: Floats) -> None:
-    """Fill `links[scale, component]`, and `moments` with each component's count, variance and third moment."""
+    """Fill `links[scale, component]`, and `moments` with the count, variance and third moment."""
     n, d = scores.shape
     sums = np.zeros((4, d))
     for i in range(n):

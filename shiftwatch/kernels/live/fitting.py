@@ -33,7 +33,7 @@ NEVER = 1 << 60
 
 @kernel
 def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity: float) -> None:
-    """Fit to `table`, whose first row is `first_row`. Jumps and repeats rarer than 1 in `rarity` will alarm."""
+    """Fit to `table`, which starts at `first_row`. Jumps and repeats rarer than 1 in `rarity` will alarm."""
     arrays = arrays_of(memory)
     scratch = np.empty((4, len(table)))
     terms = np.empty((TERMS, len(table)))

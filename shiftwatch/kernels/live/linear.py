@@ -17,7 +17,7 @@ LASSO_STEP = 16
 
 @kernel
 def linear_residuals(x: Floats, y: Floats, weights: Floats, noise: Floats, residuals: Floats) -> None:
-    """`y - weights @ x` for standardised rows. A missing x counts as 0 while that adds little to the noise."""
+    """`y - weights @ x` for standardised rows. A missing x counts as 0 while that adds little noise."""
     for i in range(len(x)):
         for k in range(len(weights)):
             residual, imputed = y[i, k], 0.0

@@ -4,9 +4,9 @@ numba takes about 40 ns to unwrap each array that it is passed, which is more th
 So kernels are passed the block alone, and find the arrays through a directory at its start.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numba import from_dtype, types
@@ -109,10 +109,25 @@ class Arrays(NamedTuple):
 
 
 FLOAT, INT = np.dtype("f8"), np.dtype("i8")
-ELEMENTS = Arrays._make(
-    [(CLOCK, 1), (FLOAT, 2), (FLOAT, 1), (CHANNEL, 1), (FLOAT, 2), (INT, 2), (INT, 2), (FLOAT, 1)]
-    + [(INT, 1), (INT, 1), (FLOAT, 1), (FLOAT, 3), (FLOAT, 2), (FLOAT, 4), (FLOAT, 2), (FLOAT, 2)]
-)
+# The element type and the number of dimensions of each array.
+ELEMENTS: dict[str, tuple[np.dtype[Any], int]] = {
+    "clock": (CLOCK, 1),
+    "row": (FLOAT, 2),
+    "scores": (FLOAT, 1),
+    "channels": (CHANNEL, 1),
+    "regressors": (FLOAT, 2),
+    "pairs": (INT, 2),
+    "families": (INT, 2),
+    "caps": (FLOAT, 1),
+    "windows": (INT, 1),
+    "grid": (INT, 1),
+    "ratios": (FLOAT, 1),
+    "limits": (FLOAT, 3),
+    "totals": (FLOAT, 2),
+    "marks": (FLOAT, 4),
+    "variances": (FLOAT, 2),
+    "history": (FLOAT, 2),
+}
 ENTRY = 5  # words of the directory for each array: its offset, then its shape
 
 
@@ -120,27 +135,26 @@ def allocate(shapes: Mapping[str, tuple[int, ...]]) -> tuple[Ints, Arrays]:
     """A zeroed block, and views of its arrays."""
     directory: list[int] = []
     size = ENTRY * len(ELEMENTS)
-    for name, (dtype, _) in zip(Arrays._fields, ELEMENTS, strict=True):
+    for name, (dtype, _) in ELEMENTS.items():
         directory += (size, *shapes[name], 0, 0, 0)[:ENTRY]
         size += prod(shapes[name]) * dtype.itemsize // 8
     memory = np.zeros(size, np.int64)
     memory[: len(directory)] = directory
     return memory, Arrays._make(
         np.ndarray(shapes[name], dtype, memory, 8 * offset)
-        for name, (dtype, _), offset in zip(Arrays._fields, ELEMENTS, directory[::ENTRY], strict=True)
+        for (name, (dtype, _)), offset in zip(ELEMENTS.items(), directory[::ENTRY], strict=True)
     )
 
 
-@intrinsic
-def arrays_of(_: Any, block: Any) -> Any:
+def _arrays_of(_: Any, block: Any) -> Any:
     """The same views inside a kernel. They are not reference-counted, so they must not outlive it."""
-    kinds = [types.Array(from_dtype(dtype), dimensions, "C") for dtype, dimensions in ELEMENTS]
+    kinds = [types.Array(from_dtype(dtype), dimensions, "C") for dtype, dimensions in ELEMENTS.values()]
     result = types.NamedTuple(kinds, Arrays)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(block)(context, builder, arguments[0]).data
         views = []
-        for index, (kind, (dtype, _)) in enumerate(zip(kinds, ELEMENTS, strict=True)):
+        for index, (kind, (dtype, _)) in enumerate(zip(kinds, ELEMENTS.values(), strict=True)):
             words = range(index * ENTRY, index * ENTRY + 1 + kind.ndim)
             offset, *shape = (builder.load(cgutils.gep_inbounds(builder, start, word)) for word in words)
             # The mask changes nothing, but lets LLVM drop its checks for negative indices.
@@ -155,3 +169,6 @@ def arrays_of(_: Any, block: Any) -> Any:
         return context.make_tuple(builder, result, views)
 
     return result(block), generate
+
+
+arrays_of = cast(Callable[[Ints], Arrays], intrinsic(_arrays_of))

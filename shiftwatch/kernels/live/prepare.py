@@ -73,7 +73,7 @@ def remove_cycle(
 
 @subkernel
 def learn_cycle(cycle: Floats, profile: Floats, fit: Floats, j: int) -> None:
-    """One odd cycle holds a change or a spike, and is passed over. A second one means that the shape is new."""
+    """One odd cycle holds a change or a spike, and is passed over. A second means that the shape is new."""
     period = len(cycle)
     count = total = squares = 0.0
     for phase in range(period):

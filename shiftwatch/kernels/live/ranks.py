@@ -37,7 +37,7 @@ def mean_scores(low: float, high: float) -> tuple[float, float]:
 
 @subkernel
 def fit_table(channel: Any, residuals: Floats, blur: float) -> None:
-    """Residuals within `blur` of each other count as ties: a filter would otherwise tell equal values apart."""
+    """Residuals within `blur` of each other are ties: a filter would otherwise tell equal values apart."""
     rewind(channel)
     below = np.zeros(CELLS + 1)
     for residual in residuals:

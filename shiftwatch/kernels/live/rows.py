@@ -66,11 +66,11 @@ def score_row(arrays: Arrays, residuals: Floats, regressors: Floats, i: int, row
     for j in range(k):
         scores[j], scores[k + j], scores[2 * k + j] = score_value(arrays.channels[j], residuals[i, j], row)
     for pair in range(len(arrays.pairs)):
-        j, m = np.uint64(arrays.pairs[pair, 0]), np.uint64(arrays.pairs[pair, 1])
+        owner, m = np.uint64(arrays.pairs[pair, 0]), np.uint64(arrays.pairs[pair, 1])
         lean = (regressors[i, m] - arrays.regressors[m, 0]) * arrays.regressors[m, 1]
         lean = 1.0 if lean > 1 else lean  # unlike min and max, this lets NaN through
         lean = -1.0 if lean < -1 else lean
-        scores[3 * k + pair] = scores[j] * lean * arrays.regressors[m, 2]
+        scores[3 * k + pair] = scores[owner] * lean * arrays.regressors[m, 2]
     # One wild row, across many channels at once, must not look like a small shift in all of them.
     for f in range(len(arrays.families) if len(scores) > 3 else 0):
         members = range(max(arrays.families[f, 0], 0), arrays.families[f, 1])
@@ -85,7 +85,7 @@ def score_row(arrays: Arrays, residuals: Floats, regressors: Floats, i: int, row
 
 @kernel
 def rescore(memory: Ints, residuals: Floats, regressors: Floats, first_row: int, scores: Floats) -> None:
-    """Run the kept rows through the present fit, and fill `scores`. Rows before a channel's regime get NaN."""
+    """Fill `scores` for the kept rows, under the present fit. Rows before a channel's regime get NaN."""
     arrays = arrays_of(memory)
     for j in range(len(arrays.channels)):
         rewind(arrays.channels[j])

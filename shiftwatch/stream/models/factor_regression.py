@@ -41,5 +41,5 @@ class FactorRegression(FactorPanel, Regression):
     def describe(self, response: int, regressor: int, before: float, after: float) -> Moved:
         if response > 0:
             return self.describe_loading(response, regressor, before, after)
-        unit = self.arrays["scale"][-1]
+        unit = float(self.arrays["scale"][-1])
         return Moved(factor_name(regressor), finite(before * unit), finite(after * unit))

@@ -52,7 +52,7 @@ def scaled_lasso(gram: Floats, cross: Floats, squares: float, rows: int, barred:
         if barred is not None:
             penalties[barred] = np.inf
         lasso(gram, cross, penalties, weights, 1e-4)
-        noise = max(squares - 2 * weights @ cross + weights @ gram @ weights, 1e-6 * squares)
+        noise = max(float(squares - 2 * weights @ cross + weights @ gram @ weights), 1e-6 * squares)
     chosen = np.flatnonzero(weights)
     if 0 < 30 * len(chosen) <= rows:  # with rows to spare, undo the shrinkage
         weights[chosen] = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], cross[chosen], rcond=1e-10)[0]
@@ -76,7 +76,9 @@ def find_shift(x: Floats, residuals: Floats, suspect: int) -> Shift:
     limit = SPIKE * np.median(np.abs(residuals[seen])) if seen.any() else 0.0
     seen &= (np.abs(residuals) <= limit) | (limit == 0)
     design, target = np.nan_to_num(x[seen]).clip(-1e6, 1e6), residuals[seen].clip(-1e50, 1e50)
-    n, terms, gains = len(target), [], []
+    n = len(target)
+    terms: list[int] = []
+    gains: list[float] = []
     if n < 3:
         return Shift([suspect], np.full(1, np.nan), [0.0])
     design, target = design - design.mean(axis=0), target - target.mean()

@@ -31,8 +31,8 @@ class Linear(Model):
 
     def allocate(self, responses: int, regressors: int, **others: tuple[int, ...]) -> None:
         columns = len(self.names)
-        shapes = {"centre": (columns,), "scale": (columns,), "noise": (responses,)}
-        shapes |= {"weights": (responses, regressors), **others}
+        shapes = others | {"centre": (columns,), "scale": (columns,), "noise": (responses,)}
+        shapes["weights"] = (responses, regressors)
         self.arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
 
     def resize(self, **sizes: int) -> None:
@@ -53,7 +53,7 @@ class Linear(Model):
 
     def describe(self, response: int, regressor: int, before: float, after: float) -> Moved:
         """A change of one weight, in the user's names and units."""
-        unit = self.arrays["scale"][-1] / self.arrays["scale"][regressor]
+        unit = float(self.arrays["scale"][-1]) / float(self.arrays["scale"][regressor])
         return Moved(self.names[regressor], finite(before * unit), finite(after * unit))
 
     def standardised(self, rows: Floats) -> Floats:
@@ -106,7 +106,7 @@ class Linear(Model):
         return regressor
 
     def weight(self, response: int, column: int) -> float:
-        return self.arrays["weights"][response, column]
+        return float(self.arrays["weights"][response, column])
 
     def shifts(self, pairs: Ints, evidence: Evidence, split: int) -> Iterator[tuple[int, Shift]]:
         """For each equation that the pairs point to, the weights that changed in it."""
@@ -123,7 +123,9 @@ class Linear(Model):
             for term, step, gain in zip(*shift, strict=True)
         ]
         clear = sorted((item for item in found if item[0] > 0), key=lambda item: -item[0]) or found[:1]
-        return [self.describe(k, j, self.weight(k, j), self.weight(k, j) + step) for _, k, j, step in clear]
+        return [
+            self.describe(k, j, self.weight(k, j), self.weight(k, j) + float(step)) for _, k, j, step in clear
+        ]
 
     def losses(self, pairs: Ints, evidence: Evidence, split: int) -> Floats | None:
         """By Student's likelihood, so that one wild row does not decide the place."""

@@ -25,7 +25,7 @@ def factor_name(index: int) -> str:
 
 
 class FactorPanel(Linear):
-    """Residuals are the linear model's, then each channel's idiosyncratic part. Regressors end with the factors.
+    """Residuals are the linear model's, then the channels' own parts. Regressors end with the factors.
 
     Factors have unit variance where they were fitted, so a loading is in its channel's units.
     """
@@ -58,6 +58,7 @@ class FactorPanel(Linear):
         """Fit the axes, turned to match the last ones as well as they can, and return the rows' factors."""
         centred = np.nan_to_num(standard[:, : self.width]).clip(-CLIP, CLIP)
         centred -= centred.mean(axis=0)
+        centred[np.abs(centred) < 1e-100] = 0.0  # its squares would be lost
         n, p = centred.shape
         previous = self.arrays["fitted_axes"]
         if self.settings.factors is None and (n <= 2 * COUNTING_SIZE or not previous.any()):
@@ -108,11 +109,11 @@ class FactorPanel(Linear):
         channel, kept = response - len(self.arrays["weights"]), self.arrays
         if channel < 0:
             return super().weight(response, column)
-        return kept["fitted_axes"][column, channel] * kept["sizes"][column]
+        return float(kept["fitted_axes"][column, channel] * kept["sizes"][column])
 
     def describe_loading(self, response: int, factor: int, before: float, after: float) -> Moved:
         channel = response - len(self.arrays["weights"])
-        unit = self.arrays["scale"][channel]
+        unit = float(self.arrays["scale"][channel])
         return Moved(self.names[channel], finite(before * unit), finite(after * unit), factor_name(factor))
 
 

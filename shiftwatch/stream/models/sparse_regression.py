@@ -30,7 +30,7 @@ class SparseRegression(Regression):
 
     def solve(self, x: Floats, y: Floats) -> Floats:
         n = len(x)
-        return scaled_lasso(x.T @ x / n, x.T @ y[:, 0] / n, y[:, 0] @ y[:, 0] / n, n)[None]
+        return scaled_lasso(x.T @ x / n, x.T @ y[:, 0] / n, float(np.mean(y**2)), n)[None]
 
     def rewind(self) -> None:
         for name in ("window", "gram", "change", "seen"):

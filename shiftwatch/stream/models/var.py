@@ -46,6 +46,6 @@ class Var(Linear):
 
     def describe(self, response: int, regressor: int, before: float, after: float) -> Moved:
         lag, source = divmod(regressor, len(self.names))
-        unit = self.arrays["scale"][response] / self.arrays["scale"][source]
+        unit = float(self.arrays["scale"][response]) / float(self.arrays["scale"][source])
         term = f"{self.names[source]}[t-{lag + 1}]"
         return Moved(self.names[response], finite(before * unit), finite(after * unit), term)
