@@ -55,7 +55,7 @@ def as_panel(table: Any, what: str = "X") -> Panel:
 def as_floats(values: Any, what: str) -> NDArray[np.float64]:
     """Numbers and booleans as floats; None, NA and infinities as NaN. Text is refused, even "1.5"."""
     try:
-        array = np.ma.filled(values.astype(object), None) if np.ma.isMA(values) else np.asarray(values)
+        array = _unmasked(values) if np.ma.isMA(values) else np.asarray(values)
     except ValueError:
         raise InputError(f"{what} has rows of different lengths") from None
     if array.dtype.kind in "biuf":
@@ -69,6 +69,15 @@ def as_floats(values: Any, what: str) -> NDArray[np.float64]:
             floats[place] = _as_float(cell, what, place)
     infinite = np.isinf(floats)
     return np.where(infinite, np.nan, floats) if infinite.any() else floats
+
+
+def _unmasked(values: Any) -> NDArray[Any]:
+    """Masked cells are missing, whatever fill value the array names."""
+    if values.dtype.kind in "biuf":
+        return values.astype(np.float64).filled(np.nan)
+    cells = np.array(values.data, dtype=object)
+    cells[np.ma.getmaskarray(values)] = None
+    return cells
 
 
 def _as_float(cell: Any, what: str, place: tuple[int, ...]) -> float:
