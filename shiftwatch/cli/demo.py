@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shiftwatch.cli.options import output_option, report_option, save_report
-from shiftwatch.cli.output import Output, counted
+from shiftwatch.cli.output import Output
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.errors import InputError
+from shiftwatch.report.wording import counted
 
 if TYPE_CHECKING:
     from shiftwatch.stream.recording import Recording

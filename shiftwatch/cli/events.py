@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from shiftwatch.cli.output import Output, printable, readable
+from shiftwatch.cli.output import Output
+from shiftwatch.report.wording import printable, readable
 from shiftwatch.stream.events import Event
 
 NAMED = 3

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shiftwatch.cli.options import (
-    Integers,
     Source,
     input_options,
     output_option,
@@ -14,8 +13,9 @@ from shiftwatch.cli.options import (
     save_report,
     target_option,
 )
-from shiftwatch.cli.output import Output, counted, note, readable
-from shiftwatch.cli.params import WordOr
+from shiftwatch.cli.output import Output, note
+from shiftwatch.cli.params import Integers, WordOr
+from shiftwatch.report.wording import counted, readable
 
 if TYPE_CHECKING:
     from shiftwatch.batch.panel import Panel
@@ -111,8 +111,6 @@ def _set_open_rows_apart(data: "Panel", target: "Panel", options: dict[str, Any]
     """Move the last rows, if they have no response, from the data to the `future` option."""
     import numpy as np
 
-    from shiftwatch.batch.panel import Panel
-
     count = int(np.argmin(np.isnan(target.values[::-1]).all(axis=1))) if len(target) else 0
     if count == 0:
         return data, target
@@ -120,8 +118,7 @@ def _set_open_rows_apart(data: "Panel", target: "Panel", options: dict[str, Any]
     options["horizon"] = max(options["horizon"], count)
     unknown = np.full((options["horizon"] - count, len(data.names)), np.nan)
     options["future"] = np.vstack([data.values[-count:], unknown])
-    times = None if data.times is None else data.times[:-count]
-    return Panel(data.values[:-count], data.names, times), Panel(target.values[:-count], target.names, times)
+    return data[:-count], target[:-count]
 
 
 def _backtest(

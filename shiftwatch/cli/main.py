@@ -10,8 +10,9 @@ import click
 
 from shiftwatch import __version__
 from shiftwatch.cli.compiling import announce_compiling
-from shiftwatch.cli.output import printable, silence_stdout
+from shiftwatch.cli.output import silence_stdout
 from shiftwatch.errors import InputError
+from shiftwatch.report.wording import printable
 
 # Each lives in cli/<name>.py as `command`, and is imported only when it is run.
 COMMANDS = {

@@ -1,37 +1,23 @@
 """`shiftwatch network`: which channels drive which."""
 
-import csv
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from shiftwatch.cli.options import (
-    Integers,
-    Source,
-    in_existing_folder,
-    input_options,
-    output_option,
-    report_option,
-    save_report,
-)
-from shiftwatch.cli.output import Output, Record, counted, note
-from shiftwatch.cli.params import WordOr
-from shiftwatch.errors import InputError
+from shiftwatch.cli.options import Source, input_options, output_option, report_option, save_report
+from shiftwatch.cli.output import Output, Record, note
+from shiftwatch.cli.params import Integers, WordOr
+from shiftwatch.cli.paths import output_file_option
+from shiftwatch.cli.spreadsheet import write_csv
+from shiftwatch.report.wording import counted
 
 if TYPE_CHECKING:
     from shiftwatch.batch.fnets.result import Network
 
 KINDS = ("granger", "contemporaneous", "long-run")
 SHOWN = 20
-# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
-NOT_TEXT = re.compile(
-    r"[-=+@'\s\uff1d\uff0b\uff0d\uff20] | [\d\s.,:/%$()+-]+ (e[+-]?\d+)? $ | (true|false) $"
-    r"| (\d{1,2}[-/\ ]?)? (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec) (ch|t)? [-/\ ]? \d{0,4} $",
-    re.IGNORECASE | re.VERBOSE,
-)
 
 
 @click.command("network")
@@ -75,13 +61,7 @@ NOT_TEXT = re.compile(
     default=None,
     help="Fit the channels on one scale.  [default: if their spreads differ fivefold]",
 )
-@click.option(
-    "--edges",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    callback=in_existing_folder,
-    metavar="FILE.csv",
-    help="Also write the list as CSV.",
-)
+@output_file_option("--edges", "FILE.csv", "Also write the list as CSV.")
 @report_option
 @output_option
 def command(
@@ -102,15 +82,13 @@ def command(
     from shiftwatch.batch.fnets.regimes import DIFFERENCE_FIELDS
     from shiftwatch.batch.fnets.result import EDGE_FIELDS, Network
 
-    if edges is not None and edges.exists() and Path(source.path).exists() and edges.samefile(source.path):
-        raise InputError(f"--edges would overwrite the input, {source.path}")
     result = network(source.read(), changes=changes, **options)
 
     kinds = [kind] if kind else KINDS
     records = [record for record in result.records() if record["network"] in kinds]
     fields = EDGE_FIELDS if isinstance(result, Network) else DIFFERENCE_FIELDS
     if edges is not None:
-        _write_csv(edges, records, fields)
+        write_csv(edges, records, fields)
         note(f"Wrote {edges}.")
     save_report(result, report)
 
@@ -139,14 +117,3 @@ def _summary(fit: "Network") -> str:
 
 def _surest(records: Sequence[Record], kind: str) -> list[Record]:
     return sorted((r for r in records if r["network"] == kind), key=lambda r: -r["score"])[:SHOWN]
-
-
-def _write_csv(path: Path, records: Sequence[Record], fields: Sequence[str]) -> None:
-    with path.open("w", newline="", encoding="utf-8-sig") as file:  # the mark tells Excel the encoding
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(fields)
-        writer.writerows([_as_text(record[field]) for field in fields] for record in records)
-
-
-def _as_text(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and NOT_TEXT.match(cell) else cell

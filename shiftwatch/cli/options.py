@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shiftwatch.cli.output import Output, note, progress_bar
+from shiftwatch.cli.params import Integers, Names
+from shiftwatch.cli.paths import output_file_option, refuse_overwrites
 from shiftwatch.connectors.files.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -17,29 +19,6 @@ if TYPE_CHECKING:
     from shiftwatch.batch.result import Result
 
 Command = Callable[..., Any]
-
-
-class Names(click.ParamType):
-    """Column names, with commas between them."""
-
-    name = "names"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if not isinstance(value, str):
-            return value
-        return tuple(name.strip() for name in value.split(",") if name.strip())
-
-
-class Integers(click.ParamType):
-    """Whole numbers, with commas between them."""
-
-    name = "n,n,..."
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            return tuple(int(part) for part in value.split(",")) if isinstance(value, str) else value
-        except ValueError:
-            self.fail(f"{value!r} is not a list of whole numbers such as 16,64,256", param, ctx)
 
 
 @dataclass(frozen=True)
@@ -82,9 +61,14 @@ def _names_option(flag: str, text: str) -> Callable[[Command], Command]:
     )
 
 
+def _source(file: str, **options: Any) -> Source:
+    refuse_overwrites(file)
+    return Source(file, ReadOptions(**options))
+
+
 input_options = _bundle(
     "source",
-    lambda file, **options: Source(file, ReadOptions(**options)),
+    _source,
     file=click.argument("file", metavar="FILE|-"),
     columns=_names_option("--columns", "Use only these columns.  [default: every column of numbers]"),
     ignore=_names_option("--ignore", "Leave these columns out."),
@@ -141,21 +125,7 @@ output_option = _bundle(
     json=click.option("--json", is_flag=True, help="Print JSON Lines, even on a terminal."),
 )
 
-
-def in_existing_folder(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
-    """Refuse a path that cannot be written before the work starts, not after it."""
-    if path is not None and not path.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {path.parent}")
-    return path
-
-
-report_option = click.option(
-    "--report",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    callback=in_existing_folder,
-    metavar="FILE.html",
-    help="Also write the result as a page of pictures.",
-)
+report_option = output_file_option("--report", "FILE.html", "Also write the result as a page of pictures.")
 
 
 def save_report(result: "Result", path: Path | None) -> None:

@@ -7,14 +7,15 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date
 from typing import Any
 
 import click
 
+from shiftwatch.report.wording import from_numpy, printable, readable
+
 Record = Mapping[str, Any]
 
-LISTED = 6
 BAR_FROM_BYTES = 4_000_000
 
 # The progress bar while there is one: whatever else is printed has to step around it.
@@ -77,36 +78,6 @@ def _clear_of_bar() -> AbstractContextManager[None]:
     return _bars[0].external_write_mode() if _bars else nullcontext()
 
 
-def printable(text: str, keep: str = "") -> str:
-    """Spell out control characters, so that a column's name cannot steer the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() or c in keep else ascii(c)[1:-1] for c in text)
-
-
-def readable(value: Any) -> str:
-    """A value as a table shows it."""
-    if hasattr(value, "tolist"):
-        value = _from_numpy(value)
-    if value is None:
-        return "-"
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            return "-"
-        return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
-    if isinstance(value, datetime):
-        is_day = value.time() == time() and value.tzinfo is None
-        return value.date().isoformat() if is_day else value.isoformat(" ")
-    if isinstance(value, list | tuple):
-        more = f" and {len(value) - LISTED:,} more" if len(value) > LISTED else ""
-        return ", ".join(readable(item) for item in value[:LISTED]) + more
-    return printable(str(value))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def silence_stdout() -> None:
     """After a closed pipe: Python flushes stdout as it exits, and would complain again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -124,7 +95,7 @@ def _table(rows: list[Record], columns: Sequence[str]) -> str:
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
-        value = _from_numpy(value)
+        value = from_numpy(value)
     if isinstance(value, Mapping):
         return {str(name): _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -132,7 +103,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value.isoformat() if isinstance(value, date) else value
-
-
-def _from_numpy(value: Any) -> Any:
-    return (value.astype("datetime64[us]") if value.dtype.kind == "M" else value).tolist()

@@ -1,8 +1,31 @@
-"""Types of option values that the batch commands share."""
+"""Types of option values that commands share."""
 
 from typing import Any
 
 import click
+
+
+class Names(click.ParamType):
+    """Column names, with commas between them."""
+
+    name = "names"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        return tuple(name.strip() for name in value.split(",") if name.strip())
+
+
+class Integers(click.ParamType):
+    """Whole numbers, with commas between them."""
+
+    name = "n,n,..."
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return tuple(int(part) for part in value.split(",")) if isinstance(value, str) else value
+        except ValueError:
+            self.fail(f"{value!r} is not a list of whole numbers such as 16,64,256", param, ctx)
 
 
 class WordOr(click.ParamType):

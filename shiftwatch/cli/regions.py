@@ -6,19 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from shiftwatch.cli.options import (
-    Integers,
-    Names,
-    Source,
-    in_existing_folder,
-    input_options,
-    output_option,
-    report_option,
-    save_report,
-)
-from shiftwatch.cli.output import Output, counted, note
+from shiftwatch.cli.options import Source, input_options, output_option, report_option, save_report
+from shiftwatch.cli.output import Output, note
+from shiftwatch.cli.params import Integers, Names
+from shiftwatch.cli.paths import output_file_option
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.errors import InputError
+from shiftwatch.report.wording import counted
 
 if TYPE_CHECKING:
     from shiftwatch.batch.regions.field import Field
@@ -45,13 +39,7 @@ SHOWN = 40
 )
 @click.option("--noise", type=float, metavar="SD", help="A cell's standard deviation.  [default: estimated]")
 @click.option("--confidence", default=0.95, show_default=True, help="The level of the intervals.")
-@click.option(
-    "--fitted",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    callback=in_existing_folder,
-    metavar="FILE",
-    help="Write the fitted (denoised) field as .npy, .png or .jpg.",
-)
+@output_file_option("--fitted", "FILE", "Write the fitted (denoised) field as .npy, .png or .jpg.")
 @report_option
 @output_option
 def command(
@@ -79,8 +67,6 @@ def command(
         raise InputError(f"{source.path} is not a table, so the options for tables do not apply")
     if fitted is not None:
         check_output(fitted, field)
-        if fitted.exists() and Path(source.path).exists() and fitted.samefile(source.path):
-            raise InputError(f"--fitted would overwrite the input, {source.path}")
 
     result = regions(field, **options)
     if fitted is not None:

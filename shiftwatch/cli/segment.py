@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shiftwatch.cli.options import (
-    Integers,
-    Names,
     Source,
     input_options,
     output_option,
@@ -15,11 +13,15 @@ from shiftwatch.cli.options import (
     save_report,
     target_option,
 )
-from shiftwatch.cli.output import Output, Record, counted, readable
-from shiftwatch.cli.params import Mask, WordOr
+from shiftwatch.cli.output import Output, Record
+from shiftwatch.cli.params import Integers, Mask, Names, WordOr
+from shiftwatch.report.wording import chosen, counted
 
 if TYPE_CHECKING:
     from shiftwatch.batch.segmentation import Segmentation
+
+# The table of changes has the first, and the reason tells of the second.
+SAID_ELSEWHERE = ("aspects", "erratic")
 
 
 @click.command("segment")
@@ -85,20 +87,26 @@ def command(
     result = segment(data, response, **options)
     save_report(result, report)
     output.text(_summary(result))
-    records = _coefficients(result) if fits else result.records()
-    if not (fits or output.as_json):
-        records = [{**record, "interval": "{} to {}".format(*record["interval"])} for record in records]
-    output.records(records)
+    if fits:
+        output.records(_coefficients(result))
+    else:
+        output.records(result.records() if output.as_json else _changes_table(result))
 
 
 def _summary(result: "Segmentation") -> str:
-    chosen = "; ".join(
-        f"{name.replace('_', ' ')} {readable(value)}"
-        for name, value in result.settings.items()
-        if isinstance(value, int | float | str | list | tuple)
-    )
+    settings = chosen({name: value for name, value in result.settings.items() if name not in SAID_ELSEWHERE})
     found = f"{counted(len(result.changes), 'change')} in {counted(len(result.data), 'row')}"
-    return f"{found}, by {result.method}{f' ({chosen})' if chosen else ''}. {result.reason}".rstrip()
+    return f"{found}, by {result.method}{f' ({settings})' if settings else ''}. {result.reason}".rstrip()
+
+
+def _changes_table(result: "Segmentation") -> list[dict[str, Any]]:
+    rows = result.records()
+    for k, row in enumerate(rows):
+        row["interval"] = "{} to {}".format(*row["interval"])
+        if "aspects" in result.settings:
+            row["aspect"] = result.settings["aspects"][k]
+        row["channels"] = row.pop("channels")  # last, since it is the widest
+    return rows
 
 
 def _coefficients(result: "Segmentation") -> list[Record]:

@@ -1,6 +1,5 @@
 """`shiftwatch watch`: report changes in a file or a pipe as its rows arrive."""
 
-import os
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,15 +10,16 @@ import click
 
 from shiftwatch.cli.options import (
     Source,
-    in_existing_folder,
     input_options,
     monitor_options,
     output_option,
     report_option,
     save_report,
 )
-from shiftwatch.cli.output import Output, counted, note, progress_bar, readable
+from shiftwatch.cli.output import Output, note, progress_bar
+from shiftwatch.cli.paths import output_file_option
 from shiftwatch.errors import InputError
+from shiftwatch.report.wording import counted, readable
 
 if TYPE_CHECKING:
     from shiftwatch.connectors.files.checkpoint import Checkpoint
@@ -33,12 +33,7 @@ COUNT = click.IntRange(min=1)
 @click.option("--follow", is_flag=True, help="Wait for more rows, also when the file is rotated.")
 @click.option("--key", metavar="NAME", help="Keep one monitor for each value of this column.")
 @click.option("--max-keys", type=COUNT, default=MAX_KEYS, metavar="N", help=f"[default: {MAX_KEYS}]")
-@click.option(
-    "--state",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    callback=in_existing_folder,
-    help="Save the run in this file, and resume from it.",
-)
+@output_file_option("--state", "FILE", "Save the run in this file, and resume from it.")
 @monitor_options
 @click.option("--target", metavar="NAME", help="The response y of a regression on the other columns.")
 @click.option("--forecast", type=click.IntRange(1, 1000), metavar="H", help="Also forecast H rows ahead.")
@@ -61,17 +56,17 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
     from shiftwatch.cli.events import EventPrinter
     from shiftwatch.cli.watching import Watch
     from shiftwatch.connectors.files.formats import Opener
+    from shiftwatch.connectors.files.lock import locked
     from shiftwatch.connectors.files.source import Input
     from shiftwatch.stream.recording import Recording
 
     follow, state, report, horizon = (given[name] for name in ("follow", "state", "report", "forecast"))
     if given["forecast_every"] and not horizon:
         raise InputError("--forecast-every needs --forecast")
-    paths = [os.path.realpath(path) for path in (source.path, state, report) if path]
-    if len(set(paths)) < len(paths):
-        raise InputError("the input, --state and --report must be different files")
-    saved = _resume(state, settings, given["key"], given["target"], bool(horizon))
     with ExitStack() as stack:
+        if state is not None:
+            stack.enter_context(locked(state))
+        saved = _resume(state, settings, given["key"], given["target"], bool(horizon))
         signals = stack.enter_context(_caught_signals())
         feed = Input(source.path, follow, lambda: bool(signals), stack.enter_context(progress_bar()))
         opener = Opener(feed, source.options, note, growing=follow or state is not None)
@@ -125,8 +120,6 @@ def _resume(
     from shiftwatch.connectors.files.sheet import fold
     from shiftwatch.stream.keyed import Keyed
 
-    if state is not None and not os.access(state.parent, os.W_OK):
-        raise InputError(f"{state}: the folder cannot be written to")
     saved = Checkpoint.load(state) if state else None
     if saved is None:
         model = settings.get("model", "regression" if target else "auto")

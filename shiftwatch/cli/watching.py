@@ -11,7 +11,7 @@ import numpy as np
 
 from shiftwatch.batch.panel import Panel
 from shiftwatch.cli.events import EventPrinter
-from shiftwatch.cli.output import counted, note
+from shiftwatch.cli.output import note
 from shiftwatch.connectors.files.bookmark import Rewritten
 from shiftwatch.connectors.files.checkpoint import Checkpoint
 from shiftwatch.connectors.files.columns import listed
@@ -20,6 +20,7 @@ from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import NoRows, fold
 from shiftwatch.connectors.files.table import Table
 from shiftwatch.errors import InputError
+from shiftwatch.report.wording import counted
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.keyed import Outcome
 

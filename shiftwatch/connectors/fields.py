@@ -1,5 +1,6 @@
 """Fields in files: .npy arrays, and PNG or JPEG images."""
 
+import io
 import tokenize
 import warnings
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from shiftwatch.batch.design import Floats
 from shiftwatch.batch.regions.field import Field, as_field, check_shape
 from shiftwatch.errors import InputError
+from shiftwatch.writing import write_whole
 
 NPY_MARK = b"\x93NUMPY"
 IMAGE_MARKS = (b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff")
@@ -80,20 +82,24 @@ def check_output(path: Path, field: Field) -> None:
 def write_field(path: Path, values: Floats, field: Field) -> None:
     """Write `values[w, h, channel]`, which were fitted to `field`, as an array or as an image."""
     check_output(path, field)
-    if path.suffix.lower() == ".npy":
-        with path.open("wb") as file:
-            np.save(file, values)
-        return
+    suffix, content = path.suffix.lower(), io.BytesIO()
+    if suffix == ".npy":
+        np.save(content, values)
+    else:
+        _save_image(content, values, field, is_png=suffix == ".png")
+    write_whole(path, content.getvalue())
 
+
+def _save_image(file: io.BytesIO, values: Floats, field: Field, is_png: bool) -> None:
     from PIL import Image
 
-    is_png = path.suffix.lower() == ".png"
     levels = np.nan_to_num(np.atleast_3d(values if field.is_image else _stretched(values)))
     is_deep = field.is_image and np.nanmax(field.values) > 255
     if is_deep and not is_png:
         levels /= 257
     pixels = np.rint(levels).astype(np.uint16 if is_deep and is_png else np.uint8).swapaxes(0, 1)
-    Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels).save(path, quality=JPEG_QUALITY)
+    image = Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+    image.save(file, "PNG" if is_png else "JPEG", quality=JPEG_QUALITY)
 
 
 def _stretched(values: Floats) -> Floats:

@@ -14,7 +14,8 @@ import shiftwatch.kernels.jit  # noqa: F401
 from shiftwatch import __version__
 from shiftwatch.cli.compiling import announce_compiling
 from shiftwatch.cli.main import COMMANDS, main
-from shiftwatch.cli.output import Output, note, progress_bar, readable
+from shiftwatch.cli.output import Output, note, progress_bar
+from shiftwatch.report.wording import readable
 
 
 def loaded_by(*arguments):

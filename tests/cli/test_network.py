@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from shiftwatch.batch.fnets.result import KINDS
-from shiftwatch.cli import network
+from shiftwatch.cli import network, spreadsheet
 from shiftwatch.cli.main import main
 
 
@@ -59,9 +59,9 @@ def test_networkx_reads_the_csv_and_a_spreadsheet_sees_text(tmp_path):
 
 def test_only_names_that_a_spreadsheet_would_change_are_marked():
     for name in ("+1", "-x", "@a", "\t=1", " =1", "'a", "007", "1e5", "2024-01-02", "5%", "TRUE", "SEPT2"):
-        assert network._as_text(name) == f"'{name}"
+        assert spreadsheet._as_text(name) == f"'{name}"
     for name in ("GS10", "10Y", "a=b", "market", "S.P.500", "e", 3, -0.5):
-        assert network._as_text(name) == name
+        assert spreadsheet._as_text(name) == name
 
 
 @pytest.mark.parametrize(

@@ -276,7 +276,7 @@ def test_a_report_is_given_the_whole_run(watch, monkeypatch):
         (["--false-alarm-every", "1"], "false_alarm_every"),
         (["--forecast-every", "5"], "needs --forecast"),
         (["--key", "site"], "no column 'site'"),
-        (["--state", "feed.csv"], "different files"),
+        (["--state", "feed.csv"], "would overwrite the input"),
         (["--state", "nowhere/s"], "there is no folder"),
     ],
 )

@@ -11,8 +11,10 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from shiftwatch import Monitor
+from shiftwatch.cli.main import main
 
 VALUES = np.random.default_rng(3).normal(size=700).round(3) + np.repeat([0, 12, 0], [200, 250, 250])
 LINES = [f"{value:.3f}\n" for value in VALUES]
@@ -159,3 +161,19 @@ def test_follow_survives_half_lines_rotation_and_truncation(start, expected, tmp
     assert watch.end(signal.SIGINT) == 0
     assert watch.events == expected
     assert "Watched 700 rows" in watch.notes
+
+
+def test_one_run_at_a_time_uses_a_state_file_and_a_killed_one_frees_it(start, expected, tmp_path):
+    def second():
+        return CliRunner().invoke(main, ["watch", "-", "--state", str(tmp_path / "link")], input="x\n1.5\n")
+
+    (tmp_path / "link").symlink_to("s")
+    first = start("-", "--state", "s")
+    first.send("x\n" + "".join(LINES[: expected[0]["at"] + 1]))
+    first.wait_for((tmp_path / "s").exists)
+    for refused in (second(), second()):  # a refusal must not free the lock
+        assert refused.exit_code == 2
+        assert f"in use by another run of watch (process {first.process.pid})" in refused.stderr
+    first.end(signal.SIGKILL)
+    assert "Resuming" in second().stderr
+    assert not list(tmp_path.glob(".*"))

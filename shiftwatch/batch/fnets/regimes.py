@@ -89,7 +89,7 @@ def estimate_regimes(data: Panel, changes: list[int], options: Options) -> Regim
 
 def _model(data: Panel, span: tuple[int, int], options: Options) -> Model:
     try:
-        return Model(Panel(data.values[slice(*span)], data.names), options)
+        return Model(data[slice(*span)], options)
     except InputError as error:
         raise InputError(f"in rows {span[0]:,} to {span[1] - 1:,}: {error}") from None
 

@@ -1,7 +1,5 @@
 """The state file of `watch`: its monitors, how its feed is read, and how far."""
 
-import os
-import tempfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ from shiftwatch.errors import StateError
 from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.keyed import Keyed
 from shiftwatch.stream.state import MAGIC, pack, unpack
+from shiftwatch.writing import write_whole
 
 KIND = "watch run"
 VERSION = 1
@@ -76,21 +75,4 @@ class Checkpoint:
             raise StateError(f"{path}: {error}. Give --state another file to start afresh.") from None
 
     def save(self, path: Path) -> None:
-        """After a crash at any moment the file holds the old state or the new one, whole."""
-        data, path = self.to_bytes(), path.resolve()
-        handle, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-        try:
-            with open(handle, "wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(handle)
-            os.replace(draft, path)
-        except BaseException:
-            Path(draft).unlink(missing_ok=True)
-            raise
-        if os.name == "posix":
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        write_whole(path, self.to_bytes(), mode=0o600)  # private, since it holds rows of the feed
