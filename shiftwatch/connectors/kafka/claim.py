@@ -64,6 +64,12 @@ class Claim:
         return self.partition is not None and self.partition.outbox.size < FULL_OUTBOX_BYTES
 
     @property
+    def has_output(self) -> bool:
+        """Whether there is something to publish, and no commit in its way."""
+        partition = self.partition
+        return partition is not None and partition.outbox.size > 0 and not (self._job or partition.replaying)
+
+    @property
     def commit_age(self) -> float:
         """Seconds since all of the partition's work was last known to be committed."""
         return time.time() - self._committed_at

@@ -19,7 +19,7 @@ class Pace:
         largest = min(LARGEST_LOT, MOST_OUTPUTS / forecasts_a_row) if forecasts_a_row else LARGEST_LOT
         self._largest, self._smallest = largest, max(largest / LARGEST_TO_SMALLEST, 1)
         self._lot = int(self._smallest)
-        self._due_at = 0.0
+        self._due_at, self._behind = 0.0, False
         self.gathered = 0
 
     @property
@@ -35,10 +35,19 @@ class Pace:
     def due(self) -> bool:
         return self.gathered >= self._lot or time.monotonic() >= self._due_at
 
+    def hurry(self) -> None:
+        """Output is waiting only for the next lot."""
+        if not self._behind:
+            self._due_at = 0.0
+
     def worked(self, seconds: float, lag: int) -> None:
         if self.gathered:
             affordable = self.gathered * LOT_SECONDS / max(seconds, 1e-6)
             self._lot = int(min(max(affordable, self._smallest), self._largest))
-        longest = LONGEST_BEHIND if lag > BEHIND_RECORDS else LONGEST
+        self._behind = lag > BEHIND_RECORDS
+        if self._behind:
+            # Once the backlog is read, latency counts again.
+            self._lot = min(self._lot, lag)
+        longest = LONGEST_BEHIND if self._behind else LONGEST
         self._due_at = time.monotonic() + min(max(TIMES_THE_WORK * seconds, SHORTEST), longest)
         self.gathered = 0

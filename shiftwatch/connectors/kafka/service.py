@@ -199,6 +199,8 @@ class Service(ConsumerRebalanceListener):
                 self._claims[source] = Claim(self._config, source.partition, self._metrics, self._tally)
             claim = self._claims[source]
             claim.tend()
+            if claim.has_output:
+                self._pace.hurry()
             if claim.partition is None or not claim.wants_records:
                 if self._reading.pop(source, None):
                     self._consumer.pause(source)
