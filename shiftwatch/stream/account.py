@@ -44,20 +44,20 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
         if stop < len(scores):
             brief = diagnose(engine, scores[:stop], window, earliest, latest)
             finding = brief if brief.strength > PLAINLY_STRONGER * finding.strength else finding
-    evidence = evidence.part(0, finding.stop)
-    layout, aspect = engine.layout, finding.family.aspect
+    layout, aspect, stop = engine.layout, finding.family.aspect, finding.stop
 
     if aspect in OWN_ASPECTS:
         named = _in_order(model, finding)
-        aspect, split, interval = _sharpen_own(engine, finding, evidence.residuals, named[0], latest)
+        aspect, split, interval, stop = _sharpen_own(engine, finding, evidence.residuals, named[0], latest)
         moved = []
         for residual in named:
             values, channel = model.values_of(residual, evidence), engine.arrays.channels[residual]
             sides = before_and_after(
-                aspect, values[:split], values[split:], channel["wanders"] or channel["slope"]
+                aspect, values[:split], values[split:stop], channel["wanders"] or channel["slope"]
             )
             moved.append(Moved(model.name_of(residual), *sides))
     else:
+        evidence = evidence.part(0, stop)
         pairs = layout.pairs[finding.named - 3 * layout.residuals]
         split, interval = _sharpen_joint(
             model.losses(pairs, evidence, finding.split), finding, earliest, latest
@@ -73,7 +73,7 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
     return Account(
         first + split,
         (first + interval[0], first + interval[1]),
-        first + finding.stop,
+        first + stop,
         aspect,
         moved,
         changed,
@@ -92,18 +92,21 @@ def _in_order(model: Model, finding: Finding) -> list[int]:
 
 def _sharpen_own(
     engine: Engine, finding: Finding, residuals: Floats, residual: int, latest: int
-) -> tuple[str, int, tuple[int, int]]:
-    values = residuals[:, residual]
-    stuck = stuck_since(values, engine.arrays.channels["stuck_after"][residual])
+) -> tuple[str, int, tuple[int, int], int]:
+    """The aspect, split, interval and stop. Ranks blur a jump or a stuck value that the values make plain."""
+    values, aspect = residuals[:, residual], finding.family.aspect
+    stuck = stuck_since(values[: finding.stop], engine.arrays.channels["stuck_after"][residual])
     if stuck is not None and not 0 < stuck <= finding.interval[1] + 1:
         stuck = None
-    if stuck is not None or finding.family.aspect == LEVEL:
-        jump = plain_jump(values, *(finding.interval if stuck is None else (stuck, stuck)))
-        if jump is not None and jump <= latest:
-            return LEVEL, jump, (jump, jump)
-    if stuck is not None and stuck < latest and finding.family.aspect == SPREAD:
-        return SPREAD, stuck + 1, (stuck, stuck + 1)  # the value that it stuck at may have been a true one
-    return finding.family.aspect, finding.split, finding.interval
+    # A wider spread makes jumps too, but they do not hold.
+    lasting = 3 if aspect == LEVEL else 8
+    jump = plain_jump(values, finding.interval[0] if stuck is None else stuck, latest, lasting)
+    if jump is not None and (aspect == LEVEL or len(values) - jump[0] >= lasting):
+        return LEVEL, jump[0], (jump[0], jump[0]), max(jump[1], latest + 1)
+    if stuck is not None and stuck < latest and aspect == SPREAD:
+        # The value that it stuck at may have been a true one.
+        return SPREAD, stuck + 1, (stuck, stuck + 1), finding.stop
+    return aspect, finding.split, finding.interval, finding.stop
 
 
 def _sharpen_joint(

@@ -1,6 +1,6 @@
 """Thresholds that spend the false-alarm budget, and the variances that keep them true on real data."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import floor, log2, sqrt
 
 import numpy as np
@@ -21,10 +21,8 @@ SURGE_DEVIATIONS = 6.0
 @lru_cache(maxsize=4096)
 def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
     """For each window, the level that its chi-square statistic crosses at an equal part of `rate`."""
-    each = rate / len(windows)
-    return np.array(
-        [level_for(lambda q, w=w: crossing_rate(q, freedom, w, w // STEPS), each, freedom) for w in windows]  # type: ignore[misc]
-    )
+    rates = (partial(crossing_rate, freedom=freedom, window=w, step=w // STEPS) for w in windows)
+    return np.array([level_for(crossings, rate / len(windows), freedom) for crossings in rates])
 
 
 def calibrate(
@@ -55,9 +53,8 @@ def calibrate(
         rate = OVERLAP * family.share / budget / min(size, 2)
         sparse = thresholds(windows[used], rate / size, 1.0)[:, None]
         # A statistic whose variance is uncertain has Student's tails, and a skewed one has one long tail.
-        tails = (1 + sparse * doubt[used, members]) * (
-            1 + skew[members] * np.sqrt(sparse / lengths[used]) / 6
-        ) ** 2
+        tails = 1 + sparse * doubt[used, members]
+        tails *= (1 + skew[members] * np.sqrt(sparse / lengths[used]) / 6) ** 2
         arrays.variances[used, members] = variance[used, members] * tails
         arrays.variances[: used.start, members] = arrays.variances[used.start, members]
         arrays.limits[used, f, 0] = 1 / sparse[:, 0]
@@ -65,9 +62,8 @@ def calibrate(
             active = moments[0, members] > 0
             scale, freedom, surging = joint_law(scores[-CORRELATION_ROWS:, members], int(active.sum()))
             excess = scale * (thresholds(windows[used], rate, freedom) - freedom)
-            surges = SURGE_DEVIATIONS * np.sqrt(
-                surging * np.minimum(lasting[members].mean() / lengths[used, 0], 1)
-            )
+            share = np.minimum(lasting[members].mean() / lengths[used, 0], 1)
+            surges = SURGE_DEVIATIONS * np.sqrt(surging * share)
             arrays.limits[used, f, 1] = np.minimum((1 + 4 * doubt[used, members]) / tails, 1.0) @ active
             arrays.limits[used, f, 2] = 1 / np.hypot(excess, surges)
 

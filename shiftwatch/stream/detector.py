@@ -25,6 +25,7 @@ LONGEST_FIT_INTERVAL = 16_384
 CONFIRMING = 0.9  # the fresh fit has errors of its own
 ROWS_TO_REFINE = 32
 LONGEST_WAIT = 32
+RETURN_ROWS = 4  # the way back from a brief change is part of no regime
 MOST_KEPT_SCORES = 1 << 25  # 256 MB, of which a fit makes a few copies
 BLOCK_VALUES = 1 << 16  # rows are prepared in blocks that stay in the cache
 
@@ -167,7 +168,7 @@ class Detector:
         self.start = max(account.change, min(account.interval[1], account.stop - fewest))
         stop = account.stop
         if stop < now and stop - self.start < fewest:  # too brief to be a regime
-            self.start, stop = stop, now
+            self.start, stop = min(stop + RETURN_ROWS, now), now
         changed = account.changed | self.model.joint
         self.engine.restart(self.start, changed, ~(account.changed & (account.aspect == DYNAMICS)))
         if now - self.start >= fewest:

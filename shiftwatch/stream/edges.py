@@ -9,22 +9,30 @@ PLAIN_JUMP = 7.0  # in typical steps from one value to the next
 NEAR = 4
 
 
-def plain_jump(values: Floats, low: int, high: int) -> int | None:
-    """The row near `low` to `high` where the values jump far beyond their usual steps, and stay."""
+def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, int] | None:
+    """A jump far beyond the usual steps, from about `low` up to `high`, that holds for `lasting` values.
+
+    Returns its row, and the row where the values came back, or else their number.
+    """
     rows = np.flatnonzero(~np.isnan(values))
     seen = values[rows]
     steps = np.diff(seen)
-    first, stop = np.searchsorted(rows[1:], [low - NEAR, high + NEAR])
+    first, stop = np.searchsorted(rows[1:], [low - NEAR, high + 1])
     if first < 2 or stop <= first:
         return None
-    place = first + int(np.argmax(np.abs(steps[first:stop])))
     usual = np.abs(steps[:first])
     usual = usual[usual > 0]
     limit = max(PLAIN_JUMP * np.median(usual), 1.5 * np.quantile(usual, 0.98)) if len(usual) else 0.0
-    lasting = np.median(seen[place + 1 : place + 1 + NEAR]) - np.median(
-        seen[max(place + 1 - NEAR, 0) : place + 1]
-    )
-    return int(rows[place + 1]) if abs(steps[place]) > limit and lasting / steps[place] > 0.5 else None
+    sizes = np.abs(steps[first:stop])
+    place = first + 1 + int(np.argmax(sizes > sizes.max() / 4))  # a fall can take a few rows
+    step = steps[place - 1]
+    if abs(step) <= limit:
+        return None
+    away = (seen[place:] - np.median(seen[max(place - NEAR, 0) : place])) * np.sign(step) > abs(step) / 2
+    if not away[:lasting].all():
+        return None
+    back = np.flatnonzero(~away[:-1] & ~away[1:])
+    return int(rows[place]), int(rows[place + back[0]]) if len(back) else len(values)
 
 
 def stuck_since(values: Floats, repeats: int) -> int | None:
