@@ -1,4 +1,4 @@
-"""The live monitor's speed beside river's detectors, and its growth with the length of the feed."""
+"""The live monitor's speed beside river's detectors, its growth with the feed, and each model's accuracy."""
 
 import time
 import tracemalloc
@@ -8,6 +8,8 @@ from river import drift
 
 import shiftwatch as sw
 from benchmarks.tables import print_table
+from shiftwatch.stream.models import MODELS
+from tests.feeds import model_feed
 
 VALUES = 1_000_000
 
@@ -74,6 +76,22 @@ def growth(rng):
     tracemalloc.stop()
 
 
+def models(rng, budget=10_000, rows=200_000, runs=100):
+    for model in MODELS:
+        false = sum(
+            event.kind == "alarm"
+            for event in sw.Monitor(model, budget).update_many(*model_feed(model, rng, rows))
+        )
+        found = []
+        for _ in range(runs):
+            events = sw.Monitor(model, budget).update_many(*model_feed(model, rng, 750, 500))
+            found += [event for event in events if event.kind == "refined" and int(event.id) >= 500][:1]
+        delay = np.median([int(event.id) - 499 for event in found])
+        error = np.median([abs(event.change - 500) for event in found])
+        covered = sum(event.interval[0] <= 500 <= event.interval[1] for event in found)
+        yield f"`{model}`", f"{false} of {rows // budget}", f"{delay:g}", f"{error:g}", f"{covered} of {runs}"
+
+
 def main():
     rng = np.random.default_rng(0)
     rows = [
@@ -83,6 +101,8 @@ def main():
     print_table("Speed of the monitor", ("Call", "ns", "Beside, ns", "Ratio"), rows)
     header = ("Rows", "ns a row (memory traced)", "MB held, with one block", "Bytes of saved state")
     print_table("One channel, as the feed grows", header, list(growth(rng)))
+    header = ("Model", "False alarms, of those allowed", "Median delay", "Median error", "Interval covers")
+    print_table("Each model, on its feed in tests/feeds.py", header, list(models(rng)))
 
 
 if __name__ == "__main__":

@@ -196,3 +196,37 @@ def test_events_survive_json(model):
     for event in events:
         assert sw.Event.from_dict(json.loads(event.to_json())) == event
         assert event.for_key("a") == replace(event, key="a", id=f"a:{event.id}")
+
+
+def hostile_column(rng, rows):
+    """Pieces of very different kinds, at any scale."""
+    pieces = []
+    while sum(map(len, pieces)) < rows:
+        z = rng.normal(size=rng.choice([1, 3, 10, 40, 150]))
+        kinds = [z, z, z.cumsum(), 0 * z, z * np.nan, z > 2, np.arange(len(z)), np.where(z > 1, z, np.nan)]
+        size, offset = (
+            rng.choice([1, 1, 1, 1e-300, 1e-9, 1e9, 1e300]),
+            rng.choice([0, 0, 5, 1e15, -1e308 / 9]),
+        )
+        pieces.append(kinds[rng.integers(len(kinds))] * size + offset)
+    return np.concatenate(pieces)[:rows]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_numbers_make_it_fail_or_warn(model, seed):
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([hostile_column(rng, 900) for _ in range(rng.integers(3, 6))])
+    y = hostile_column(rng, 900) if model_class(model).needs_target else None
+    extras = [
+        {},
+        {"warmup": 20},
+        {"period": 5},
+        {"transform": "diff"},
+        {"volatility": True},
+        {"windows": [4]},
+    ]
+    events = run(model, x, y, false_alarm_every=rng.choice([100, 1e5]), **extras[seed % len(extras)])
+    assert [event.kind for event in events] == ["alarm", "refined"] * (len(events) // 2)
+    for event in events:
+        assert 0 < event.interval[0] <= event.change <= event.interval[1] <= event.at
+        assert json.loads(event.to_json())["channels"]
