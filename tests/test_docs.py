@@ -1,4 +1,4 @@
-"""Every `python` and `sh` block of the README and the docs runs, and every link between them leads somewhere."""
+"""Every `python` and `sh` block of the README and the docs runs, and every link leads somewhere."""
 
 import doctest
 import os

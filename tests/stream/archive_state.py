@@ -1,4 +1,4 @@
-"""Write the archive of a new format version: `python -m tests.stream.archive_state`. Old ones never change."""
+"""`python -m tests.stream.archive_state` writes a new format version's archive. Old ones never change."""
 
 import json
 import zipfile
