@@ -101,7 +101,7 @@ def _sharpen_own(
     # A wider spread makes jumps too, but they do not hold.
     lasting = 3 if aspect == LEVEL else 8
     jump = plain_jump(values, finding.interval[0] if stuck is None else stuck, latest, lasting)
-    if jump is not None and (aspect == LEVEL or len(values) - jump[0] >= lasting):
+    if jump is not None and (aspect == LEVEL or len(values) - jump[0] >= 4):
         return LEVEL, jump[0], (jump[0], jump[0]), max(jump[1], latest + 1)
     if stuck is not None and stuck < latest and aspect == SPREAD:
         # The value that it stuck at may have been a true one.

@@ -28,10 +28,11 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
     step = steps[place - 1]
     if abs(step) <= limit:
         return None
-    away = (seen[place:] - np.median(seen[max(place - NEAR, 0) : place])) * np.sign(step) > abs(step) / 2
-    if not away[:lasting].all():
+    away = (seen[place:] - np.median(seen[max(place - NEAR, 0) : place])) * np.sign(step)
+    if away[:lasting].min() <= abs(step) / 2:
         return None
-    back = np.flatnonzero(~away[:-1] & ~away[1:])
+    near = away < np.median(away[:NEAR]) / 2
+    back = np.flatnonzero(near[NEAR - 1 : -1] & near[NEAR:]) + NEAR - 1
     return int(rows[place]), int(rows[place + back[0]]) if len(back) else len(values)
 
 
