@@ -52,10 +52,12 @@ class PageHinkley(RiverDetector):
 
 
 class Kswin(RiverDetector):
-    thresholds = (3, 45)
+    """The threshold is the gap between the two distributions that raises an alarm, in 30ths."""
+
+    thresholds = (12, 30, int)
 
     def __init__(self, threshold):
-        self.detector = drift.KSWIN(alpha=exp(-threshold), seed=0)
+        self.detector = drift.KSWIN(alpha=1.001 * _ks_test(30, threshold, "auto")[1], seed=0)
 
     def alarms(self, values):
         with patch("river.drift.kswin.stats", SimpleNamespace(ks_2samp=remembered_ks_test)):

@@ -13,7 +13,7 @@ from shiftwatch import Monitor
 from tests.feeds import autoregressive
 
 EVERY = 2000  # rows between false alarms; the slower peers allow no more in a few minutes
-TUNING_ALARMS, COUNTED_ALARMS, RUNS = 80, 50, 150
+TUNING_ALARMS, COUNTED_ALARMS, RUNS = 60, 40, 120
 BEFORE, HORIZON, PIECE = 500, 400, 20
 
 CHANGES = {

@@ -23,16 +23,18 @@ def noise(kind, rows, *seeds):
     return (values - sample.mean()) / sample.std()
 
 
-def tune(trials, low, high):
+def tune(trials, low, high, number=float):
     """A threshold between `low` and `high`, and its false alarms as a multiple of those wanted.
 
     `trials(threshold)` yields (false alarms, false alarms wanted) for one stretch of noise after another.
     Bisection leaves a threshold as soon as its count is surely off, so only near misses cost all the trials.
-    Where rates come in steps and none is near, it ends on the side of more alarms and shorter delays.
+    `number` is int for a threshold that comes in steps. If none of those is near, it ends on the side of
+    more alarms and shorter delays.
     """
     near = []
     for _ in range(STEPS):
-        threshold = sqrt(low * high)
+        if (threshold := number(sqrt(low * high) + (number is int) / 2)) in (low, high):
+            break
         ratio, lasted = _count(trials(threshold))
         if lasted:
             near.append((threshold, ratio))

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from shiftwatch.batch.checks import fraction, whole
 from shiftwatch.batch.design import Floats, as_panels, standardise
-from shiftwatch.batch.forecast import settle
 from shiftwatch.batch.forecast.model import Fit, Sample
+from shiftwatch.batch.forecast.networks import NETWORK_MODELS
 from shiftwatch.batch.forecast.options import WEIGHTS, Options, check_horizon
 from shiftwatch.batch.panel import Panel
 from shiftwatch.batch.parallel import parallel_map
@@ -42,9 +42,8 @@ class Backtest(Result):
         """Each row's squared error. Every channel counts alike, and `expanding` averages 1."""
         seen = ~np.isnan(self.errors["expanding"])
         usual = _root_mean_square(self.errors["expanding"])
-        usual[usual <= 1e-12 * standardise(self.data.values).scale] = (
-            np.inf
-        )  # known exactly: nothing to compare
+        is_exact = usual <= 1e-12 * standardise(self.data.values).scale
+        usual[is_exact] = np.inf  # such a channel has nothing to compare
         per_row = max(seen[:, np.isfinite(usual)].sum(), 1) / len(seen)
         return {
             name: np.nansum((errors / usual) ** 2, axis=1) / per_row for name, errors in self.errors.items()
@@ -113,6 +112,8 @@ def backtest(
 
     The other parameters are those of `forecast`.
     """
+    if isinstance(model, str) and model in NETWORK_MODELS:
+        raise InputError(f"model {model} has no backtest: use model factor-var")
     data, target = as_panels(X, y)
     options = Options(
         model=model,
@@ -122,8 +123,8 @@ def backtest(
         history=history,
         transform=transform,
         period=period,
-    )
-    options, level = settle(options, data, target), fraction("level", level)
+    ).settled(data, target)
+    level = fraction("level", level)
     horizon, truth = check_horizon(horizon, len(data.names)), data if target is None else target
     needed = options.rows_needed(len(data.names), 0 if target is None else len(target.names))
     seen = _origins(truth.values, horizon, needed, start, whole("origins", origins, 1))
@@ -143,17 +144,15 @@ def backtest(
         return bands
 
     blocks = [seen[i : i + every].tolist() for i in range(0, len(seen), every)]
-    values, lower, upper = np.concatenate(parallel_map(forecasts_from, blocks, "Backtest")).transpose(
-        2, 1, 0, 3
-    )
+    bands = np.concatenate(parallel_map(forecasts_from, blocks, "Backtest"))
+    values, lower, upper = bands.transpose(2, 1, 0, 3)  # each is weightings x forecasts x channels
     rows = seen + horizon - 1
     actual = np.where(np.isnan(lower[0]), np.nan, truth.values[rows])
     if np.isnan(actual).all():
         raise InputError("too few rows are complete to make any forecast: drop the columns with most gaps")
     inside = ((lower <= actual) & (actual <= upper)).sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(actual))
-    errors = dict(zip(WEIGHTS, actual - values, strict=True)) | {
-        NAIVE: actual - _held(truth.values)[seen - 1]
-    }
+    errors = dict(zip(WEIGHTS, actual - values, strict=True))
+    errors[NAIVE] = actual - _held(truth.values)[seen - 1]
     covered = dict(zip(WEIGHTS, inside.tolist(), strict=True))
     return Backtest(
         options.model, horizon, level, rows, errors, covered, Panel(truth.values, truth.names, data.times)

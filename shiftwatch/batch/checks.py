@@ -26,6 +26,14 @@ def wholes(name: str, value: Any, least: int = 0, most: float = inf) -> tuple[in
     return tuple(sorted(numbers))
 
 
+def change_rows(changes: Any, rows: int) -> list[int]:
+    """The first rows of new regimes, given as one, several, none or a segmentation."""
+    changes = getattr(changes, "changes", changes)
+    if isinstance(changes, list | tuple | range | np.ndarray) and np.array(changes, object).size == 0:
+        return []
+    return list(wholes("changes", changes, 1, rows - 1))
+
+
 def positive(name: str, value: Any, below: float = inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
         limits = "above 0" if below == inf else f"between 0 and {below:g}"

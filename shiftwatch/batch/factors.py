@@ -57,18 +57,18 @@ def factors_with_gaps(centred: Floats, loadings: Floats) -> Floats:
     return values
 
 
-def resolve_factors(centred: Floats, factors: int | str | None, least: int = 1) -> int:
+def resolve_factors(centred: Floats, factors: int | str | None) -> int:
     """The number that a user's `factors` option stands for: itself, or that of the criterion it names."""
     if factors is None and centred.shape[1] >= FEWEST_CHANNELS_FOR_IC:
         # On short real panels the subsamples seldom agree, and the tuned criterion falls to 0 or 1.
-        return max(least, factor_number(centred), _untuned_count(centred))
+        return max(1, factor_number(centred), _untuned_count(centred))
     factors = "ratio" if factors is None else factors
     if isinstance(factors, str):
-        return max(least, factor_number(centred, choice("factors", factors, CRITERIA)))
-    return whole("factors", factors, least, min(centred.shape))
+        return max(1, factor_number(centred, choice("factors", factors, CRITERIA)))
+    return whole("factors", factors, 1, min(centred.shape))
 
 
-def factor_number(centred: Floats, criterion: str = "ic", most: int | None = None) -> int:
+def factor_number(centred: Floats, criterion: str = "ic") -> int:
     """The number of factors in centred rows x channels.
 
     `"ratio"` is Ahn and Horenstein's largest ratio of neighbouring eigenvalues, and is at least 1.
@@ -76,16 +76,21 @@ def factor_number(centred: Floats, criterion: str = "ic", most: int | None = Non
     It also finds factors that are much weaker than the first, and may find none.
     """
     n, p = centred.shape
-    most = min(MOST_FACTORS if most is None else most, min(n, p) // 2)
+    most = min(MOST_FACTORS, min(n, p) // 2)
     if most < 1 or not centred.any():
         return int(criterion == "ratio")
     if criterion == "ratio":
         return ratio_count(spectrum(centred), most)
-    shuffled = centred[:, np.random.default_rng(0).permutation(p)]  # neighbouring channels are often alike
+    shuffled = shuffled_channels(centred)
     shares = np.linspace(0.0, 1.0, SUBSAMPLES)
     shapes = [(round(n * (1 + share) / 2), round(p * (3 + share) / 4)) for share in shares]
     spectra = [spectrum(shuffled[:rows, :channels]) for rows, channels in shapes]
     return stable_count(spectra, [log(max(min(shape), 2)) / min(shape) for shape in shapes], most)
+
+
+def shuffled_channels(values: Floats) -> Floats:
+    """So that the first few are a fair subsample, since neighbouring channels are often alike."""
+    return values[:, np.random.default_rng(0).permutation(values.shape[1])]
 
 
 def spectrum(centred: Floats) -> Floats:

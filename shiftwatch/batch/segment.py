@@ -51,9 +51,7 @@ def segment(X: Any, y: Any = None, method: str = "auto", **options: Any) -> Segm
     allowed = options_of(choice("method", method, METHODS))
     for name in given:
         if name not in allowed:
-            close = get_close_matches(name, allowed, 1)
-            hint = f"Did you mean {close[0]}?" if close else f"It takes {', '.join(allowed) or 'none'}."
-            raise InputError(f"method {method} has no option {name!r:.40}. {hint}")
+            raise InputError(f"method {method} has no option {name!r:.40}. {_hint(name, allowed)}")
     with serial_blas():
         return _function(method)(*as_panels(X, y), **given)
 
@@ -63,6 +61,13 @@ def options_of(method: str) -> list[str]:
     function = _function(method)
     own = [name for name, p in signature(function).parameters.items() if p.kind is p.KEYWORD_ONLY]
     return [*own, *getattr(function, "passes_on", ())]
+
+
+def _hint(option: str, allowed: list[str]) -> str:
+    if owners := [method for method in METHODS if option in options_of(method)]:
+        return f"Choose a method that has: {', '.join(owners)}."
+    close = get_close_matches(option, allowed, 1)
+    return f"Did you mean {close[0]}?" if close else f"It takes {', '.join(allowed) or 'none'}."
 
 
 def _function(method: str) -> Callable[..., Segmentation]:

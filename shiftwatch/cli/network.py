@@ -16,6 +16,7 @@ from shiftwatch.report.wording import counted
 if TYPE_CHECKING:
     from shiftwatch.batch.fnets.result import Network
 
+# As in batch.fnets, which is too slow to import for --help.
 KINDS = ("granger", "contemporaneous", "long-run")
 SHOWN = 20
 
@@ -35,11 +36,21 @@ SHOWN = 20
     metavar="N|NAME",
     help="The number of common factors, or its criterion: ic1 to ic6, or ratio.  [default: ic5]",
 )
-@click.option("--factor-model", type=click.Choice(["dynamic", "static"]), help="[default: chosen]")
+@click.option(
+    "--factor-model",
+    type=click.Choice(["dynamic", "static"]),
+    help="Whether factors act with lags (dynamic) or only at once.  [default: chosen]",
+)
 @click.option("--bandwidth", type=int, metavar="LAGS", help="The span of the dynamic model's kernel.")
 @click.option("--order", type=int, metavar="LAGS", help="Order of the VAR.  [default: chosen, 1 to 4]")
 @click.option("--penalty", type=float, help="The VAR's penalty.  [default: chosen]")
-@click.option("--solver", type=click.Choice(["lasso", "dantzig"]), default="lasso", show_default=True)
+@click.option(
+    "--solver",
+    type=click.Choice(["lasso", "dantzig"]),
+    default="lasso",
+    show_default=True,
+    help="How the VAR is fitted.",
+)
 @click.option(
     "--tuning",
     type=click.Choice(["cv", "ebic"]),
@@ -49,7 +60,11 @@ SHOWN = 20
 )
 @click.option("--folds", default=1, show_default=True, help="Folds of the cross-validation.")
 @click.option(
-    "--precision", type=click.Choice(["clime", "adaptive-clime"]), default="clime", show_default=True
+    "--precision",
+    type=click.Choice(["clime", "adaptive-clime"]),
+    default="clime",
+    show_default=True,
+    help="How the contemporaneous network is fitted.",
 )
 @click.option("--eta", type=float, help="CLIME's bound.  [default: chosen]")
 @click.option(

@@ -32,12 +32,14 @@ class Source:
         """The whole table. Says on stderr which columns it took, and what it had to skip."""
         return self.read_with(())[0]
 
-    def read_with(self, names: Sequence[str]) -> "tuple[Panel, Panel | None]":
-        """The whole table, with the columns `names` (such as --target) set apart; None without names."""
+    def read_with(self, names: Sequence[str], flag: str = "--target") -> "tuple[Panel, Panel | None]":
+        """The whole table, with the columns that `flag` names set apart; None without names."""
         from shiftwatch.connectors.files.table import read_table
 
         with progress_bar() as progress:
-            return read_table(self.path, self.options, apart=tuple(names), tell=note, progress=progress)
+            return read_table(
+                self.path, self.options, apart=tuple(names), apart_flag=flag, tell=note, progress=progress
+            )
 
 
 def _bundle(name: str, build: Callable[..., Any], **declared: Callable[[Command], Command]) -> Command:

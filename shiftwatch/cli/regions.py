@@ -90,7 +90,7 @@ def _read_points(
         raise InputError("--bins takes one or two numbers above 0, such as 40,25")
     # The rows of a field have no order, and a coordinate may well be called "year".
     source = replace(source, options=replace(source.options, time=source.options.time or "none"))
-    data, places = source.read_with(coordinates or ())
+    data, places = source.read_with(coordinates or (), "--coordinates")
     if places is None:
         if len(data.names) < 3:
             raise InputError(f"{source.path} needs two columns of coordinates and at least one of values")

@@ -20,9 +20,6 @@ from shiftwatch.report.wording import chosen, counted
 if TYPE_CHECKING:
     from shiftwatch.batch.segmentation import Segmentation
 
-# The table of changes has the first, and the reason tells of the second.
-SAID_ELSEWHERE = ("aspects", "erratic")
-
 
 @click.command("segment")
 @input_options
@@ -33,7 +30,9 @@ SAID_ELSEWHERE = ("aspects", "erratic")
     metavar="NAME",
     help="auto (the default), trend, mosum-score, mosum-wald, moseg, tbfl, factor-var or factor-regression.",
 )
-@click.option("--alpha", type=float, help="The chance of finding a change where there is none.")
+@click.option(
+    "--alpha", type=float, help="The chance of finding a change where there is none.  [default: 0.05]"
+)
 @click.option("--order", type=int, metavar="LAGS", help="mosum, factor, tbfl: the number of lags.")
 @click.option("--bandwidth", type=Integers(), help="mosum, factor, moseg: the rows on each side of a split.")
 @click.option(
@@ -94,7 +93,7 @@ def command(
 
 
 def _summary(result: "Segmentation") -> str:
-    settings = chosen({name: value for name, value in result.settings.items() if name not in SAID_ELSEWHERE})
+    settings = chosen({name: value for name, value in result.settings.items() if name != "aspects"})
     found = f"{counted(len(result.changes), 'change')} in {counted(len(result.data), 'row')}"
     return f"{found}, by {result.method}{f' ({settings})' if settings else ''}. {result.reason}".rstrip()
 

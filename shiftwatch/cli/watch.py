@@ -32,7 +32,13 @@ COUNT = click.IntRange(min=1)
 @input_options
 @click.option("--follow", is_flag=True, help="Wait for more rows, also when the file is rotated.")
 @click.option("--key", metavar="NAME", help="Keep one monitor for each value of this column.")
-@click.option("--max-keys", type=COUNT, default=MAX_KEYS, metavar="N", help=f"[default: {MAX_KEYS}]")
+@click.option(
+    "--max-keys",
+    type=COUNT,
+    default=MAX_KEYS,
+    metavar="N",
+    help=f"Stop at a key past this many.  [default: {MAX_KEYS}]",
+)
 @output_file_option("--state", "FILE", "Save the run in this file, and resume from it.")
 @monitor_options
 @click.option("--target", metavar="NAME", help="The response y of a regression on the other columns.")
@@ -44,7 +50,12 @@ COUNT = click.IntRange(min=1)
     help="Rows of a key between forecasts.  [default: when the input pauses or ends]",
 )
 @click.option("--metrics-port", type=click.IntRange(0, 65535), metavar="PORT", help="Serve /metrics here.")
-@click.option("--metrics-host", default="127.0.0.1", metavar="ADDRESS", help="[default: 127.0.0.1]")
+@click.option(
+    "--metrics-host",
+    default="127.0.0.1",
+    metavar="ADDRESS",
+    help="Serve it on this address.  [default: 127.0.0.1]",
+)
 @report_option
 @output_option
 def command(source: Source, settings: dict[str, Any], output: Output, **given: Any) -> None:
@@ -117,7 +128,7 @@ def _resume(
 ) -> "Checkpoint":
     """The saved run, or a new one. Options that are left out keep their saved values."""
     from shiftwatch.connectors.files.checkpoint import Checkpoint
-    from shiftwatch.connectors.files.sheet import fold
+    from shiftwatch.connectors.files.names import fold
     from shiftwatch.stream.keyed import Keyed
 
     saved = Checkpoint.load(state) if state else None

@@ -13,11 +13,11 @@ from shiftwatch.batch.panel import Panel
 from shiftwatch.cli.events import EventPrinter
 from shiftwatch.cli.output import note
 from shiftwatch.connectors.files.bookmark import Rewritten
-from shiftwatch.connectors.files.checkpoint import Checkpoint
-from shiftwatch.connectors.files.columns import listed
+from shiftwatch.connectors.files.checkpoint import AFRESH, Checkpoint
 from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.names import fold, listed
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.sheet import NoRows, fold
+from shiftwatch.connectors.files.sheet import NoRows
 from shiftwatch.connectors.files.table import Table
 from shiftwatch.errors import InputError
 from shiftwatch.report.wording import counted
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from shiftwatch.connectors.metrics import Metrics
 
 SAVE_SECONDS = 2.0
-AFRESH = "Give --state another file to start afresh."
 
 
 @dataclass
@@ -102,7 +101,7 @@ class Watch:
         if self.opener.growing:
             path = str(Path(source.path).resolve()) if source.is_file else ""
             batches = self.saved.bookmark.unseen(batches, path, note, is_new_file=not is_first)
-        pauses = 0
+        pauses = 0  # one may be only the end of a read; two in a row are a rest in the feed
         try:
             for rows in batches:
                 pauses = 0 if len(rows) else pauses + 1
@@ -156,8 +155,9 @@ class Watch:
             self._unforecast |= dict.fromkeys(rows.by_key)
         self._publish(outcomes)
         if events := [outcome for outcome in outcomes if isinstance(outcome, Event)]:
-            for _ in events if self.metrics else ():
-                self.metrics.latency.observe(time.monotonic() - began)  # type: ignore[union-attr]
+            if self.metrics:
+                for _ in events:
+                    self.metrics.latency.observe(time.monotonic() - began)
             self._save(after=0)
 
     def _forecast(self) -> None:
@@ -211,6 +211,8 @@ class Watch:
         missing = sum(monitor.missing for monitor in monitors)
         gaps = f" {counted(missing, 'value')} missing." if missing else ""
         note(f"Watched {rows}{keys}: {counted(self.alarms, 'alarm')}.{gaps}")
+        if missing and self.saved.keyed.settings["transform"] == "log-return":
+            note("With --transform log-return, values of 0 or below count as missing.")
         if self.rows and not self.alarms and all(monitor.warming_up for monitor in monitors):
             note("That is too few to learn from, so no alarm could be raised yet (see --warmup).")
         if self._unrefined:

@@ -139,11 +139,9 @@ class Forecaster(base.Estimator):
             rows = [last.tolist() for _ in range(check_horizon(horizon, len(names)))]
         if names == (0,) or self._response == ("y",):
             return [row[0] for row in rows]
-        return (
-            rows
-            if names == tuple(range(len(names)))
-            else [dict(zip(names, row, strict=True)) for row in rows]
-        )
+        if names == tuple(range(len(names))):
+            return rows
+        return [dict(zip(names, row, strict=True)) for row in rows]
 
     @serial_blas()
     def predict(self, horizon: int, *, level: float = 0.95, xs: Any = None) -> Forecast:

@@ -26,9 +26,8 @@ def test_tuning_finds_the_threshold_of_a_known_rate():
 
 
 def test_tuning_favours_a_detector_whose_rates_come_in_steps():
-    threshold, ratio = tune(lambda tried: [(2 if tried < 10 else 0.3, 1)] * 80, 3, 100)
-    assert threshold < 10
-    assert ratio == 2
+    threshold, ratio = tune(lambda tried: [(2 if tried < 10 else 0.3, 1)] * 80, 3, 100, int)
+    assert (threshold, ratio) == (9, 2)
 
 
 @pytest.mark.parametrize("kind", ["normal", "counts"])
@@ -38,12 +37,13 @@ def test_the_shortcut_for_kswin_changes_no_answer(kind):
             tuple(stats.ks_2samp(first, second))
         )
     values = noise(kind, 400) + 2 * (np.arange(400) > 200)
-    assert Kswin(6).alarms(values) == RiverDetector.alarms(Kswin(6), values) != []
+    assert Kswin(15).alarms(values) == RiverDetector.alarms(Kswin(15), values) != []
 
 
 @pytest.mark.parametrize("name", DETECTORS)
 def test_delay_counts_the_changed_rows_up_to_the_alarm(name):
+    threshold = 19 if name == "KSWIN" else 12
     values = noise("normal", 700) + 3 * (np.arange(700) >= 545)
-    whole, detector = DETECTORS[name](12).alarms(values), DETECTORS[name](12)
+    whole, detector = DETECTORS[name](threshold).alarms(values), DETECTORS[name](threshold)
     assert detector.alarms(values[:500]) == []
     assert delay(detector, values[500:]) == whole[0] - 499

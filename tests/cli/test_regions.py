@@ -81,6 +81,7 @@ def test_a_terminal_gets_a_table(field, capsys):
         (["in.npy", "--fitted", "in.npy"], "overwrite"),
         (["in.npy", "--bins", "5"], "not a table"),
         (["in.csv", "--ignore", "heat"], "two columns of coordinates"),
+        (["in.csv", "--coordinates", "year,nowhere"], "(from --coordinates)"),
         (["in.csv", "--coordinates", "year"], "two column names"),
         (["in.csv", "--bins", "0"], "--bins"),
         (["in.csv", "--bins", "100000"], "at most"),

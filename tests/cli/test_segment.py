@@ -85,6 +85,9 @@ def test_backtest_lists_every_weighting(table):
     ("command", "line", "message"),
     [
         ("segment", "--method mosum-wald --block 5", "has no option 'block'"),
+        ("segment", "--block 5", "Choose a method that has: tbfl."),
+        ("segment", "--columns date", "--columns names only date"),
+        ("forecast", "--backtest --model fnets", "has no backtest"),
         ("segment", "--method factor-regression", "--target"),
         ("segment", "--method mosum-wald --restrict 1,2", "rows of 0 and 1"),
         ("segment", "--method mosum-wald --restrict 1,01", "a row for each of the 3 responses"),
@@ -103,3 +106,11 @@ def test_the_table_gives_each_change_its_aspect_and_the_summary_lists_none():
     result = sw.segment(np.random.default_rng(0).normal(np.repeat([0, 9, 0], 100)), method="trend")
     assert [row["aspect"] for row in segment._changes_table(result)] == ["trend", "trend"]
     assert not any(word in segment._summary(result) for word in ("aspects", "erratic"))
+
+
+@pytest.mark.parametrize("line", ["", "--backtest"])
+def test_returns_of_negative_values_are_refused_for_that_reason(table, line):
+    assert (
+        "Error: transform log-return"
+        in run(-table.abs(), "forecast", f"--transform log-return {line}").stderr
+    )

@@ -300,3 +300,7 @@ def test_a_terminal_gets_a_table_and_names_stay_text(watch, capsys):
 def test_a_json_field_may_be_absent_from_a_later_part(watch):
     watch('{"a": 1.5, "b": 2}\n', "--state", "s", pipe=True)
     assert "1 value missing" in watch('{"a": 2.5}', "--state", "s").err
+
+
+def test_values_that_have_no_return_are_explained(watch):
+    assert "0 or below count as missing" in watch("x\n" + "-1.5\n-2.5\n" * 9, "--transform", "log-return").err

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.batch.design import Floats
-from shiftwatch.batch.factors import principal_factors, ratio_count, spectrum, stable_count
+from shiftwatch.batch.factors import principal_factors, ratio_count, shuffled_channels, spectrum, stable_count
 from shiftwatch.batch.parallel import parallel_map
 
 CRITERIA = ("ic1", "ic2", "ic3", "ic4", "ic5", "ic6", "ratio")
@@ -77,7 +77,7 @@ def count_factors(centred: Floats, bandwidth: int | None, criterion: str) -> int
         return ratio_count(_eigenvalues(centred, bandwidth), most)
     if p < FEWEST_CHANNELS_FOR_FACTORS:
         return 0
-    shuffled = centred[:, np.random.default_rng(0).permutation(p)]  # neighbouring channels are often alike
+    shuffled = shuffled_channels(centred)
     steps = range(1, SUBSAMPLES + 1)
     shapes = [(n - (SUBSAMPLES - step) * (n // 20), (30 + step) * p // 40) for step in steps]
     spectra = parallel_map(
@@ -98,11 +98,8 @@ def _price(variant: int, n: int, p: int, bandwidth: int | None) -> float:
     """What a factor costs in the criteria of D.1."""
     if bandwidth is None:
         size = min(n, p)
-        return (
-            (n + p) / (n * p) * (log(n * p / (n + p)), log(size))[variant]
-            if variant < 2
-            else log(size) / size
-        )
+        weight = (n + p) / (n * p)
+        return (weight * log(n * p / (n + p)), weight * log(size), log(size) / size)[variant]
     rate = min(p, bandwidth**2, sqrt(n / bandwidth))
     return ((bandwidth**-2 + sqrt(bandwidth / n) + 1 / p) * log(rate), rate**-0.5, log(rate) / rate)[variant]
 

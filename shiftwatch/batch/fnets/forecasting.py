@@ -11,6 +11,7 @@ from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.adjustment import adjust, count_factors
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.transition import as_transition, yule_walker
+from shiftwatch.batch.lags import stabilised
 
 MOST_STEPS = 10_000
 ORIGINS = 200  # the latest rows, from which forecasts are made to measure their error
@@ -29,7 +30,7 @@ def predict(model: Model, horizon: int, restricted: bool) -> tuple[Floats, Float
     rows = model.values[-ORIGINS - model.order :]
     way = _no_factors if model.factors == 0 else _restricted if restricted else _unrestricted
     common, common_steps = way(model, rows, horizon)
-    own_steps = _run_ahead(_stable(as_transition(model.betas)), rows - common)
+    own_steps = _run_ahead(as_transition(stabilised(model.betas)), rows - common)
 
     values = np.empty((horizon, rows.shape[1]))
     deviations = np.tile(model.values.std(axis=0), (horizon, 1))
@@ -82,16 +83,6 @@ def _through_blocks(model: Model, rows: Floats, channels: np.ndarray) -> Common:
         common[t] += matrix @ common[t - 1]
     common = common[-len(rows) :]
     return common, _run_ahead(matrix[None], common)
-
-
-def _stable(transition: Floats) -> Floats:
-    """A sparse fit can be explosive. Damp it until its largest root is 1."""
-    if np.abs(transition).sum(axis=(0, 2)).max() <= 1:
-        return transition
-    order, p, _ = transition.shape
-    companion = np.vstack([np.hstack(list(transition)), np.eye((order - 1) * p, order * p)])
-    radius = max(np.abs(np.linalg.eigvals(companion)).max(), 1.0)
-    return transition / radius ** np.arange(1, order + 1)[:, None, None]
 
 
 def _run_ahead(transition: Floats, rows: Floats) -> Iterator[Floats]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.checks import choice, wholes
+from shiftwatch.batch.checks import change_rows, choice
 from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.estimation import estimate, evidence
 from shiftwatch.batch.fnets.evidence import discoveries, weaker_way
@@ -55,10 +55,7 @@ def resolve_changes(data: Panel, changes: Any) -> list[int]:
             if kept[-1] + FEWEST_ROWS <= change <= len(data) - FEWEST_ROWS:
                 kept.append(change)
         return kept[1:]
-    rows = getattr(changes, "changes", changes)
-    if isinstance(rows, list | tuple | np.ndarray) and np.size(np.array(rows, object)) == 0:
-        return []
-    return list(wholes("changes", rows, 1, len(data) - 1))
+    return change_rows(changes, len(data))
 
 
 def estimate_regimes(data: Panel, changes: list[int], options: Options) -> RegimeNetworks:

@@ -91,6 +91,5 @@ class Network(Result):
         """`[lag, target, source]`, with each undirected edge once."""
         if kind == "granger":
             return self.transition
-        return np.tril(partial_correlations(self.precision if kind == "contemporaneous" else self.long_run))[
-            None
-        ]
+        precision = self.precision if kind == "contemporaneous" else self.long_run
+        return np.tril(partial_correlations(precision))[None]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.checks import choice, fraction, wholes
+from shiftwatch.batch.checks import change_rows, choice, fraction
 from shiftwatch.batch.design import Floats, as_panels
 from shiftwatch.batch.forecast.model import Changes, Fit, Sample
 from shiftwatch.batch.forecast.networks import NETWORK_MODELS, network_outlook
@@ -73,13 +73,13 @@ def forecast(
         history=history,
         transform=transform,
         period=period,
-    )
-    options = settle(options, data, target)
+    ).settled(data, target)
     horizon = check_horizon(horizon, len(data.names))
     known = None if future is None else _future_rows(future, data, target, horizon)
     start = max(len(data) - options.history, 0)
     sample = Sample(data.values[start:], None if target is None else target.values[start:], options)
-    structure, found = sample.choose(None if changes is None else _given(changes, len(data)).after(start))
+    given = None if changes is None else Changes.everywhere(change_rows(changes, len(data))).after(start)
+    structure, found = sample.choose(given)
     fit = Fit(sample, structure, found)
     if not fit.enough:
         hint = ", and log-return needs values above 0" if transform == "log-return" else ""
@@ -100,24 +100,6 @@ def forecast(
         data=data,
         settings=settings,
     )
-
-
-def settle(options: Options, data: Panel, target: Panel | None) -> Options:
-    """Check the options against each other and against the data."""
-    shape = len(data.names), 0 if target is None else len(target.names)
-    options = options.checked().for_data(*shape)
-    if len(data) < (needed := max(options.rows_needed(*shape), 2 * (options.period or 0))):
-        raise InputError(
-            f"model {options.model} needs at least {needed:,} rows here, and there are {len(data):,}: "
-            "give more rows, or use fewer channels, lags or factors"
-        )
-    return options
-
-
-def _given(changes: Any, n: int) -> Changes:
-    changes = getattr(changes, "changes", changes)
-    is_empty = isinstance(changes, list | tuple | np.ndarray) and np.size(changes) == 0
-    return Changes.everywhere(() if is_empty else wholes("changes", changes, 1, n - 1))
 
 
 def _future_rows(future: Any, data: Panel, target: Panel | None, horizon: int) -> Floats:

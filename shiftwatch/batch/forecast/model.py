@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from shiftwatch.batch.design import Floats, informative_columns
 from shiftwatch.batch.factors import factors_with_gaps, principal_factors, resolve_factors
@@ -127,9 +126,9 @@ class Fit:
         if y is None and loadings is not None:
             own_means, own_variances = own_parts(x.values - past @ loadings.T, var.weights, horizon, summed)
             means, variances = means + own_means, variances + own_variances
-        spread = float(ndtri((1 + level) / 2)) if self.enough else np.nan
+        deviations = np.sqrt(np.maximum(variances, 0.0)) if self.enough else np.full_like(variances, np.nan)
         main = regression or var
-        bands = (y or x).restore(means, np.sqrt(np.maximum(variances, 0.0)), spread)
+        bands = (y or x).restore(means, deviations, level)
         return Outlook(*bands, main.weights, main.blend)
 
 

@@ -1,7 +1,6 @@
 """FNETS behind `forecast`. It has no row weights, so it is given the rows that the weights keep."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from shiftwatch.batch.design import fill_gaps
 from shiftwatch.batch.forecast.model import Changes, Outlook, Sample
@@ -35,5 +34,5 @@ def network_outlook(
     )
     if options.transform:  # the steps' errors are taken to be uncorrelated
         means, deviations = np.cumsum(means, axis=0), np.sqrt(np.cumsum(deviations**2, axis=0))
-    bands = sample.x.restore(means, deviations, float(ndtri((1 + level) / 2)))
+    bands = sample.x.restore(means, deviations, level)
     return Outlook(*bands, kept / kept.sum(), {weights: 1.0})

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from shiftwatch.batch.checks import choice, whole
 from shiftwatch.batch.factors import CRITERIA
+from shiftwatch.batch.panel import Panel
 from shiftwatch.errors import InputError
 
 SCHEMES = ("expanding", "current", "linear", "robust", "rolling")
@@ -69,6 +70,21 @@ class Options:
         if settled.rows_needed(channels, responses) > self.history:
             raise InputError(f"history must be at least {settled.rows_needed(channels, responses):,} rows")
         return settled
+
+    def settled(self, data: Panel, target: Panel | None) -> "Options":
+        """Checked against each other, and against a whole series."""
+        shape = len(data.names), 0 if target is None else len(target.names)
+        options = self.checked().for_data(*shape)
+        if len(data) < (needed := max(options.rows_needed(*shape), 2 * (options.period or 0))):
+            raise InputError(
+                f"model {options.model} needs at least {needed:,} rows here, and there are {len(data):,}: "
+                "give more rows, or use fewer channels, lags or factors"
+            )
+        if options.transform == "log-return" and not all((p.values > 0).any() for p in (data, target) if p):
+            raise InputError(
+                "transform log-return needs values above 0, and there are none: try transform diff"
+            )
+        return options
 
     def takes_factors(self, channels: int) -> bool:
         """A regression on a few columns uses them as they are."""

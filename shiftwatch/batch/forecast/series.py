@@ -1,6 +1,7 @@
 """From the user's values to the standardised series that is modelled, and back."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from shiftwatch.batch.design import Floats, fill_gaps
 from shiftwatch.batch.forecast.options import Options
@@ -29,13 +30,13 @@ class Series:
         steps = self._as_steps(np.vstack([self._levels[-1:], self._as_levels(raw)]))[1:]
         return (steps - self._season(0, len(raw)) - self._centre) / self._scale
 
-    def restore(self, means: Floats, deviations: Floats, spread: float) -> tuple[Floats, Floats, Floats]:
+    def restore(self, means: Floats, deviations: Floats, level: float) -> tuple[Floats, Floats, Floats]:
         """Forecasts and their bounds in the user's units. With a transform, both are of running sums."""
         base = self._centre + self._season(0, len(means))
         if self._transform:
             base = fill_gaps(self._levels)[-1] + np.cumsum(base, axis=0)
         middle = np.where(self._unseen, np.nan, base + self._scale * means)
-        reach = spread * self._scale * deviations
+        reach = ndtri((1 + level) / 2) * self._scale * deviations
         bands = np.array([middle, middle - reach, middle + reach])
         if self._transform == "log-return":
             bands = np.exp(np.minimum(bands, LARGEST_EXPONENT))

@@ -7,23 +7,16 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.batch.checks import choice
-from shiftwatch.batch.design import (
-    INTERCEPT,
-    Floats,
-    fit_segments,
-    informative_columns,
-    lag_names,
-    standardise,
-)
+from shiftwatch.batch.design import Floats, informative_columns, standardise
 from shiftwatch.batch.factors import factors_with_gaps, principal_factors, resolve_factors
 from shiftwatch.batch.gaps import cleaned, without_spikes
-from shiftwatch.batch.lags import lagged_model
 from shiftwatch.batch.mosum.attribution import changed_effects, changed_equations
 from shiftwatch.batch.mosum.detect import Detection, detect
-from shiftwatch.batch.mosum.model import Mask, as_mask, check_size, over_lags
+from shiftwatch.batch.mosum.model import Mask, as_mask, check_size
 from shiftwatch.batch.mosum.options import OPTIONS, Options
+from shiftwatch.batch.mosum.result import as_segmentation, nothing_varies
 from shiftwatch.batch.panel import Name, Panel
-from shiftwatch.batch.segmentation import Segment, Segmentation
+from shiftwatch.batch.segmentation import Segmentation
 from shiftwatch.errors import InputError
 
 DETECTORS = ("wald", "score")
@@ -92,7 +85,7 @@ def _segment_observed(method: str, data: Panel, target: Panel | None, options: O
     kept = informative_columns(x.values)
     equations = kept if y is None else informative_columns(y.values)
     if not equations:
-        return _nothing_varies(method, data, target)
+        return nothing_varies(method, data, target)
     masks = fitted[equations][:, kept], free[equations][:, kept]
     detection = detect(
         x.values[:, kept],
@@ -110,7 +103,7 @@ def _segment_observed(method: str, data: Panel, target: Panel | None, options: O
         moved = changed_effects(design, residuals, bounds, _effects(detection, np.eye(len(kept))))
     channels = [tuple(names[j] for j in indices) for indices in moved]
     series = Panel(x.centre + x.scale * x.values, data.names)
-    result = _result(method, data, target, detection, series, channels, fitted)
+    result = as_segmentation(method, data, target, detection, series, channels, fitted)
     if dropped := [name for j, name in enumerate(data.names) if j not in kept]:
         result.settings["dropped"] = dropped
     return result
@@ -135,7 +128,7 @@ def _segment_factors(
     count = resolve_factors(present, factors)
     equations = [] if y is None else informative_columns(y)
     if not present.any() or not (y is None or equations):
-        return _nothing_varies(method, data, target)
+        return nothing_varies(method, data, target)
     pca = principal_factors(present, count)
     loadings = pca.loadings[:, pca.eigenvalues[:count] > 1e-10 * pca.eigenvalues[0]]
     common, count = factors_with_gaps(x.values, loadings), loadings.shape[1]
@@ -154,83 +147,11 @@ def _segment_factors(
     channels = [tuple(names[j] for j in indices) for indices in moved]
     labels = (*(f"factor {j + 1}" for j in range(count)), *(data.names[j] for j in apart))
     values = np.hstack([common, observed.centre + observed.scale * observed.values])
-    result = _result(method, data, target, detection, Panel(values, labels), channels, None)
+    result = as_segmentation(method, data, target, detection, Panel(values, labels), channels, None)
     result.settings["factors"] = count
     in_units = np.zeros((len(data.names), count))
     in_units[pooled] = loadings * x.scale[:, None]
     return replace(result, loadings=in_units)
-
-
-def _result(
-    method: str,
-    data: Panel,
-    target: Panel | None,
-    detection: Detection,
-    series: Panel,
-    channels: list[tuple[Name, ...]],
-    fitted: Mask | None,
-) -> Segmentation:
-    """Put the detection on the user's rows, and fit each segment of `series` in its own units."""
-    order, places = detection.model.order, detection.model.places
-    statistic = np.full(len(data), np.nan)
-    statistic[places] = detection.path
-    regressors, responses = lagged_model(series.values, None if target is None else target.values, order)
-    usable = np.zeros(len(data), dtype=bool)
-    usable[places] = True
-    for change in detection.changes:
-        usable[change : change + order] = False  # their lags belong to the regime before
-    responses = np.where(usable[order:, None], np.nan_to_num(responses), np.nan)
-    mask = None if fitted is None else over_lags(fitted, order, target is not None)
-    segments = _fit_restricted(regressors, responses, detection.changes, order, mask)
-    now, lagging = ((), series.names) if target is None else (series.names, series.names + target.names)
-    settings = detection.settings
-    if skipped := len(data) - order - len(places):
-        settings["skipped_rows"] = skipped
-    return Segmentation(
-        method=method,
-        changes=detection.changes,
-        intervals=detection.intervals,
-        channels=channels,
-        statistic=statistic,
-        threshold=detection.thresholds[0],
-        segments=segments,
-        responses=(target or series).names,
-        regressors=(INTERCEPT, *now, *lag_names(lagging, order)),
-        data=data,
-        target=target,
-        settings=settings,
-    )
-
-
-def _fit_restricted(
-    regressors: Floats, responses: Floats, changes: list[int], skip: int, fitted: Mask | None
-) -> list[Segment]:
-    segments = fit_segments(regressors, responses, changes, skip)
-    for i, used in enumerate([] if fitted is None or fitted.all() else fitted.T):
-        alone = fit_segments(regressors[:, used[1:]], responses[:, [i]], changes, skip)
-        for segment, equation in zip(segments, alone, strict=True):
-            segment.coefficients[i] = 0.0
-            segment.coefficients[i, used] = equation.coefficients[0]
-    return segments
-
-
-def _nothing_varies(method: str, data: Panel, target: Panel | None) -> Segmentation:
-    modelled = target or data
-    n = len(data)
-    return Segmentation(
-        method=method,
-        changes=[],
-        intervals=[],
-        channels=[],
-        statistic=np.full(n, np.nan),
-        threshold=np.inf,
-        segments=[Segment(0, n, standardise(without_spikes(modelled.values)).centre[:, None])],
-        responses=modelled.names,
-        regressors=(INTERCEPT,),
-        data=data,
-        target=target,
-        reason="The data is constant.",
-    )
 
 
 def _masks(options: Options, responses: int, width: int, regression: bool) -> tuple[Mask, Mask]:

@@ -12,7 +12,7 @@ from shiftwatch.batch.intervals import brownian_margin, walk_margin
 from shiftwatch.batch.panel import as_floats
 from shiftwatch.batch.parallel import serial_blas
 from shiftwatch.batch.regions.field import as_field
-from shiftwatch.batch.regions.noise import covariance_of, noise_levels, without_spikes
+from shiftwatch.batch.regions.noise import clip_spikes, covariance_of, noise_levels
 from shiftwatch.batch.regions.quartering import Quartering, Tables, quarter
 from shiftwatch.batch.regions.result import Region, Regions
 from shiftwatch.errors import InputError
@@ -48,13 +48,13 @@ def regions(
 
     unit = np.maximum(noise_levels(values) if known is None else known / spread, LEAST_NOISE)
     values /= unit
-    tree = quarter(without_spikes(values), depth, penalty)
+    tree = quarter(clip_spikes(values), depth, penalty)
     if known is None:  # the corners of huge jumps pass for noise until they have been fitted
         left = np.maximum(noise_levels(values - tree.fitted()), LEAST_NOISE / unit)
         if left.min() < REFIT_BELOW:
             values /= left
             unit *= left
-            tree = quarter(without_spikes(values), depth, penalty)
+            tree = quarter(clip_spikes(values), depth, penalty)
 
     means, cells = Tables(values).means(tree.boxes)
     values -= means[tree.is_leaf][tree.labels]

@@ -33,7 +33,7 @@ def _variance(channel: Floats) -> float:
     return overall if len(tiles) < FEWEST_TILES else min(overall, float(np.quantile(tiles, 0.25)) / QUARTILE)
 
 
-def without_spikes(values: Floats) -> Floats:
+def clip_spikes(values: Floats) -> Floats:
     """Pull in each value that stands far from all its neighbours. The noise must be 1."""
     width, height, channels = values.shape
     calm = np.empty_like(values)

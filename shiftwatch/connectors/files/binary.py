@@ -9,6 +9,7 @@ from typing import IO, Any
 
 from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files.layout import find_layout, is_blank, is_comment
+from shiftwatch.connectors.files.names import fold
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import (
     BLOCK_CELLS,
@@ -18,7 +19,6 @@ from shiftwatch.connectors.files.sheet import (
     Sheet,
     Wanted,
     check_width,
-    fold,
     sample_size,
 )
 from shiftwatch.errors import InputError

@@ -16,6 +16,7 @@ from shiftwatch.writing import write_whole
 
 KIND = "watch run"
 VERSION = 1
+AFRESH = "Give --state another file to start afresh."
 
 
 @dataclass
@@ -72,7 +73,7 @@ class Checkpoint:
         except FileNotFoundError:
             return None
         except StateError as error:
-            raise StateError(f"{path}: {error}. Give --state another file to start afresh.") from None
+            raise StateError(f"{path}: {error}. {AFRESH}") from None
 
     def save(self, path: Path) -> None:
         write_whole(path, self.to_bytes(), mode=0o600)  # private, since it holds rows of the feed

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files.layout import kind_of
+from shiftwatch.connectors.files.names import DATE_WORDS, TIME_WORDS, fold, listed, names_a_time, words
 from shiftwatch.connectors.files.numbers import Evidence, NumberStyle, examine, is_missing
 from shiftwatch.connectors.files.options import ReadOptions
-from shiftwatch.connectors.files.sheet import DATE_WORDS, TIME_WORDS, Sheet, Wanted, fold, names_a_time, words
+from shiftwatch.connectors.files.sheet import Sheet, Wanted
 from shiftwatch.connectors.files.times import TimeStyle, is_clock, numeric_style, text_style
 from shiftwatch.errors import InputError
 
@@ -86,10 +87,12 @@ class Planner:
         votes = Counter(found.decimal for found in self._evidence if found.decimal)
         self._usual_decimal = votes.most_common(1)[0][0] if votes else known.decimal
 
-    def plan(self, key: str | None, apart: Sequence[str], later_dates: Callable[[], Iterable[str]]) -> Plan:
+    def plan(
+        self, key: str | None, apart: Sequence[str], apart_flag: str, later_dates: Callable[[], Iterable[str]]
+    ) -> Plan:
         plan, options = self._plan, self._options
         ignored = {self._find(name, "--ignore") for name in options.ignore}
-        plan.apart = [self._find(name, "--target") for name in apart]
+        plan.apart = [self._find(name, apart_flag) for name in apart]
         asked = list(dict.fromkeys(self._find(name, "--columns") for name in options.columns))
         if key is not None:
             plan.key = self._find(key, "--key")
@@ -144,7 +147,12 @@ class Planner:
         if not any(self._kinds[at] == "number" for at in chosen):
             # With nothing else to watch, a column that counts up is the data.
             chosen += [at for at in free if self._kinds[at] == "number" and not plan.apart][-1:]
-        if asked or not chosen:
+        if named := listed([self._names[at] for at in asked]):
+            raise InputError(
+                f"no column of numbers is left to use: --columns names only {named}, which is the time "
+                "or is taken by another option"
+            )
+        if not chosen:
             raise InputError(f"no column of numbers is left to use; the columns are {listed(self._names)}")
         plan.left_out = {at: why for at, why in plan.left_out.items() if at not in chosen and why != "blank"}
         return chosen
@@ -281,8 +289,3 @@ def _kind_of_column(cells: Sequence[Any]) -> str:
     filled = [cell for cell in cells if not is_missing(cell)]
     kinds = Counter(map(kind_of, filled[:: len(filled) // 60 + 1]))
     return max(("time", "number", "text"), key=lambda kind: kinds[kind]) if kinds else "missing"
-
-
-def listed(names: Sequence[Any], most: int = 12) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(f"{name!s:.60}" for name in names[:most]) + more

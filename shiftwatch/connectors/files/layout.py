@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from shiftwatch.batch.panel import Name
+from shiftwatch.connectors.files.names import fold, names_a_time
 from shiftwatch.connectors.files.numbers import SWITCHES, is_missing, is_number, is_plain
-from shiftwatch.connectors.files.sheet import NoRows, Numbered, Row, check_width, fold, names_a_time
+from shiftwatch.connectors.files.sheet import NoRows, Numbered, Row, check_width
 from shiftwatch.connectors.files.times import is_time
 from shiftwatch.errors import InputError
 

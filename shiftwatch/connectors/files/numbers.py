@@ -13,38 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 MISSING = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "-nan",
-        "nat",
-        "<na>",
-        "null",
-        "(null)",
-        "none",
-        "nil",
-        "nd",
-        "\\n",
-    }
-    | {
-        "missing",
-        "undefined",
-        "-",
-        "--",
-        "---",
-        "\u2013",
-        "\u2014",
-        ".",
-        "..",
-        "...",
-        "?",
-        "\u221e",
-        "-\u221e",
-    }
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "nd", "missing", "undefined"}
+    | {"null", "(null)", "none", "nil", "\\n"}  # the last is MySQL's \N
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", "\u221e", "-\u221e"}
     | {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#wert!"}
 )
 SWITCHES = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}

@@ -1,7 +1,5 @@
 """What every format gives: column names, the first rows to judge them by, and then blocks of cells."""
 
-import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -57,21 +55,3 @@ def sample_size(width: int) -> int:
 def check_width(width: int) -> None:
     if width > MAX_COLUMNS:
         raise InputError(f"the table has {width:,} columns, and the limit is {MAX_COLUMNS:,}")
-
-
-def fold(name: Any) -> str:
-    """A name without its case and stray spaces."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
-
-
-def words(name: Any) -> list[str]:
-    """The words of eventTime, event_time or "Event time (UTC)"."""
-    return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))))
-
-
-DATE_WORDS = frozenset({"date", "datetime", "day", "month", "datum", "fecha", "дата", "日付", "日期"})
-TIME_WORDS = DATE_WORDS | {"time", "timestamp", "ts", "t", "epoch", "unix", "year", "zeit", "время", "at"}
-
-
-def names_a_time(name: Any) -> bool:
-    return not TIME_WORDS.isdisjoint(words(name))

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.batch.panel import Name, Panel
-from shiftwatch.connectors.files.columns import TOTALS, Known, Planner, as_text, join_time, listed
+from shiftwatch.connectors.files.columns import TOTALS, Known, Planner, as_text, join_time
 from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.names import listed
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import Block, NoRows
@@ -33,6 +34,7 @@ class Table:
         *,
         key: str | None = None,
         apart: tuple[str, ...] = (),
+        apart_flag: str = "--target",
         known: Known = Known(),  # noqa: B008
     ) -> None:
         self._opener, self._tell = opener, opener.tell
@@ -42,7 +44,8 @@ class Table:
             self._sheet = sheet = opener.open(chunks, known.header)
             if not sheet.sample:
                 raise NoRows("there are no rows of data")
-            self._plan = plan = Planner(sheet, opener.options, known).plan(key, apart, opener.later_dates)
+            planner = Planner(sheet, opener.options, known)
+            self._plan = plan = planner.plan(key, apart, apart_flag, opener.later_dates)
             self._spoken_for: set[int] = set(plan.unseen)
             sample, _ = self._convert(Block.of(list(enumerate(sheet.sample)), plan.wanted))
             self._spoken_for = set()
@@ -185,12 +188,13 @@ def read_table(
     options: ReadOptions,
     *,
     apart: tuple[str, ...] = (),
+    apart_flag: str = "--target",
     tell: Callable[[str], None],
     progress: Callable[[int, int], None] = Input.progress,
 ) -> tuple[Panel, Panel | None]:
-    """The whole table: the channels, and the columns named in `apart`."""
+    """The whole table: the channels, and the columns `apart`, which the user named with `apart_flag`."""
     source = Input(path, progress=progress)
-    table = Table(Opener(source, options, tell), next(source.parts()), apart=apart)
+    table = Table(Opener(source, options, tell), next(source.parts()), apart=apart, apart_flag=apart_flag)
     table.describe("Reading")
     value_parts, time_parts = zip(*((rows.values, rows.times) for rows in table.batches()), strict=True)
     table.sum_up()

@@ -1,6 +1,7 @@
 """What executors run, without a JVM."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,15 @@ def test_the_saved_form_is_pinned():
     assert (version, header) == (1, {"newest": 9, "scales": ["integer", "integer"], "target": None})
     assert list(arrays) == ["monitor"]
     assert Monitor.from_bytes(arrays["monitor"].tobytes()).rows == 10
+
+
+def test_state_of_version_1_opens_and_goes_on(caplog):
+    state = State(Path(__file__).with_name("key-v1.state").read_bytes())  # the first 280 rows
+    events = stream(replace(PLAN, drop_late=True), state, rows(range(270, 279)), rows(range(280, 400)))
+    assert caplog.messages == ["key 'a': dropped 9 late rows"]
+    assert [event["kind"] for event in events] == ["alarm", "refined"]
+    assert abs(events[1]["change"] - 300) <= 2
+    assert events[1]["change_time"] == events[1]["change"]
 
 
 def test_channels_may_come_in_another_order_after_a_restart():
