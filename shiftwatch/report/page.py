@@ -1,7 +1,6 @@
 """A result as one HTML page that needs no network."""
 
 import os
-import secrets
 from base64 import b64encode
 from hashlib import sha256
 from html import escape
@@ -14,6 +13,7 @@ from shiftwatch.report.describe import describe
 from shiftwatch.report.markup import section_html
 from shiftwatch.report.payload import pack
 from shiftwatch.report.picture import COLOURS, Grid, Picture
+from shiftwatch.writing import write_whole
 
 SCRIPTS = ("tools.js", "ticks.js", "strip.js", "timeline.js", "grid.js", "main.js")
 OPEN_SECTIONS = 6
@@ -21,7 +21,7 @@ OPEN_SECTIONS = 6
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the result's pictures and tables as one page. The file appears whole, or not at all."""
-    _write_whole(Path(path), _page(describe(result)).encode())
+    write_whole(Path(path), _page(describe(result)).encode())
 
 
 def _page(picture: Picture) -> str:
@@ -50,23 +50,3 @@ def _asset(name: str) -> str:
 
 def _hash(source: str) -> str:
     return f"'sha256-{b64encode(sha256(source.encode()).digest()).decode()}'"
-
-
-def _write_whole(path: Path, data: bytes) -> None:
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        path.write_bytes(data)
-        return
-    target = path.resolve()
-    draft = target.with_name(f".shiftwatch-{secrets.token_hex(8)}")
-    try:
-        with draft.open("xb") as file:
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)

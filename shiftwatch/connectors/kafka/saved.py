@@ -96,7 +96,8 @@ def load(entries: dict[bytes, bytes]) -> Saved:
     if PROGRESS not in entries:
         return Saved()
     header = unpack(entries[PROGRESS], "service progress", VERSION)[1]
-    progress = Progress(**header | {"layout": Layout(**_with_tuples(header["layout"]))})
+    header["layout"] = Layout(**_with_tuples(header["layout"]))
+    progress = Progress(**header)
     names = [name.removeprefix(KEY) for name in entries if name.startswith(KEY)]
     return Saved(progress, {raw: _load_key(raw, entries, progress.layout) for raw in names})
 
