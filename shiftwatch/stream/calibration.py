@@ -1,4 +1,4 @@
-"""Thresholds that spend the false-alarm budget, and the variances that keep them true on real data."""
+"""Thresholds that spend the false-alarm budget."""
 
 from functools import lru_cache, partial
 from math import floor, log2, sqrt
@@ -8,9 +8,8 @@ import numpy as np
 from shiftwatch.batch.parallel import serial_blas
 from shiftwatch.batch.thresholds import crossing_rate, level_for
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.live.fitting import RESTLESS_DOUBT
 from shiftwatch.kernels.live.memory import STEPS, Arrays
-from shiftwatch.stream.layout import Layout
+from shiftwatch.stream.layout import Family, Layout
 
 # Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
 OVERLAP = 2.5
@@ -25,68 +24,34 @@ def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
     return np.array([level_for(crossings, rate / len(windows), freedom) for crossings in rates])
 
 
-def calibrate(
-    arrays: Arrays,
-    layout: Layout,
-    budget: float,
-    scores: Floats,
-    moments: Floats,
-    inflation: Floats,
-    memories: Floats,
-) -> None:
-    """Set the variances and limits, from the fitted rows' `scores` and what was measured on them."""
+def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
+    """These do not depend on the data."""
     windows = tuple(arrays.windows.tolist())
-    lengths = arrays.windows[:, None].astype(float)
-    variance, doubt = _variance_and_doubt(arrays, layout, lengths, moments)
-    lasting = np.concatenate([np.ones(3 * layout.residuals), memories[layout.pairs[:, 1]]])
-    # A product's variance is that of its other factor, which varies from window to window.
-    doubt[:, 2 * layout.residuals :] += np.minimum(0.15 * lasting[2 * layout.residuals :] / lengths, 0.1)
-    if len(memories):
-        # Errors in the weights of slow regressors add up over a window.
-        doubt += np.minimum(memories.max() - 1, lengths) / np.maximum(moments[0], 1.0)
-    variance *= inflation[np.ceil(np.log2(lengths[:, 0])).astype(int) - 1]
-    skew = np.abs(moments[2]) / np.maximum(moments[1], 1.0) ** 1.5
-    skew[: 2 * layout.residuals] = 0.0  # rank scores are normal by construction
+    for f, (family, (_, _, shortest)) in enumerate(
+        zip(layout.families, arrays.families.tolist(), strict=True)
+    ):
+        rate = _rate_of_test(family, budget) / family.size
+        arrays.limits[shortest:, f, 0] = 1 / thresholds(windows[shortest:], rate, 1.0)
+
+
+def set_dense_limits(
+    arrays: Arrays, layout: Layout, budget: float, scores: Floats, counts: Floats, lasting: Floats
+) -> None:
+    """From the fitted rows' `scores`, how many each component has, and the memory of its regressor."""
     for f, family in enumerate(layout.families):
-        used, members = slice(arrays.families[f, 2], None), family.members
-        size = family.stop - family.first
-        rate = OVERLAP * family.share / budget / min(size, 2)
-        sparse = thresholds(windows[used], rate / size, 1.0)[:, None]
-        # A statistic whose variance is uncertain has Student's tails, and a skewed one has one long tail.
-        tails = 1 + sparse * doubt[used, members]
-        tails *= (1 + skew[members] * np.sqrt(sparse / lengths[used]) / 6) ** 2
-        arrays.variances[used, members] = variance[used, members] * tails
-        arrays.variances[: used.start, members] = arrays.variances[used.start, members]
-        arrays.limits[used, f, 0] = 1 / sparse[:, 0]
-        if size > 1:
-            active = moments[0, members] > 0
-            scale, freedom, surging = joint_law(scores[-CORRELATION_ROWS:, members], int(active.sum()))
-            excess = scale * (thresholds(windows[used], rate, freedom) - freedom)
-            share = np.minimum(lasting[members].mean() / lengths[used, 0], 1)
+        if family.size > 1:
+            used, members = slice(arrays.families[f, 2], None), family.members
+            windows, active = arrays.windows[used], np.count_nonzero(counts[members])
+            scale, freedom, surging = joint_law(scores[-CORRELATION_ROWS:, members], int(active))
+            levels = thresholds(tuple(windows.tolist()), _rate_of_test(family, budget), freedom)
+            share = np.minimum(lasting[members].mean() / windows, 1)
             surges = SURGE_DEVIATIONS * np.sqrt(surging * share)
-            arrays.limits[used, f, 1] = np.minimum((1 + 4 * doubt[used, members]) / tails, 1.0) @ active
-            arrays.limits[used, f, 2] = 1 / np.hypot(excess, surges)
+            arrays.limits[used, f, 2] = 1 / np.hypot(scale * (levels - freedom), surges)
 
 
-def _variance_and_doubt(
-    arrays: Arrays, layout: Layout, lengths: Floats, moments: Floats
-) -> tuple[Floats, Floats]:
-    """Per window and component: the variance of independent scores, and the relative variance of its root."""
-    channels, k, owners = arrays.channels, layout.residuals, layout.owners
-    fitted = np.maximum(channels["fitted"], 1.0)
-    # Scores with many ties vary less than normal ones, but their sums have longer tails.
-    tied = channels["table_variance"][owners, (np.arange(len(owners)) // k == 1).astype(int)]
-    variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
-    variance = np.maximum(variance, moments[1] * (1 - 1 / np.sqrt(fitted[owners])))
-    # A fitted trend is carried beyond its rows. That of a young regime gets less room: it is likely to be
-    # a transition, whose end is news.
-    room = (channels["slope"] != 0) * np.where(channels["settling"], 1, 3)
-    carried = 1 + room * lengths * (fitted + lengths) / fitted**2
-    variance[:, : 3 * k] *= np.tile(carried, 3)
-    doubt = np.empty_like(variance)
-    doubt[:] = (0.5 / fitted + RESTLESS_DOUBT * channels["restless"])[owners]
-    doubt[:, :k] += 1 / (1 / np.maximum(channels["doubt"], 1e-12) + 3 * fitted / lengths)
-    return variance, doubt
+def _rate_of_test(family: Family, budget: float) -> float:
+    """A family of several components splits its share between the sparse and the dense test."""
+    return OVERLAP * family.share / budget / min(family.size, 2)
 
 
 def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
@@ -114,9 +79,8 @@ def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
             middle = (np.linalg.eigvalsh(product)[-1] + 1 - varying / rows) / 2
             top = middle + sqrt(max(middle * middle - (2 * middle - 1 + varying / rows), 0.0))
     scale = max(top, squares / max(active, 1))
-    freedom = 2 ** (
-        floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8
-    )  # on a grid, so thresholds are cached
+    # On a grid, so that thresholds are cached.
+    freedom = 2 ** (floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8)
     energies = rows * np.einsum("ij,ij->i", units, units)
     surging = max(energies.var() - 2 * squares, 0.0)
     return sqrt(squares / freedom), freedom, surging

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.kernels.jit import Bools, Floats
-from shiftwatch.kernels.live import dependence, fitting, rows
+from shiftwatch.kernels.live import dependence, fitting, rows, variances
 from shiftwatch.kernels.live.channel import LEAN_GAIN
 from shiftwatch.kernels.live.memory import STEPS, allocate
-from shiftwatch.stream.calibration import calibrate
+from shiftwatch.stream.calibration import set_dense_limits, set_sparse_limits
 from shiftwatch.stream.layout import Layout
 from shiftwatch.stream.settings import WINDOWS, Settings
 
@@ -67,12 +67,12 @@ class Engine:
         self.arrays.variances[:] = 1e12  # stays so for components that are in no family
         owners = layout.owners
         for index, family in enumerate(layout.families):
-            size = family.stop - family.first
             shortest = min(sum(length < family.shortest_window for length in windows), w - 1)
             self.arrays.families[index] = family.first, family.stop, shortest
             distinct = len(set(owners[family.members].tolist()))
             leans = LEAN_GAIN**2 if family.first >= 3 * layout.residuals else 1.0
-            self.arrays.caps[index] = leans * size * (1 + 5 * sqrt(2 / distinct) + 10 / distinct)
+            self.arrays.caps[index] = leans * family.size * (1 + 5 * sqrt(2 / distinct) + 10 / distinct)
+        set_sparse_limits(self.arrays, layout, self.budget)
         scales = (windows[-1] - 1).bit_length()
         # The last row of each holds the number of rows behind the others.
         self.links, self.inherited = np.zeros((scales + 1, d)), np.zeros((scales + 1, d))
@@ -96,19 +96,28 @@ class Engine:
         fitted = slice(stop - first)
         rarity = 10.0 * self.budget * self.layout.residuals
         fitting.fit_channels(self.memory, residuals[fitted], first, -1 if order is None else order, rarity)
-        memories = np.ones(0)
-        if self.layout.regressors:
+        layout, lasting, slowest = self.layout, np.ones(self.layout.components), 1.0
+        if layout.regressors:
             self.arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
+            lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
         scores = self.score(residuals, regressors, first)
-        moments = np.empty((3, self.layout.components))
-        dependence.measure_links(scores[fitted], self.links[:-1], moments)
-        lent = np.minimum(self.inherited[-1], np.maximum(2 * INHERITED_ROWS - moments[0], 0.0))
-        self.links[-1] = moments[0] + lent
-        self.links[:-1] += (self.inherited[:-1] - self.links[:-1]) * (lent / np.maximum(self.links[-1], 1.0))
-        inflation = np.empty_like(self.links[:-1])
-        dependence.inflation(self.links[:-1], self.links[-1], inflation)
-        calibrate(self.arrays, self.layout, self.budget, scores[fitted], moments, inflation, memories)
+        moments, inflation = self._dependence(scores[fitted])
+        variances.set_variances(self.memory, moments, inflation, lasting, slowest)
+        set_dense_limits(self.arrays, layout, self.budget, scores[fitted], moments[0], lasting)
         return scores
+
+    def _dependence(self, scores: Floats) -> tuple[Floats, Floats]:
+        """Each component's count, variance and third moment, and the inflation of its sums at each scale."""
+        links, inherited = self.links, self.inherited
+        moments, inflation = np.empty((3, links.shape[1])), np.empty_like(links[:-1])
+        dependence.measure_links(scores, links[:-1], moments)
+        links[-1] = moments[0]
+        if np.count_nonzero(inherited[-1]):
+            lent = np.minimum(inherited[-1], np.maximum(2 * INHERITED_ROWS - moments[0], 0.0))
+            links[-1] += lent
+            links[:-1] += (inherited[:-1] - links[:-1]) * (lent / np.maximum(links[-1], 1.0))
+        dependence.inflation(links[:-1], links[-1], inflation)
+        return moments, inflation
 
     def score(self, residuals: Floats, regressors: Floats, first: int) -> Floats:
         """Rows x components under the present fit. It leaves each channel's filter at the last row."""
@@ -127,9 +136,8 @@ class Engine:
         channels["settling"][changed], channels["trending"][changed] = 1, 0
         channels["was_restless"][changed] = channels["restless"][changed]
         channels["prior"][changed] = channels["gram"][changed]
-        channels["prior_rows"][changed] = (np.minimum(channels["gram_rows"], INHERITED_ROWS) * same_dynamics)[
-            changed
-        ]
+        lent = np.minimum(channels["gram_rows"], INHERITED_ROWS) * same_dynamics
+        channels["prior_rows"][changed] = lent[changed]
         self.inherited[:, changed[owners]] = self.links[:, changed[owners]]
         np.minimum(self.inherited[-1], INHERITED_ROWS, out=self.inherited[-1])
 

@@ -1,6 +1,7 @@
 """Which scores a model is watched through."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,10 @@ class Family:
     share: float
 
     @property
+    def size(self) -> int:
+        return self.stop - self.first
+
+    @property
     def members(self) -> slice:
         return slice(self.first, self.stop)
 
@@ -41,11 +46,11 @@ class Layout:
     regressors: int = 0
     pairs: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int64))
 
-    @property
+    @cached_property
     def components(self) -> int:
         return 3 * self.residuals + len(self.pairs)
 
-    @property
+    @cached_property
     def owners(self) -> Ints:
         """The residual that each component is a score of."""
         return np.concatenate([np.arange(3 * self.residuals) % self.residuals, self.pairs[:, 0]])

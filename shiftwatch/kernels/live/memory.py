@@ -62,10 +62,7 @@ CHANNEL = np.dtype(
         ("jump", "f8"),
         ("middle", "f8"),
         ("reach", "f8"),  # how far from the middle drift is expected to go
-        (
-            "boost",
-            "f8",
-        ),  # undoes the allowance for drift, for values that stay past the jump limit or the reach
+        ("boost", "f8"),  # undoes the allowance for drift, for values that stay past the jump or the reach
         ("slope", "f8"),
         ("origin", "f8"),
         ("weights", "f8", FEATURES),

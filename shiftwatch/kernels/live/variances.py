@@ -1,0 +1,71 @@
+"""The variance that each window's sum is divided by, with allowances for what a fit cannot know."""
+
+from math import sqrt
+from typing import Any
+
+from shiftwatch.kernels.jit import Floats, Ints, kernel, row_subkernel
+from shiftwatch.kernels.live.fitting import RESTLESS_DOUBT
+from shiftwatch.kernels.live.memory import arrays_of
+
+
+@kernel
+def set_variances(memory: Ints, moments: Floats, inflation: Floats, lasting: Floats, slowest: float) -> None:
+    """Set the variances, and the mean of each dense statistic. The sparse limits must be in place.
+
+    `lasting` is the memory of each component's regressor, in rows, and `slowest` the longest of any.
+    """
+    arrays = arrays_of(memory)
+    k = len(arrays.channels)
+    for f in range(len(arrays.families)):
+        shortest = arrays.families[f, 2]
+        for w in range(shortest, len(arrays.windows)):
+            length, scale = float(arrays.windows[w]), 0
+            while 2 << scale < length:
+                scale += 1
+            threshold, mean = 1 / arrays.limits[w, f, 0], 0.0
+            for j in range(arrays.families[f, 0], arrays.families[f, 1]):
+                kind = j // k
+                channel = arrays.channels[j % k if kind < 3 else arrays.pairs[j - 3 * k, 0]]
+                doubt = _doubt(channel, kind, length, lasting[j])
+                # Errors in the weights of slow regressors add up over a window.
+                doubt += min(slowest - 1, length) / max(moments[0, j], 1.0)
+                # A statistic whose variance is uncertain has Student's tails.
+                tails = 1 + threshold * doubt
+                if kind >= 2:  # a skewed one has one long tail; rank scores are normal by construction
+                    size = max(moments[1, j], 1.0)
+                    lift = 1 + abs(moments[2, j]) / size * sqrt(threshold / (length * size)) / 6
+                    tails *= lift * lift
+                variance = _variance(channel, kind, length, moments[1, j]) * inflation[scale, j] * tails
+                for shorter in range(0 if w == shortest else w, w + 1):
+                    arrays.variances[shorter, j] = variance
+                if moments[0, j] > 0:
+                    mean += min((1 + 4 * doubt) / tails, 1.0)
+            arrays.limits[w, f, 1] = mean
+
+
+@row_subkernel
+def _variance(channel: Any, kind: int, length: float, measured: float) -> float:
+    """That of independent scores. `kind` is 0 for level, 1 for spread, 2 for dynamics, more for products."""
+    fitted = max(channel.fitted, 1.0)
+    # Scores with many ties vary less than normal ones, but their sums have longer tails.
+    tied = channel.table_variance[1 if kind == 1 else 0]
+    root = min(sqrt(tied) + 2 * (1 - tied) / sqrt(length), 1.0)
+    variance = max(root * root, measured * (1 - 1 / sqrt(fitted)))
+    if kind < 3 and channel.slope != 0:
+        # A fitted trend is carried beyond its rows. That of a young regime gets less room: it is likely
+        # to be a transition, whose end is news.
+        variance *= 1 + (1 if channel.settling else 3) * length * (fitted + length) / (fitted * fitted)
+    return variance
+
+
+@row_subkernel
+def _doubt(channel: Any, kind: int, length: float, lasting: float) -> float:
+    """The relative variance of the variance's root."""
+    fitted = max(channel.fitted, 1.0)
+    doubt = 0.5 / fitted + RESTLESS_DOUBT * channel.restless
+    if kind == 0:
+        doubt += 1 / (1 / max(channel.doubt, 1e-12) + 3 * fitted / length)
+    elif kind >= 2:
+        # A product's variance is that of its other factor, which varies from window to window.
+        doubt += min(0.15 * lasting / length, 0.1)
+    return doubt
