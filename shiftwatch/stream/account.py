@@ -30,6 +30,7 @@ class Account(NamedTuple):
     aspect: str
     moved: list[Moved]
     changed: Bools  # the residuals that may have changed
+    finding: Finding
 
 
 def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, window: int) -> Account:
@@ -77,6 +78,7 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
         aspect,
         moved,
         changed,
+        finding,
     )
 
 

@@ -9,6 +9,7 @@ from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.rows import advance
 from shiftwatch.stream.account import Account, account_for
+from shiftwatch.stream.aftermath import is_over, later_step
 from shiftwatch.stream.diagnosis import Sides
 from shiftwatch.stream.edges import kind_of_drift
 from shiftwatch.stream.engine import Engine, history_depth
@@ -154,7 +155,7 @@ class Detector:
         self._fit(self.engine.rows)
         return True
 
-    def refine(self) -> Event:
+    def refine(self, *, ended: bool = False) -> Event:
         """Account for the pending alarm with the rows that have come since, and begin the next regime."""
         assert self.pending is not None
         pending, self.pending = self.pending, None
@@ -163,7 +164,21 @@ class Detector:
         scores = self.engine.score(residuals, regressors, first)
         evidence = Evidence(first, rows, residuals, regressors, scores).part(max(self.start - first, 0))
         account = account_for(self.model, self.engine, evidence, pending.at, pending.window)
+        # A plain jump knows its own end, and the way back from it is no news.
+        is_plain = account.interval[0] == account.interval[1] < pending.at
+        later = None if ended or is_plain else later_step(self.engine, evidence, pending.at, pending.window)
+        if later is not None:
+            before = evidence.part(0, later - evidence.first)
+            account = account_for(self.model, self.engine, before, pending.at, pending.window)
+        if later is not None or is_over(self.engine, evidence, account, pending.at):
+            # A young regime is slow to see a change, so the old one goes on without the rows of this one.
+            self.engine.forget(account.change, later or pending.at + 1, self.model.joint or account.changed)
+            self._fit(account.change)
+        else:
+            self._begin_regime(account)
+        return self._event("refined", pending, account)
 
+    def _begin_regime(self, account: Account) -> None:
         now, fewest = self.engine.rows, self.model.fewest_rows
         self.start = max(account.change, min(account.interval[1], account.stop - fewest))
         stop = account.stop
@@ -175,7 +190,6 @@ class Detector:
             self._fit(stop)
         else:
             self.engine.clock["due"], self.engine.clock["score"] = self.start + fewest, 0.0
-        return self._event("refined", pending, account)
 
     def _kept(self) -> tuple[int, Floats]:
         """The kept rows that are in some residual's regime, and the number of the first."""

@@ -93,7 +93,8 @@ def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest:
         used = np.arange(family.first, family.stop) if thin else named
         gains = np.zeros(len(scores))
         scan_splits(scores.take(used, axis=1), 1 / variances[used], gains)
-        last, split = split, earliest + int(np.argmax(gains[earliest : latest + 1]))
+        # Splits within a gap tie, and the last of them is the first row that shows the new regime.
+        last, split = split, latest - int(np.argmax(gains[earliest : latest + 1][::-1]))
         if split == last:
             break
     along = sides.values[:, used] @ (shifts[used] / variances[used])

@@ -91,6 +91,11 @@ class Engine:
         """A copy of the prepared rows from `first` on."""
         return self.arrays.history.take(np.arange(first, self.rows) % self.depth, axis=0)
 
+    def forget(self, first: int, stop: int, columns: Bools | bool) -> None:
+        """Make these kept rows missing in some columns, or in all."""
+        slots = np.arange(first, stop) % self.depth
+        self.arrays.history[slots] = np.where(columns, np.nan, self.arrays.history[slots])
+
     def fit(self, residuals: Floats, regressors: Floats, first: int, stop: int, order: int | None) -> Floats:
         """Fit to the rows from `first` up to `stop`, and return the scores of all the rows given."""
         fitted = slice(stop - first)

@@ -39,7 +39,7 @@ class Monitor(base.DriftDetector, base.Estimator):
     false_alarm_every
         The mean number of rows between false alarms, over all channels together.
     warmup
-        Rows to learn from before any alarm. By default 50, or more if the model needs them.
+        Rows to learn from before any alarm. By default 100, or more if the model needs them.
     windows
         Lengths of the moving sums, each rounded down to a multiple of 4. By default 4, 8, ..., 512.
     order
@@ -145,7 +145,7 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def flush(self) -> list[Event]:
         """A finite feed has ended: refine the alarm that is pending, if there is one."""
-        events = [self._detector.refine()] if self._detector and self._detector.pending else []
+        events = [self._detector.refine(ended=True)] if self._detector and self._detector.pending else []
         self._show(events)
         return events
 

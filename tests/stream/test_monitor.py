@@ -124,6 +124,18 @@ def test_a_second_change_60_rows_later_is_caught():
     assert sum(pair == pytest.approx([CHANGE, CHANGE + 60], abs=5) for pair in changes) >= 18
 
 
+def test_a_larger_step_while_an_alarm_waits_gets_its_own_alarm():
+    later = CHANGE + 22
+    found = runs(lambda rng, z: z + np.where(later > T, 1.5 * AFTER, -4))
+    assert sum(any(abs(event.change - later) <= 1 for event in events) for events in found) >= 11
+
+
+def test_a_small_step_soon_after_a_blip_is_caught():
+    blip, later = AFTER & (T < CHANGE + 4), CHANGE + 45
+    found = runs(lambda rng, z: z + 5 * blip - (later <= T))
+    assert sum(len(events) == 2 and later < int(events[1].id) < later + 60 for events in found) >= 11
+
+
 def test_a_thin_change_in_many_channels_is_caught_before_any_one_could_show_it():
     found = runs(lambda rng, z: rng.normal(size=(ROWS, 40)) + 0.25 * AFTER[:, None])
     assert sum(len(events) == 1 and CHANGE < int(events[0].id) < CHANGE + 70 for events in found) >= 18
