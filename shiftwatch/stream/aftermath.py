@@ -14,7 +14,9 @@ from shiftwatch.stream.summaries import before_and_after
 
 FEWEST_AFTER = 4
 CALM_ROWS = 12
-WIDER, CLOSER = 1.4, 0.4  # a ratio of deviations, and a rise in the lag-1 correlation
+LONGEST_BLIP = 64
+WIDER = 1.4  # a ratio of standard deviations
+CLOSER = 2.0  # a rise in the lag-1 correlation, in standard errors
 UNMOVED, PLAINLY_MOVED = 1.0, 4.0  # in standard errors
 SUSPECT = 2.7  # the statistic that 1 in 20 unmoved scores reach on one side
 MOST_PERSISTENCE = 0.5
@@ -26,7 +28,7 @@ def is_over(engine: Engine, evidence: Evidence, account: Account, alarm: int) ->
     split, since = account.change - evidence.first, alarm + 1 - evidence.first
     # Bursts are what a clustered channel must learn from, and a close predictor hides a step that has lasted.
     is_deceptive = channels["clustered"] | (channels["weights"].sum(axis=1) > MOST_PERSISTENCE)
-    if len(scores) - since < CALM_ROWS or is_deceptive.any():
+    if since - split > LONGEST_BLIP or len(scores) - since < CALM_ROWS or is_deceptive.any():
         return False
     along = account.finding.project(scores)
     along -= along[:split].mean()
@@ -69,4 +71,4 @@ def _swings(before: Floats, after: Floats) -> bool:
         [side or 0.0 for side in before_and_after(aspect, before, after, False)]
         for aspect in (SPREAD, DYNAMICS)
     )
-    return new_spread > WIDER * spread or new_link > link + CLOSER
+    return new_spread > WIDER * spread or new_link > link + CLOSER / sqrt(len(after))

@@ -9,7 +9,7 @@ from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.rows import advance
 from shiftwatch.stream.account import Account, account_for
-from shiftwatch.stream.aftermath import is_over, later_step
+from shiftwatch.stream.aftermath import LONGEST_BLIP, is_over, later_step
 from shiftwatch.stream.diagnosis import Sides
 from shiftwatch.stream.edges import kind_of_drift
 from shiftwatch.stream.engine import Engine, history_depth
@@ -171,12 +171,17 @@ class Detector:
             before = evidence.part(0, later - evidence.first)
             account = account_for(self.model, self.engine, before, pending.at, pending.window)
         if later is not None or is_over(self.engine, evidence, account, pending.at):
-            # A young regime is slow to see a change, so the old one goes on without the rows of this one.
-            self.engine.forget(account.change, later or pending.at + 1, self.model.joint or account.changed)
-            self._fit(account.change)
+            self._resume_regime(account, later or pending.at + 1)
         else:
             self._begin_regime(account)
         return self._event("refined", pending, account)
+
+    def _resume_regime(self, account: Account, stop: int) -> None:
+        """A young regime is slow to see a change, so the old one goes on, without the rows of a blip."""
+        # A change that took longer to show is too slight to spoil the fit.
+        if stop - account.change <= LONGEST_BLIP:
+            self.engine.forget(account.change, stop, self.model.joint or account.changed)
+        self._fit(stop)
 
     def _begin_regime(self, account: Account) -> None:
         now, fewest = self.engine.rows, self.model.fewest_rows

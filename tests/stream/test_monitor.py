@@ -130,6 +130,16 @@ def test_a_larger_step_while_an_alarm_waits_gets_its_own_alarm():
     assert sum(any(abs(event.change - later) <= 1 for event in events) for events in found) >= 11
 
 
+def test_a_step_just_after_the_alarm_of_a_long_slight_change_is_caught():
+    def is_caught(seed):
+        x = np.random.default_rng(seed).normal(size=3000) + 0.4 * (np.arange(3000) >= CHANGE)
+        later = next((int(event.id) + 10 for event in refined(x) if event.at > CHANGE), len(x))
+        x[later:] -= 3
+        return any(abs(event.change - later) <= 2 for event in refined(x))
+
+    assert sum(map(is_caught, range(RUNS))) >= 15
+
+
 def test_a_small_step_soon_after_a_blip_is_caught():
     blip, later = AFTER & (T < CHANGE + 4), CHANGE + 45
     found = runs(lambda rng, z: z + 5 * blip - (later <= T))
