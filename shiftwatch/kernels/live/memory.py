@@ -106,24 +106,25 @@ class Arrays(NamedTuple):
 
 
 FLOAT, INT = np.dtype("f8"), np.dtype("i8")
-# The element type and the number of dimensions of each array.
-ELEMENTS: dict[str, tuple[np.dtype[Any], int]] = {
-    "clock": (CLOCK, 1),
-    "row": (FLOAT, 2),
-    "scores": (FLOAT, 1),
-    "channels": (CHANNEL, 1),
-    "regressors": (FLOAT, 2),
-    "pairs": (INT, 2),
-    "families": (INT, 2),
-    "caps": (FLOAT, 1),
-    "windows": (INT, 1),
-    "grid": (INT, 1),
-    "ratios": (FLOAT, 1),
-    "limits": (FLOAT, 3),
-    "totals": (FLOAT, 2),
-    "marks": (FLOAT, 4),
-    "variances": (FLOAT, 2),
-    "history": (FLOAT, 2),
+ANY = -1
+# The element type and the shape of each array. Lengths that never vary are compiled into the kernels.
+ELEMENTS: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {
+    "clock": (CLOCK, (1,)),
+    "row": (FLOAT, (1, 1)),
+    "scores": (FLOAT, (ANY,)),
+    "channels": (CHANNEL, (ANY,)),
+    "regressors": (FLOAT, (ANY, 3)),
+    "pairs": (INT, (ANY, 2)),
+    "families": (INT, (ANY, 3)),
+    "caps": (FLOAT, (ANY,)),
+    "windows": (INT, (ANY,)),
+    "grid": (INT, (ANY,)),
+    "ratios": (FLOAT, (ANY,)),
+    "limits": (FLOAT, (ANY, ANY, 3)),
+    "totals": (FLOAT, (ANY, 2)),
+    "marks": (FLOAT, (ANY, STEPS, ANY, 2)),
+    "variances": (FLOAT, (ANY, ANY)),
+    "history": (FLOAT, (ANY, ANY)),
 }
 ENTRY = 5  # words of the directory for each array: its offset, then its shape
 
@@ -145,17 +146,20 @@ def allocate(shapes: Mapping[str, tuple[int, ...]]) -> tuple[Ints, Arrays]:
 
 def _arrays_of(_: Any, block: Any) -> Any:
     """The same views inside a kernel. They are not reference-counted, so they must not outlive it."""
-    kinds = [types.Array(from_dtype(dtype), dimensions, "C") for dtype, dimensions in ELEMENTS.values()]
+    kinds = [types.Array(from_dtype(dtype), len(shape), "C") for dtype, shape in ELEMENTS.values()]
     result = types.NamedTuple(kinds, Arrays)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         start = context.make_array(block)(context, builder, arguments[0]).data
         views = []
-        for index, (kind, (dtype, _)) in enumerate(zip(kinds, ELEMENTS.values(), strict=True)):
+        for index, (kind, (dtype, fixed)) in enumerate(zip(kinds, ELEMENTS.values(), strict=True)):
             words = range(index * ENTRY, index * ENTRY + 1 + kind.ndim)
             offset, *shape = (builder.load(cgutils.gep_inbounds(builder, start, word)) for word in words)
             # The mask changes nothing, but lets LLVM drop its checks for negative indices.
-            shape = [builder.and_(length, length.type(2**40 - 1)) for length in shape]
+            shape = [
+                builder.and_(length, length.type(2**40 - 1)) if known == ANY else length.type(known)
+                for length, known in zip(shape, fixed, strict=True)
+            ]
             strides = [context.get_constant(types.intp, dtype.itemsize)]
             for length in shape[:0:-1]:
                 strides.insert(0, builder.mul(strides[0], length))
