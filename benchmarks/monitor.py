@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from river import drift
@@ -11,62 +12,59 @@ from benchmarks.tables import print_table
 from shiftwatch.stream.models import MODELS
 from tests.feeds import model_feed
 
-VALUES = 1_000_000
+VALUES, WIDTHS, ROUNDS = 1_000_000, (1, 8, 64), 20
 
 
-def fastest(run, repeats=3):
-    """Seconds of processor time, after one run that loads the kernels."""
+def seconds(run):
+    start = time.thread_time()
     run()
-    times = []
-    for _ in range(repeats):
-        start = time.thread_time()
-        run()
-        times.append(time.thread_time() - start)
-    return min(times)
+    return time.thread_time() - start
 
 
-def per_update(make, rows):
-    def run():
-        detector = make()
-        for row in rows:
-            detector.update(row)
-            detector.drift_detected  # noqa: B018
-
-    return fastest(run) / len(rows)
+def one_by_one(make, numbers):
+    detector = make()
+    for number in numbers:
+        detector.update(number)
+        detector.drift_detected  # noqa: B018
 
 
 def speeds(rng):
+    """The fastest of several rounds. All take turns, so that a busy spell of the machine spares none."""
     numbers = rng.normal(size=200_000).tolist()
-    hinkley, adwin = per_update(drift.PageHinkley, numbers), per_update(drift.ADWIN, numbers)
-    yield "`update(float)`", per_update(sw.Monitor, numbers), "PageHinkley", hinkley
-    for p in (1, 8, 64):
+    runs = {
+        make: (partial(one_by_one, make, numbers), len(numbers))
+        for make in (sw.Monitor, drift.PageHinkley, drift.ADWIN)
+    }
+    for p in WIDTHS:
         x = rng.normal(size=(VALUES // p, p))
-        seconds = fastest(lambda x=x: sw.Monitor().update_many(x))
-        yield f"`update_many`, {p} channel{'s' * (p > 1)}, a value", seconds / x.size, "ADWIN", adwin
-    loadings = rng.normal(size=(1000, 5))
-    panel = rng.normal(size=(6000, 5)) @ loadings.T + rng.normal(size=(6000, 1000))
-    product = fastest(lambda: [row @ loadings for row in panel]) / len(panel)
-    monitor = sw.Monitor("factor", factors=5)
-    monitor.update_many(panel)
-    blocks = [rng.normal(size=(4096, 5)) @ loadings.T + rng.normal(size=(4096, 1000)) for _ in range(4)]
-    start = time.thread_time()
-    for block in blocks:  # as long as the interval between fits, so that one is included
-        monitor.update_many(block)
-    seconds = (time.thread_time() - start) / sum(map(len, blocks))
-    yield "`factor`, 1,000 channels, 5 factors, a row", seconds, "`x @ loadings`", product
+        runs[p] = (lambda x=x: sw.Monitor().update_many(x), x.size)
+    rounds = [[seconds(run) / values for run, values in runs.values()] for _ in range(ROUNDS)]
+    best = dict(zip(runs, np.min(rounds, axis=0), strict=True))
+    yield "`update(float)`", best[sw.Monitor], "PageHinkley", best[drift.PageHinkley]
+    for p in WIDTHS:
+        yield f"`update_many`, {p} channel{'s' * (p > 1)}, a value", best[p], "ADWIN", best[drift.ADWIN]
+
+
+def factor_speed(rng, rows=2000, blocks=100):
+    """The mean over a feed that is long enough to hold its share of fits and false alarms."""
+    loadings, monitor = rng.normal(size=(1000, 5)), sw.Monitor("factor", factors=5)
+    times = []
+    for _ in range(1 + blocks):
+        panel = rng.normal(size=(rows, 5)) @ loadings.T + rng.normal(size=(rows, 1000))
+        runs = partial(monitor.update_many, panel), lambda panel=panel: [row @ loadings for row in panel]
+        times.append([seconds(run) / rows for run in runs])
+    ours, product = np.mean(times[1:], axis=0)
+    return "`factor`, 1,000 channels, 5 factors, a row", ours, "`x @ loadings`", product
 
 
 def growth(rng):
-    monitor, seconds = sw.Monitor(), 0.0
+    monitor, total = sw.Monitor(), 0.0
     tracemalloc.start()
     for block in range(1, 101):
-        x = rng.normal(size=100_000)
-        start = time.thread_time()
-        monitor.update_many(x)
-        seconds += time.thread_time() - start
+        total += seconds(partial(monitor.update_many, rng.normal(size=100_000)))
         if block in (10, 100):
             held = tracemalloc.get_traced_memory()[0]
-            nanoseconds = 1e9 * seconds / monitor.rows
+            nanoseconds = 1e9 * total / monitor.rows
             yield (
                 f"{monitor.rows:,}",
                 f"{nanoseconds:.0f}",
@@ -96,7 +94,7 @@ def main():
     rng = np.random.default_rng(0)
     rows = [
         (what, f"{1e9 * ours:,.0f}", f"{peer}, {1e9 * theirs:,.0f}", f"{ours / theirs:.2f}")
-        for what, ours, peer, theirs in speeds(rng)
+        for what, ours, peer, theirs in (*speeds(rng), factor_speed(rng))
     ]
     print_table("Speed of the monitor", ("Call", "ns", "Beside, ns", "Ratio"), rows)
     header = ("Rows", "ns a row (memory traced)", "MB held, with one block", "Bytes of saved state")

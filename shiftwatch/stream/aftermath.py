@@ -17,7 +17,7 @@ CALM_ROWS = 12
 LONGEST_BLIP = 64
 WIDER = 1.4  # a ratio of standard deviations
 CLOSER = 2.0  # a rise in the lag-1 correlation, in standard errors
-UNMOVED, PLAINLY_MOVED = 1.0, 4.0  # in standard errors
+UNMOVED, WORTH_A_SEARCH, PLAINLY_MOVED = 1.0, 3.0, 4.0  # in standard errors
 SUSPECT = 2.7  # the statistic that 1 in 20 unmoved scores reach on one side
 MOST_PERSISTENCE = 0.5
 
@@ -49,9 +49,12 @@ def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> i
     latest, last = alarm - evidence.first, len(evidence.scores) - FEWEST_AFTER
     if not 2 * CALM_ROWS <= latest < last:
         return None
+    earliest = latest - min(int(engine.arrays.windows[window]) // 4, FEWEST_AFTER)
+    sums = np.nancumsum(evidence.scores[:earliest:-1, : engine.layout.residuals], axis=0)
+    if (np.abs(sums).max(axis=1) < WORTH_A_SEARCH * np.sqrt(np.arange(1, len(sums) + 1))).all():
+        return None
     levels = evidence.scores.copy()
     levels[:, engine.layout.residuals :] = np.nan
-    earliest = latest - min(int(engine.arrays.windows[window]) // 4, FEWEST_AFTER)
     finding = diagnose(engine, levels, window, earliest, last)
     split = finding.split
     if finding.strength < PLAINLY_STRONGER or split == earliest:

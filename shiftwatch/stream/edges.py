@@ -21,8 +21,9 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
     if first < 2 or stop <= first:
         return None
     usual = np.abs(steps[:first])
-    usual = usual[usual > 0]
-    limit = max(PLAIN_JUMP * np.median(usual), 1.5 * np.quantile(usual, 0.98)) if len(usual) else 0.0
+    usual = np.sort(usual[usual > 0])
+    n = len(usual)
+    limit = max(PLAIN_JUMP * usual[n // 2], 1.5 * usual[round(0.98 * (n - 1))]) if n else 0.0
     sizes = np.abs(steps[first:stop])
     place = first + 1 + int(np.argmax(sizes > sizes.max() / 4))  # a fall can take a few rows
     step = steps[place - 1]

@@ -43,7 +43,8 @@ def evaluate(arrays: Arrays, w: int, rows: int) -> None:
         if w < arrays.families[f, 2]:
             continue
         largest = together = 0.0
-        for j in range(max(arrays.families[f, 0], 0), arrays.families[f, 1]):
+        # Unsigned indices need no check for counting from the end.
+        for j in range(np.uint64(arrays.families[f, 0]), np.uint64(arrays.families[f, 1])):
             total, count = totals[j, 0], totals[j, 1]
             sum_before, before = marks[j, 0], marks[j, 1]
             marks[j, 0], marks[j, 1] = total, count

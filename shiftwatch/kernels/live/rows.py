@@ -73,7 +73,7 @@ def score_row(arrays: Arrays, residuals: Floats, regressors: Floats, i: int, row
         scores[3 * k + pair] = scores[owner] * lean * arrays.regressors[m, 2]
     # One wild row, across many channels at once, must not look like a small shift in all of them.
     for f in range(len(arrays.families) if len(scores) > 3 else 0):
-        members = range(max(arrays.families[f, 0], 0), arrays.families[f, 1])
+        members = range(np.uint64(arrays.families[f, 0]), np.uint64(arrays.families[f, 1]))
         squares = 0.0
         for j in members:
             squares += 0.0 if isnan(scores[j]) else scores[j] * scores[j]
