@@ -53,9 +53,8 @@ def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity
         channel.ready = n >= FEWEST_VALUES
         channel.wanted = max(n, FEWEST_VALUES) if 3 * n < 2 * len(arrays.history) else NEVER
         if channel.ready:
-            fit_channel(
-                channel, scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n], terms, order, rarity
-            )
+            values, rows, clean, residuals = scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n]
+            fit_channel(channel, values, rows, clean, residuals, terms, order, len(arrays.channels), rarity)
 
 
 @subkernel
@@ -85,6 +84,7 @@ def fit_channel(
     residuals: Floats,
     terms: Floats,
     order: int,
+    peers: int,
     rarity: float,
 ) -> None:
     n = len(values)
@@ -109,7 +109,7 @@ def fit_channel(
     for i in range(FEATURES):
         channel.weights[i] = 0.0
     if step > 0 and order != 0:
-        fit_predictor(channel, values, clean, rows, step, terms, order)
+        fit_predictor(channel, values, clean, rows, step, terms, order, peers)
 
     first = LAGS if channel.filtered else 0
     rewind(channel)
@@ -133,7 +133,14 @@ def fit_channel(
 
 @subkernel
 def fit_predictor(
-    channel: Any, values: Floats, clean: Floats, rows: Floats, unit: float, terms: Floats, order: int
+    channel: Any,
+    values: Floats,
+    clean: Floats,
+    rows: Floats,
+    unit: float,
+    terms: Floats,
+    order: int,
+    peers: int,
 ) -> None:
     rewind(channel)
     n, quiet = 0, 0
@@ -159,7 +166,7 @@ def fit_predictor(
     for i in range(TERMS):
         for j in range(TERMS):
             gram[i, j] = gram[i, j] / noise + lent * channel.prior[i, j]
-    fit_weights(channel, gram, n + lent, order)
+    fit_weights(channel, gram, n + lent, order, peers)
     channel.slope *= unit
     channel.boost = sqrt(1 + USUAL_THRESHOLD * RESTLESS_DOUBT * channel.restless)
 
