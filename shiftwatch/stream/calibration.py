@@ -30,7 +30,7 @@ def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
     for f, (family, (_, _, shortest)) in enumerate(
         zip(layout.families, arrays.families.tolist(), strict=True)
     ):
-        rate = _rate_of_test(family, budget) / family.size
+        rate = rate_of_test(family, budget) / family.size
         arrays.limits[shortest:, f, 0] = 1 / thresholds(windows[shortest:], rate, 1.0)
 
 
@@ -43,13 +43,13 @@ def set_dense_limits(
             used, members = slice(arrays.families[f, 2], None), family.members
             windows, active = arrays.windows[used], np.count_nonzero(counts[members])
             scale, freedom, surging = joint_law(scores[-CORRELATION_ROWS:, members], int(active))
-            levels = thresholds(tuple(windows.tolist()), _rate_of_test(family, budget), freedom)
+            levels = thresholds(tuple(windows.tolist()), rate_of_test(family, budget), freedom)
             share = np.minimum(lasting[members].mean() / windows, 1)
             surges = SURGE_DEVIATIONS * np.sqrt(surging * share)
             arrays.limits[used, f, 2] = 1 / np.hypot(scale * (levels - freedom), surges)
 
 
-def _rate_of_test(family: Family, budget: float) -> float:
+def rate_of_test(family: Family, budget: float) -> float:
     """A family of several components splits its share between the sparse and the dense test."""
     return OVERLAP * family.share / budget / min(family.size, 2)
 

@@ -11,7 +11,7 @@ from shiftwatch.kernels.live.rows import advance
 from shiftwatch.stream.account import Account, account_for
 from shiftwatch.stream.aftermath import LONGEST_BLIP, is_over, later_step
 from shiftwatch.stream.diagnosis import Sides
-from shiftwatch.stream.edges import kind_of_drift
+from shiftwatch.stream.edges import is_shared_trend, kind_of_drift
 from shiftwatch.stream.engine import Engine, history_depth
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.layout import DYNAMICS
@@ -19,6 +19,7 @@ from shiftwatch.stream.models import model_class
 from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.preparation import Preparation
 from shiftwatch.stream.settings import Settings
+from shiftwatch.stream.swings import allow_for_swings
 from shiftwatch.stream.times import Stamps, TimeRing
 
 WARMUP = 100
@@ -122,6 +123,8 @@ class Detector:
         score, window = float(self.engine.clock["score"]), int(np.argmax(arrays.ratios))
         length, compared = int(arrays.windows[window]), max(arrays.totals[:, 1].max(), 1.0)
         evidence = self._fit(now - max(length + length // 4 + 4, self._recent_rows()))
+        if allow_for_swings(self.engine, evidence.scores, window):
+            self.engine.refill(evidence.scores)
         # The moving sums may have had more rows to compare with than are kept.
         needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
         ratios = self.engine.arrays.ratios
@@ -147,6 +150,12 @@ class Detector:
         top = int(self.model.layout.owners[np.argmax(statistics)])
         if statistics[top] < statistics[k:].max() / 3 or self.model.own_order is not None:
             return False
+        # Where many channels trend, each may be too faint to tell, so all get a slope.
+        may_share = k > 1 and abs(shifts[top]) < 1.5 and not arrays.channels["trending"].all()
+        if may_share and is_shared_trend(evidence.scores[:, :k]):
+            arrays.channels["trending"] = 1
+            self._fit(self.engine.rows)
+            return True
         series = (evidence.scores if arrays.channels["filtered"][top] else evidence.residuals)[:, top]
         drift = kind_of_drift(series, slight=abs(shifts[top]) < 1)
         if drift is None:

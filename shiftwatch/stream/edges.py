@@ -7,6 +7,7 @@ from shiftwatch.kernels.splits import scan_splits, smoothing_gain
 
 PLAIN_JUMP = 7.0  # in typical steps from one value to the next
 NEAR = 4
+NEARLY = 0.8  # a line explains at most 0.75 of a step
 
 
 def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, int] | None:
@@ -55,7 +56,19 @@ def kind_of_drift(series: Floats, slight: bool) -> str | None:
     series, steps = (series - series[rows[0]]) / np.ptp(series[rows]), np.zeros(len(series))
     scan_splits(series.reshape(-1, 1), np.ones(1), steps)
     centred = rows - rows.mean()
-    if (centred @ series[rows]) ** 2 / (centred @ centred) > (0.8 if slight else 0.95) * steps.max():
+    if (centred @ series[rows]) ** 2 / (centred @ centred) > (NEARLY if slight else 0.95) * steps.max():
         return "trend"
     wander = max(smoothing_gain(series, rate) for rate in (1 / 8, 1 / 16, 1 / 32))
     return "wander" if slight and wander > 0.7 * steps.max() else None
+
+
+def is_shared_trend(scores: Floats) -> bool:
+    """Do lines explain the columns about as well as their best step does, and not just one of them?"""
+    seen = ~np.isnan(scores)
+    counts, times = seen.sum(axis=0), np.arange(len(scores))[:, None] * seen
+    times = (times - times.sum(axis=0) / np.maximum(counts, 1)) * seen
+    lines = np.nansum(times * scores, axis=0) ** 2 / np.maximum((times * times).sum(axis=0), 1e-9)
+    steps, by_chance = np.zeros(len(scores)), np.count_nonzero(counts > 1)
+    scan_splits(scores.copy(), np.ones(scores.shape[1]), steps)
+    is_shared = lines.sum() - lines.max() > by_chance + 2 * np.sqrt(2 * by_chance)
+    return bool(is_shared and lines.sum() - by_chance > NEARLY * (steps.max() - by_chance))

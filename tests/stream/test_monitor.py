@@ -42,6 +42,7 @@ NO_CHANGE = {
     "exact ramp": (lambda rng, z: 0.1 * T, {}),
     "steps of an exact ramp": (lambda rng, z: 7 + 0.1 * T, {"transform": "diff"}),
     "slight trend": (lambda rng, z: z + 0.002 * T, {}),
+    "slight trend in many channels": (lambda rng, z: rng.normal(size=(ROWS, 30)) + 0.002 * T[:, None], {}),
     "steep trend": (lambda rng, z: z + T, {}),
     "walk with drift": (lambda rng, z: (z + 0.5).cumsum(), {}),
     "walk with heavy tails": (lambda rng, z: rng.standard_t(3, ROWS).cumsum(), {}),
@@ -112,6 +113,17 @@ def test_it_is_one_change_and_is_described(name):
 def test_a_jump_in_a_random_walk_is_placed_exactly():
     found = runs(lambda rng, z: z.cumsum() + 60 * AFTER)
     assert sum(any(event.interval == (CHANGE, CHANGE) for event in events) for events in found) >= 18
+
+
+def test_faint_swings_that_channels_share_are_seldom_a_change():
+    found = runs(lambda rng, z: rng.normal(size=(ROWS, 12)) + 0.1 * autoregressive(z, 0.9)[:, None] / 0.44)
+    assert sum(map(len, found)) <= RUNS / 2
+
+
+def test_a_wide_feed_gets_few_slopes_by_chance(rng):
+    monitor = sw.Monitor()
+    monitor.update_many(rng.normal(size=(1000, 2000)))
+    assert np.count_nonzero(monitor._detector.engine.arrays.channels["slope"]) <= 1
 
 
 def test_a_trend_that_starts_is_one_change():

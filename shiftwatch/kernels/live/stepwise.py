@@ -11,8 +11,8 @@ from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS
 TIME, VALUE = TERMS - 2, TERMS - 1
 # Moving averages and time soak up small steps, so they must earn more than BIC asks of a lag.
 SLOW_TERM_PENALTY = 3.0
-# Among more channels than this, some would show a slope by chance, and carry it on until it crosses.
-FEW_CHANNELS = 16
+# Among more channels than this, some would show a slope by chance, and some walks would look steady.
+FEW_CHANNELS = 8
 # The Dickey-Fuller test's 1% points, without and with a trend.
 UNIT_ROOT, UNIT_ROOT_WITH_TREND = 3.4, 4.0
 LEAST_WANDER = 0.25  # a predictor that explains less of the variance is not that of a random walk
@@ -46,7 +46,9 @@ def unexplained(gram: Floats) -> float:
 
 
 @subkernel
-def choose_terms(matrix: Floats, gram: Floats, rows: float, order: int, trending: int, peers: int) -> Bools:
+def choose_terms(
+    matrix: Floats, gram: Floats, rows: float, order: int, trending: int, crowding: float
+) -> Bools:
     """Sweep `matrix`, a copy of `gram`, by stepwise BIC; or on just `order` lags, if that is not negative."""
     chosen = np.zeros(TERMS, np.bool_)
     for term in range(VALUE):
@@ -61,7 +63,7 @@ def choose_terms(matrix: Floats, gram: Floats, rows: float, order: int, trending
                 now = matrix[VALUE, VALUE]
                 then = now - matrix[term, VALUE] ** 2 / matrix[term, term]
                 penalty = log(rows) + (SLOW_TERM_PENALTY if term >= LAGS else 0.0)
-                penalty += 2 * log(max(peers / FEW_CHANNELS, 1.0)) if term == TIME else 0.0
+                penalty += 2 * crowding if term == TIME else 0.0
                 gain = rows * log(max(now, floor) / max(then, floor))
                 gain += penalty if chosen[term] else -penalty
                 if LAGS <= term < TIME and matrix[term, VALUE] < 0:
@@ -91,12 +93,12 @@ def persistence(matrix: Floats, chosen: Bools) -> tuple[float, float]:
 @subkernel
 def fit_weights(channel: Any, gram: Floats, rows: float, order: int, peers: int) -> None:
     """Set the weights, the slope and the doubt, and keep the Gram matrix for the next regime."""
-    matrix = gram.copy()
-    chosen = choose_terms(matrix, gram, rows, order, channel.trending, peers)
+    matrix, crowding = gram.copy(), log(max(peers / FEW_CHANNELS, 1.0))
+    chosen = choose_terms(matrix, gram, rows, order, channel.trending, crowding)
     noise = max(matrix[VALUE, VALUE], 0.0) / rows
     trended = chosen[TIME]
     total, variance = persistence(matrix, chosen)
-    critical = UNIT_ROOT_WITH_TREND if trended else UNIT_ROOT
+    critical = (UNIT_ROOT_WITH_TREND if trended else UNIT_ROOT) + 0.4 * crowding
     explained = 1 - noise * rows / gram[VALUE, VALUE]
     wanders = 1 - total < critical * sqrt(noise * variance) + 1e-9 and min(total, explained) > LEAST_WANDER
     if wanders and trended:
