@@ -60,7 +60,7 @@ def seconds(path, *readers):
         read(str(path))
         return np.array([time.perf_counter(), time.process_time()]) - began
 
-    return np.min([[once(read) for read in readers] for _ in range(3)], axis=0)
+    return np.min([[once(read) for read in readers] for _ in range(7)], axis=0)
 
 
 def streamed(path):

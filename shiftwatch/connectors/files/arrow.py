@@ -31,11 +31,14 @@ class CleanParser:
         has_commas = any(getattr(style, "decimal", None) == "," for style in styles.values())
         decimal = "," if has_commas else "."
         self._wanted = list(wanted)
+        self._quoted, self._unquoted = (
+            csv.ParseOptions(delimiter=separator, quote_char=quote, ignore_empty_lines=False)
+            for quote in ('"', False)
+        )
         self._options = {
             "read_options": csv.ReadOptions(
                 column_names=[str(at) for at in range(width)], use_threads=False, block_size=1 << 24
             ),
-            "parse_options": csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             "convert_options": csv.ConvertOptions(
                 column_types={str(at): _type_of(style, decimal) for at, style in styles.items()},
                 include_columns=[str(at) for at in wanted],
@@ -76,7 +79,8 @@ class CleanParser:
         if (has_quotes and data.count(b'"') % 2) or (b"#" in data and b"\n#" in b"\n" + data):
             return None
         try:
-            table = csv.read_csv(pa.py_buffer(data), **self._options)
+            quoting = self._quoted if has_quotes else self._unquoted
+            table = csv.read_csv(pa.py_buffer(data), parse_options=quoting, **self._options)
         except pa.ArrowInvalid:
             return None
         if has_quotes and table.num_rows != count_lines(data):

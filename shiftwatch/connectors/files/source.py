@@ -16,6 +16,7 @@ from typing import Any
 from shiftwatch.errors import InputError
 
 CHUNK = 1 << 20
+LONG_CHUNK = 4 * CHUNK  # each chunk has a cost for each column
 POLL_SECONDS = 0.05
 GZIP = b"\x1f\x8b"
 
@@ -65,7 +66,7 @@ class Input:
             file.seek(-len(last), os.SEEK_CUR)
             if file.read(len(last)) != last:
                 return
-            if chunk := file.read(CHUNK):
+            if chunk := file.read(CHUNK if file.tell() < LONG_CHUNK else LONG_CHUNK):
                 last = (last + chunk[-256:])[-256:]
                 self.progress(file.tell(), os.fstat(file.fileno()).st_size)
                 yield chunk

@@ -196,10 +196,15 @@ def read_table(
     source = Input(path, progress=progress)
     table = Table(Opener(source, options, tell), next(source.parts()), apart=apart, apart_flag=apart_flag)
     table.describe("Reading")
-    value_parts, time_parts = zip(*((rows.values, rows.times) for rows in table.batches()), strict=True)
+    values = np.empty((0, len(table.channels) + len(apart)))
+    time_parts: list[Any] = []
+    for rows in table.batches():
+        # It grows in place, so the table is never held twice, and is copied while the next rows are parsed.
+        start = len(values)
+        values.resize((start + len(rows), values.shape[1]), refcheck=False)
+        values[start:] = rows.values
+        time_parts.append(rows.times)
     table.sum_up()
-    values = np.empty((sum(map(len, value_parts)), len(table.channels) + len(apart)))
-    np.concatenate(value_parts, out=values)
     times = _for_users(np.concatenate(time_parts), table.zoned) if table.timeline else None
     width = len(table.channels)
     empty = np.array([np.isnan(column[0]) and np.isnan(column).all() for column in values.T[:width]])
