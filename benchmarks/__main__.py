@@ -50,7 +50,7 @@ def run(part, effort, seed):
     elif part == "growth":
         growth.main()
     elif part == "monitor":
-        run_module("The monitor against its speed targets", "benchmarks.monitor")
+        run_module("The monitor's models", "benchmarks.monitor")
     else:
         try:
             require("java", "mvn", "openssl")

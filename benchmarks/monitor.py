@@ -1,48 +1,14 @@
-"""The live monitor's speed beside river's detectors, its growth with the feed, and each model's accuracy."""
+"""The factor monitor's speed, the default monitor's growth with the feed, and each model's accuracy."""
 
-import time
 import tracemalloc
 from functools import partial
 
 import numpy as np
-from river import drift
 
 import shiftwatch as sw
-from benchmarks.tables import print_table
+from benchmarks.tables import cpu_seconds, print_table
 from shiftwatch.stream.models import MODELS
 from tests.feeds import model_feed
-
-VALUES, WIDTHS, ROUNDS = 1_000_000, (1, 8, 64), 20
-
-
-def seconds(run):
-    start = time.thread_time()
-    run()
-    return time.thread_time() - start
-
-
-def one_by_one(make, numbers):
-    detector = make()
-    for number in numbers:
-        detector.update(number)
-        detector.drift_detected  # noqa: B018
-
-
-def speeds(rng):
-    """The fastest of several rounds. All take turns, so that a busy spell of the machine spares none."""
-    numbers = rng.normal(size=200_000).tolist()
-    runs = {
-        make: (partial(one_by_one, make, numbers), len(numbers))
-        for make in (sw.Monitor, drift.PageHinkley, drift.ADWIN)
-    }
-    for p in WIDTHS:
-        x = rng.normal(size=(VALUES // p, p))
-        runs[p] = (lambda x=x: sw.Monitor().update_many(x), x.size)
-    rounds = [[seconds(run) / values for run, values in runs.values()] for _ in range(ROUNDS)]
-    best = dict(zip(runs, np.min(rounds, axis=0), strict=True))
-    yield "`update(float)`", best[sw.Monitor], "PageHinkley", best[drift.PageHinkley]
-    for p in WIDTHS:
-        yield f"`update_many`, {p} channel{'s' * (p > 1)}, a value", best[p], "ADWIN", best[drift.ADWIN]
 
 
 def factor_speed(rng, rows=2000, blocks=100):
@@ -52,16 +18,16 @@ def factor_speed(rng, rows=2000, blocks=100):
     for _ in range(1 + blocks):
         panel = rng.normal(size=(rows, 5)) @ loadings.T + rng.normal(size=(rows, 1000))
         runs = partial(monitor.update_many, panel), lambda panel=panel: [row @ loadings for row in panel]
-        times.append([seconds(run) / rows for run in runs])
+        times.append([cpu_seconds(run, 1) / rows for run in runs])
     ours, product = np.mean(times[1:], axis=0)
-    return "`factor`, 1,000 channels, 5 factors, a row", ours, "`x @ loadings`", product
+    return f"{1e6 * ours:.0f}", f"{1e6 * product:.1f}", f"{ours / product:.0f}"
 
 
 def growth(rng):
     monitor, total = sw.Monitor(), 0.0
     tracemalloc.start()
     for block in range(1, 101):
-        total += seconds(partial(monitor.update_many, rng.normal(size=100_000)))
+        total += cpu_seconds(partial(monitor.update_many, rng.normal(size=100_000)), 1)
         if block in (10, 100):
             held = tracemalloc.get_traced_memory()[0]
             nanoseconds = 1e9 * total / monitor.rows
@@ -92,11 +58,8 @@ def models(rng, budget=10_000, rows=200_000, runs=100):
 
 def main():
     rng = np.random.default_rng(0)
-    rows = [
-        (what, f"{1e9 * ours:,.0f}", f"{peer}, {1e9 * theirs:,.0f}", f"{ours / theirs:.2f}")
-        for what, ours, peer, theirs in (*speeds(rng), factor_speed(rng))
-    ]
-    print_table("Speed of the monitor", ("Call", "ns", "Beside, ns", "Ratio"), rows)
+    header = ("Microseconds a row", "`x @ loadings`", "Ratio")
+    print_table("The factor monitor, with 1,000 channels and 5 factors", header, [factor_speed(rng)])
     header = ("Rows", "ns a row (memory traced)", "MB held, with one block", "Bytes of saved state")
     print_table("One channel, as the feed grows", header, list(growth(rng)))
     header = ("Model", "False alarms, of those allowed", "Median delay", "Median error", "Interval covers")

@@ -23,3 +23,9 @@ def cpu_seconds(work, repeats=3):
         work()
         times.append(time.process_time() - began)
     return min(times)
+
+
+def in_turns(works, rounds):
+    """Each work's least time. They take turns, so that a busy spell of the machine spares none."""
+    times = [[cpu_seconds(work, 1) for work in works.values()] for _ in range(rounds)]
+    return dict(zip(works, map(min, zip(*times, strict=True)), strict=True))

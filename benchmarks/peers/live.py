@@ -8,7 +8,7 @@ from river import drift
 
 from benchmarks.peers.detectors import DETECTORS, FocusLevel
 from benchmarks.peers.tuning import KINDS, noise, tune
-from benchmarks.tables import cpu_seconds, figure, print_table
+from benchmarks.tables import figure, in_turns, print_table
 from shiftwatch import Monitor
 from tests.feeds import autoregressive
 
@@ -30,31 +30,40 @@ SCENES = {"normal": list(CHANGES), "heavy tails": SOME, "autoregressive": SOME}
 
 
 def speed():
-    def one_by_one(detector, rows):
-        for value in noise("normal", rows).tolist():
-            detector.update(value)
+    def one_by_one(make, rows, idle=0):
+        values = noise("normal", rows).tolist()
 
-    def per_value(make, rows):
-        return cpu_seconds(lambda: one_by_one(make(), rows)) / rows
+        def work():
+            detector = make()
+            for value in values:
+                detector.update(value)
+                detector.drift_detected  # noqa: B018
+
+        return work, rows - idle
 
     def in_bulk(channels):
         table = np.random.default_rng(0).normal(size=(1_000_000 // channels, channels))
-        return cpu_seconds(lambda: Monitor().update_many(table)) / table.size
+        return lambda: Monitor().update_many(table), table.size
 
-    times = {
-        "shiftwatch `update`": per_value(Monitor, 300_000),
+    few = noise("normal", 10_000)
+    runs = {
+        "shiftwatch `update`": one_by_one(Monitor, 200_000),
         "shiftwatch `update_many`, 1 channel": in_bulk(1),
         "shiftwatch `update_many`, 8 channels": in_bulk(8),
         "shiftwatch `update_many`, 64 channels": in_bulk(64),
-        "ADWIN": per_value(drift.ADWIN, 300_000),
-        "ADWIN, `clock=1`": per_value(lambda: drift.ADWIN(clock=1), 100_000),
-        "PageHinkley": per_value(drift.PageHinkley, 300_000),
-        "KSWIN": per_value(drift.KSWIN, 1500) * 1500 / 1400,  # it rests while its window fills
-        "FOCuS": cpu_seconds(lambda: FocusLevel(12).alarms(noise("normal", 20_000))) / 20_000,
+        "ADWIN": one_by_one(drift.ADWIN, 200_000),
+        "ADWIN, `clock=1`": one_by_one(lambda: drift.ADWIN(clock=1), 100_000),
+        "PageHinkley": one_by_one(drift.PageHinkley, 200_000),
+        "KSWIN": one_by_one(drift.KSWIN, 500, idle=100),  # it rests while its window fills
+        "FOCuS": (lambda: FocusLevel(12).alarms(few), len(few)),
     }
-    ours = times["shiftwatch `update`"]
-    rows = [(name, figure(1e6 * time), figure(time / ours)) for name, time in times.items()]
-    print_table("Live: time per value", ["Detector", "Microseconds", "Against `update`"], rows)
+    totals = in_turns({name: work for name, (work, _) in runs.items()}, rounds=20)
+    times = {name: totals[name] / values for name, (_, values) in runs.items()}
+    rows = [
+        (name, figure(1e9 * time), figure(time / times["ADWIN"]), figure(time / times["PageHinkley"]))
+        for name, time in times.items()
+    ]
+    print_table("Live: time per value", ["Detector", "Nanoseconds", "Over ADWIN", "Over PageHinkley"], rows)
 
 
 def accuracy(pool, effort, seed):
