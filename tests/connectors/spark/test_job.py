@@ -44,7 +44,7 @@ def test_the_job_gives_the_events_of_one_process_across_a_restart(spark, broker,
         assert submitted.child.wait(600) == 0, submitted.log[-5000:]
     assert broker.read(events)
 
-    # This session's JVM knows the monitors only from the checkpoint.
+    # The JVM of the tests knows the monitors only from the checkpoint.
     broker.produce(topic, [*BAD, *records(range(310, ROWS))])
     job = runpy.run_path(str(JOB))
     query = job["start"](spark, job["make_parser"]().parse_args([*arguments, "--max-records", "2000"]))
