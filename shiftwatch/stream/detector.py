@@ -10,7 +10,7 @@ from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.rows import advance
 from shiftwatch.stream.account import Account, account_for
 from shiftwatch.stream.aftermath import LONGEST_BLIP, is_over, later_step
-from shiftwatch.stream.diagnosis import Sides
+from shiftwatch.stream.diagnosis import PLAINLY_STRONGER, Sides
 from shiftwatch.stream.edges import is_shared_trend, kind_of_drift
 from shiftwatch.stream.engine import Engine, history_depth
 from shiftwatch.stream.events import Event
@@ -132,7 +132,7 @@ class Detector:
             if ratios.max() < 1:
                 return []
             score, window = float(ratios.max()), int(np.argmax(ratios))
-        if self._adopt_drift(evidence, window):
+        if self._adopt_drift(evidence, window) or self._excuse_extrapolation(evidence, window):
             return []
         self.pending = Pending(now - 1, window, score)
         account = account_for(self.model, self.engine, evidence, self.pending.at, window)
@@ -163,6 +163,18 @@ class Detector:
         arrays.channels["trending"][top] |= drift == "trend"
         self._fit(self.engine.rows)
         return True
+
+    def _excuse_extrapolation(self, evidence: Evidence, window: int) -> bool:
+        """Allow for the fit's own errors until the next fit, and say whether they explain the crossing."""
+        arrays = self.engine.arrays
+        split = max(len(evidence.scores) - int(arrays.windows[window]), 1)
+        least = self.model.extrapolation(evidence, split)
+        if least <= PLAINLY_STRONGER:
+            return False
+        np.maximum(arrays.variances, least, out=arrays.variances)
+        before = arrays.ratios.max()
+        self.engine.refill(evidence.scores)
+        return bool(arrays.ratios.max() < min(before, 1))
 
     def refine(self, *, ended: bool = False) -> Event:
         """Account for the pending alarm with the rows that have come since, and begin the next regime."""

@@ -152,10 +152,20 @@ def _regressor_scales(regressors: Floats) -> tuple[Floats, Floats]:
     middle, spread = robust_scale(regressors)
     leans = np.nan_to_num(np.clip((regressors - middle) / spread, -1, 1))
     size = np.sqrt((leans**2).sum(axis=0) / np.maximum((~np.isnan(regressors)).sum(axis=0), 1))
-    leans -= leans.mean(axis=0)
-    link = (leans[1:] * leans[:-1]).sum(axis=0) / np.maximum((leans**2).sum(axis=0), 1e-12)
-    link = np.where(link > 2.5 / sqrt(len(leans)), np.minimum(link + 4 / len(leans), 0.99), 0.0)
-    return np.column_stack([middle, 1 / spread, 1 / np.maximum(size, 1 / LEAN_GAIN)]), (1 + link) / (1 - link)
+    gains = 1 / np.maximum(size, 1 / LEAN_GAIN)
+    return np.column_stack([middle, 1 / spread, gains]), _memories(leans - leans.mean(axis=0))
+
+
+def _memories(centred: Floats) -> Floats:
+    """Each column's long-run variance over its variance. Sums of rows show a slow part under noise."""
+    squares, memories = np.maximum((centred**2).sum(axis=0), 1e-12), np.ones(centred.shape[1])
+    is_slow = (centred[1:] * centred[:-1]).sum(axis=0) > 2.5 / sqrt(len(centred)) * squares
+    for step in (1, 4):
+        sums = np.add.reduceat(centred[:, is_slow], np.arange(0, len(centred), step))
+        energy = np.maximum((sums**2).sum(axis=0), 1e-12)
+        link = np.clip((sums[1:] * sums[:-1]).sum(axis=0) / energy + 4 / len(sums), 0.0, 1 - step / 100)
+        memories[is_slow] = np.maximum(memories[is_slow], energy / squares[is_slow] * (1 + link) / (1 - link))
+    return memories
 
 
 def robust_scale(table: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import pytest
 
 import shiftwatch as sw
 from shiftwatch.stream.models import MODELS, model_class
-from tests.feeds import model_feed
+from tests.feeds import autoregressive, model_feed
 
 pytestmark = pytest.mark.parametrize("model", MODELS)
 
@@ -51,6 +51,19 @@ def found(events):
 def test_false_alarms_keep_to_the_budget(model):
     events = run(model, *feed(model, rows=40_000, change=None), false_alarm_every=2000)
     assert 2 <= len(events) / 2 <= 1.5 * 20
+
+
+@pytest.mark.parametrize(("kind", "most"), [("walks", 12), ("a slow factor under noise", 20)])
+def test_slow_channels_are_not_a_string_of_changes(model, kind, most, rng):
+    """Their young regimes still alarm more often than asked; see docs/limits.md."""
+    alarms = 0
+    for _ in range(6):
+        x, noise = rng.normal(size=(2, 1500, 6))
+        x = x.cumsum(axis=0) if kind == "walks" else x + autoregressive(noise[:, :1], 0.98)
+        alarms += (
+            len(run(model, *((x[:, 1:], x[:, 0]) if model_class(model).needs_target else (x, None)))) / 2
+        )
+    assert alarms <= most
 
 
 def test_a_change_gives_one_alarm_that_is_refined_and_explained(model):

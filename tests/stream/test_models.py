@@ -126,3 +126,12 @@ def test_sizes_that_cannot_be_fitted_are_refused():
         sw.Monitor("var", order=10).update(np.zeros(30))
     with pytest.raises(sw.InputError, match="4 factors need more than 4 channels"):
         sw.Monitor("factor", factors=4).update(np.zeros(4))
+
+
+def test_a_jump_in_a_slow_var_is_not_excused_by_its_own_leverage(rng):
+    found = 0
+    for _ in range(10):
+        x = autoregressive(rng.normal(size=(400, 4)), 0.9)
+        x[300:, 2] += 100
+        found += any(abs(event.change - 300) <= 1 for event in sw.Monitor("var").update_many(x))
+    assert found >= 9

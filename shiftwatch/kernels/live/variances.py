@@ -29,8 +29,8 @@ def set_variances(memory: Ints, moments: Floats, inflation: Floats, lasting: Flo
                 kind = j // k
                 channel = arrays.channels[j % k if kind < 3 else arrays.pairs[j - 3 * k, 0]]
                 doubt = _doubt(channel, kind, length, lasting[j])
-                # Errors in the weights of slow regressors add up over a window.
-                doubt += min(slowest - 1, length) / max(moments[0, j], 1.0)
+                # Errors in the weights of slow regressors add up over a window, and less so in its spread.
+                doubt += (0.5 if kind == 1 else 1.0) * min(slowest - 1, length) / max(moments[0, j], 1.0)
                 # A statistic whose variance is uncertain has Student's tails.
                 tails = 1 + threshold * doubt
                 if kind >= 2:  # a skewed one has one long tail; rank scores are normal by construction

@@ -93,6 +93,10 @@ class Model:
         """Residuals and regressors of the next rows. They must not depend on how rows are batched."""
         return rows, rows
 
+    def extrapolation(self, evidence: Evidence, split: int) -> float:
+        """How many times more the scores from `split` on may vary, where the fit has never been tried."""
+        return 1.0
+
     def name_of(self, residual: int) -> Name:
         return self.names[residual]
 

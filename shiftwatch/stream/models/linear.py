@@ -10,9 +10,10 @@ from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.linear import linear_residuals
 from shiftwatch.stream.engine import robust_scale
 from shiftwatch.stream.models.base import Evidence, Model, Moved
-from shiftwatch.stream.models.fits import Shift, find_shift, fit_robustly
+from shiftwatch.stream.models.fits import Shift, find_shift, fit_robustly, leverage_of_move
 from shiftwatch.stream.summaries import finite
 
+JUMP, JUMP_ROWS = 7.0, 8  # in deviations of the noise, and how long before a window it may come
 MOST_EQUATIONS = 50  # a change is described in at most this many
 LOSS_FREEDOM = 5.0
 
@@ -100,6 +101,15 @@ class Linear(Model):
     def design(self, response: int, evidence: Evidence) -> Floats:
         """The x of one equation."""
         return evidence.regressors[:, : self.arrays["weights"].shape[1]]
+
+    def extrapolation(self, evidence: Evidence, split: int) -> float:
+        noise, used = self.arrays["noise"], self.arrays["weights"].any(axis=0)
+        # A jump also takes the regressors far, and must not be its own excuse.
+        steps = np.diff(evidence.residuals[max(split - JUMP_ROWS, 0) :, : len(noise)], axis=0)
+        if (np.abs(steps) > JUMP * noise).any():
+            return 1.0
+        with serial_blas():
+            return leverage_of_move(self.design(0, evidence)[:, used], split)
 
     def suspect(self, response: int, regressor: int) -> int:
         """The column of `design` that a regressor's score points to."""

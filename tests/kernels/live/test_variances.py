@@ -41,7 +41,7 @@ def test_variances_and_dense_means_equal_numpy(model, rng):
     lengths, kind = arrays.windows[:, None].astype(float), np.arange(d) // layout.residuals
     variance, doubt = variance_and_doubt(arrays.channels[layout.owners], kind, lengths, measured, lasting)
     variance *= inflation[np.ceil(np.log2(arrays.windows)).astype(int) - 1]
-    doubt += np.minimum(slowest - 1, lengths) / np.maximum(counts, 1)
+    doubt += np.where(kind == 1, 0.5, 1) * np.minimum(slowest - 1, lengths) / np.maximum(counts, 1)
     skew = (kind >= 2) * np.abs(third) / np.maximum(measured, 1) ** 1.5
     for f, (first, stop, shortest) in enumerate(arrays.families):
         part, threshold = np.s_[shortest:, first:stop], 1 / arrays.limits[shortest:, f, :1]
