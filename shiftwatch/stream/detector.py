@@ -10,16 +10,14 @@ from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.rows import advance
 from shiftwatch.stream.account import Account, account_for
 from shiftwatch.stream.aftermath import LONGEST_BLIP, is_over, later_step
-from shiftwatch.stream.diagnosis import PLAINLY_STRONGER, Sides
-from shiftwatch.stream.edges import is_shared_trend, kind_of_drift
 from shiftwatch.stream.engine import Engine, history_depth
 from shiftwatch.stream.events import Event
+from shiftwatch.stream.excuses import adopt_drift, allow_for_swings, excuse_extrapolation
 from shiftwatch.stream.layout import DYNAMICS
 from shiftwatch.stream.models import model_class
 from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.preparation import Preparation
 from shiftwatch.stream.settings import Settings
-from shiftwatch.stream.swings import allow_for_swings
 from shiftwatch.stream.times import Stamps, TimeRing
 
 WARMUP = 100
@@ -123,8 +121,7 @@ class Detector:
         score, window = float(self.engine.clock["score"]), int(np.argmax(arrays.ratios))
         length, compared = int(arrays.windows[window]), max(arrays.totals[:, 1].max(), 1.0)
         evidence = self._fit(now - max(length + length // 4 + 4, self._recent_rows()))
-        if allow_for_swings(self.engine, evidence.scores, window):
-            self.engine.refill(evidence.scores)
+        allow_for_swings(self.engine, evidence.scores, window)
         # The moving sums may have had more rows to compare with than are kept.
         needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
         ratios = self.engine.arrays.ratios
@@ -132,7 +129,10 @@ class Detector:
             if ratios.max() < 1:
                 return []
             score, window = float(ratios.max()), int(np.argmax(ratios))
-        if self._adopt_drift(evidence, window) or self._excuse_extrapolation(evidence, window):
+        if adopt_drift(self.model, self.engine, evidence, window):
+            self._fit(now)
+            return []
+        if excuse_extrapolation(self.model, self.engine, evidence, window):
             return []
         self.pending = Pending(now - 1, window, score)
         account = account_for(self.model, self.engine, evidence, self.pending.at, window)
@@ -141,40 +141,6 @@ class Detector:
         clock = self.engine.clock
         clock["watching"], clock["due"], clock["score"] = 0, now + wait, score
         return [self._event("alarm", self.pending, account)]
-
-    def _adopt_drift(self, evidence: Evidence, window: int) -> bool:
-        """Slight drift shows only now, in all the rows together. If that is all, fit it and go on."""
-        arrays, k = self.engine.arrays, self.model.layout.residuals
-        split = max(len(evidence.scores) - arrays.windows[window], 1)
-        shifts, statistics, _ = Sides(evidence.scores, arrays.variances[window]).contrast(split)
-        top = int(self.model.layout.owners[np.argmax(statistics)])
-        if statistics[top] < statistics[k:].max() / 3 or self.model.own_order is not None:
-            return False
-        # Where many channels trend, each may be too faint to tell, so all get a slope.
-        may_share = k > 1 and abs(shifts[top]) < 1.5 and not arrays.channels["trending"].all()
-        if may_share and is_shared_trend(evidence.scores[:, :k]):
-            arrays.channels["trending"] = 1
-            self._fit(self.engine.rows)
-            return True
-        series = (evidence.scores if arrays.channels["filtered"][top] else evidence.residuals)[:, top]
-        drift = kind_of_drift(series, slight=abs(shifts[top]) < 1)
-        if drift is None:
-            return False
-        arrays.channels["trending"][top] |= drift == "trend"
-        self._fit(self.engine.rows)
-        return True
-
-    def _excuse_extrapolation(self, evidence: Evidence, window: int) -> bool:
-        """Allow for the fit's own errors until the next fit, and say whether they explain the crossing."""
-        arrays = self.engine.arrays
-        split = max(len(evidence.scores) - int(arrays.windows[window]), 1)
-        least = self.model.extrapolation(evidence, split)
-        if least <= PLAINLY_STRONGER:
-            return False
-        np.maximum(arrays.variances, least, out=arrays.variances)
-        before = arrays.ratios.max()
-        self.engine.refill(evidence.scores)
-        return bool(arrays.ratios.max() < min(before, 1))
 
     def refine(self, *, ended: bool = False) -> Event:
         """Account for the pending alarm with the rows that have come since, and begin the next regime."""

@@ -145,6 +145,7 @@ class Linear(Model):
             if shift.gains[0] > 0 and not np.isnan(old[:split]).all():
                 new = old - np.nan_to_num(self.design(response, evidence)[:, shift.terms]) @ shift.steps
                 old, new = old - np.nanmedian(old[:split]), new - np.nanmedian(new[split:])
-                width = LOSS_FREEDOM * max(1.5 * np.nanmedian(np.abs(old[:split])), 1e-9) ** 2
-                total += np.nan_to_num(np.log1p(old**2 / width) - np.log1p(new**2 / width))
+                width = LOSS_FREEDOM**0.5 * max(1.5 * np.nanmedian(np.abs(old[:split])), 1e-9)
+                # hypot, since squares can overflow
+                total += 2 * np.nan_to_num(np.log(np.hypot(old, width)) - np.log(np.hypot(new, width)))
         return total if total.any() else None
