@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import shiftwatch as sw
+from shiftwatch.stream.models.base import Evidence
 from tests.feeds import autoregressive, model_feed
 
 ROWS, CHANGE = 900, 700
@@ -135,3 +136,14 @@ def test_a_jump_in_a_slow_var_is_not_excused_by_its_own_leverage(rng):
         x[300:, 2] += 100
         found += any(abs(event.change - 300) <= 1 for event in sw.Monitor("var").update_many(x))
     assert found >= 9
+
+
+def test_losses_stay_finite_when_an_exact_fit_meets_huge_residuals(rng):
+    x = rng.normal(size=(200, 2))
+    monitor = sw.Monitor("regression")
+    monitor.update_many(x, x[:, 0])
+    residuals = 1e150 * (x[:, :1] * (np.arange(200) >= 150)[:, None]).clip(-1, 1)
+    evidence = Evidence(0, x, residuals, x, np.empty((200, 0)))
+    losses = monitor._detector.model.losses(np.array([[0, 0]]), evidence, 150)
+    assert np.isfinite(losses).all()
+    assert losses[:150].mean() < 0 < losses[150:].mean()
