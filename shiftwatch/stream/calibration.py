@@ -25,12 +25,9 @@ def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
 
 
 def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
-    """These do not depend on the data."""
     windows = tuple(arrays.windows.tolist())
-    for f, (family, (_, _, shortest)) in enumerate(
-        zip(layout.families, arrays.families.tolist(), strict=True)
-    ):
-        rate = rate_of_test(family, budget) / family.size
+    for f, family in enumerate(layout.families):
+        shortest, rate = arrays.families[f, 2], rate_of_test(family, budget) / family.size
         arrays.limits[shortest:, f, 0] = 1 / thresholds(windows[shortest:], rate, 1.0)
 
 

@@ -157,8 +157,9 @@ class Detector:
         if later is not None:
             before = evidence.part(0, later - evidence.first)
             account = account_for(self.model, self.engine, before, pending.at, pending.window)
-        if later is not None or is_over(self.engine, evidence, account, pending.at):
-            self._resume_regime(account, later or pending.at + 1)
+            self._resume_regime(account, later)
+        elif is_over(self.engine, evidence, account, pending.at):
+            self._resume_regime(account, pending.at + 1)
         else:
             self._begin_regime(account)
         return self._event("refined", pending, account)

@@ -53,22 +53,28 @@ def kind_of_drift(series: Floats, slight: bool) -> str | None:
     rows = np.flatnonzero(~np.isnan(series))
     if len(rows) < 2 or np.ptp(series[rows]) == 0:
         return None
-    series, steps = (series - series[rows[0]]) / np.ptp(series[rows]), np.zeros(len(series))
-    scan_splits(series.reshape(-1, 1), np.ones(1), steps)
-    centred = rows - rows.mean()
-    if (centred @ series[rows]) ** 2 / (centred @ centred) > (NEARLY if slight else 0.95) * steps.max():
+    series = (series - series[rows[0]]) / np.ptp(series[rows])
+    (line,), step = _lines_and_step(series[:, None])
+    if line > (NEARLY if slight else 0.95) * step:
         return "trend"
     wander = max(smoothing_gain(series, rate) for rate in (1 / 8, 1 / 16, 1 / 32))
-    return "wander" if slight and wander > 0.7 * steps.max() else None
+    return "wander" if slight and wander > 0.7 * step else None
 
 
 def is_shared_trend(scores: Floats) -> bool:
     """Do lines explain the columns about as well as their best step does, and not just one of them?"""
-    seen = ~np.isnan(scores)
-    counts, times = seen.sum(axis=0), np.arange(len(scores))[:, None] * seen
-    times = (times - times.sum(axis=0) / np.maximum(counts, 1)) * seen
-    lines = np.nansum(times * scores, axis=0) ** 2 / np.maximum((times * times).sum(axis=0), 1e-9)
-    steps, by_chance = np.zeros(len(scores)), np.count_nonzero(counts > 1)
-    scan_splits(scores.copy(), np.ones(scores.shape[1]), steps)
+    lines, step = _lines_and_step(scores)
+    by_chance = np.count_nonzero((~np.isnan(scores)).sum(axis=0) > 1)
     is_shared = lines.sum() - lines.max() > by_chance + 2 * np.sqrt(2 * by_chance)
-    return bool(is_shared and lines.sum() - by_chance > NEARLY * (steps.max() - by_chance))
+    return bool(is_shared and lines.sum() - by_chance > NEARLY * (step - by_chance))
+
+
+def _lines_and_step(table: Floats) -> tuple[Floats, float]:
+    """The sum of squares that a line explains in each column, and that the best step explains in all."""
+    seen = ~np.isnan(table)
+    times = np.arange(len(table))[:, None] * seen
+    times = (times - times.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
+    lines = np.nansum(times * table, axis=0) ** 2 / np.maximum((times * times).sum(axis=0), 1e-9)
+    steps = np.zeros(len(table))
+    scan_splits(table.copy(), np.ones(table.shape[1]), steps)
+    return lines, float(steps.max())

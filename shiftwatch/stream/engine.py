@@ -43,20 +43,18 @@ class Engine:
         w, f, d = len(windows), len(layout.families), layout.components
         self.memory, self.arrays = allocate(
             {
-                "clock": (1,),
-                "row": (1, 1),
                 "scores": (d,),
                 "channels": (layout.residuals,),
-                "regressors": (layout.regressors, 3),
-                "pairs": layout.pairs.shape,
-                "families": (f, 3),
+                "regressors": (layout.regressors,),
+                "pairs": (len(layout.pairs),),
+                "families": (f,),
                 "caps": (f,),
                 "windows": (w,),
                 "grid": (w,),
                 "ratios": (w,),
-                "limits": (w, f, 3),
-                "totals": (d, 2),
-                "marks": (w, STEPS, d, 2),
+                "limits": (w, f),
+                "totals": (d,),
+                "marks": (w, d),
                 "variances": (w, d),
                 "history": (depth, columns),
             }
@@ -72,7 +70,6 @@ class Engine:
             distinct = len(set(owners[family.members].tolist()))
             leans = LEAN_GAIN**2 if family.first >= 3 * layout.residuals else 1.0
             self.arrays.caps[index] = leans * family.size * (1 + 5 * sqrt(2 / distinct) + 10 / distinct)
-        set_sparse_limits(self.arrays, layout, self.budget)
         scales = (windows[-1] - 1).bit_length()
         # The last row of each holds the number of rows behind the others.
         self.links, self.inherited = np.zeros((scales + 1, d)), np.zeros((scales + 1, d))
@@ -107,6 +104,7 @@ class Engine:
             lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
         scores = self.score(residuals, regressors, first)
         moments, inflation = self._dependence(scores[fitted])
+        set_sparse_limits(self.arrays, layout, self.budget)
         variances.set_variances(self.memory, moments, inflation, lasting, slowest)
         set_dense_limits(self.arrays, layout, self.budget, scores[fitted], moments[0], lasting)
         return scores

@@ -129,11 +129,14 @@ ELEMENTS: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {
 ENTRY = 5  # words of the directory for each array: its offset, then its shape
 
 
-def allocate(shapes: Mapping[str, tuple[int, ...]]) -> tuple[Ints, Arrays]:
-    """A zeroed block, and views of its arrays."""
+def allocate(lengths: Mapping[str, tuple[int, ...]]) -> tuple[Ints, Arrays]:
+    """A zeroed block, and views of its arrays. `lengths` gives those that ELEMENTS leaves open."""
+    shapes = {}
     directory: list[int] = []
     size = ENTRY * len(ELEMENTS)
-    for name, (dtype, _) in ELEMENTS.items():
+    for name, (dtype, fixed) in ELEMENTS.items():
+        given = iter(lengths.get(name, ()))
+        shapes[name] = tuple([next(given) if known == ANY else known for known in fixed])
         directory += (size, *shapes[name], 0, 0, 0)[:ENTRY]
         size += prod(shapes[name]) * dtype.itemsize // 8
     memory = np.zeros(size, np.int64)
