@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.report.page import write_report
 from tests.report.browser import chromium, load
 from tests.report.examples import event, recorded, segmented

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from shiftwatch.errors import InputError, StateError
 
 if TYPE_CHECKING:
-    from shiftwatch.batch.backtest import backtest
     from shiftwatch.batch.fnets import network
     from shiftwatch.batch.forecast import forecast
+    from shiftwatch.batch.forecast.backtest import backtest
     from shiftwatch.batch.regions import regions
     from shiftwatch.batch.segment import segment
     from shiftwatch.report.page import write_report
@@ -23,7 +23,7 @@ _HOMES = {
     "Event": "stream.events",
     "Forecaster": "stream.forecaster",
     "Monitor": "stream.monitor",
-    "backtest": "batch.backtest",
+    "backtest": "batch.forecast.backtest",
     "forecast": "batch.forecast",
     "network": "batch.fnets",
     "regions": "batch.regions",

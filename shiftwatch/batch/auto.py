@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.cleaning import pulled_in
-from shiftwatch.batch.design import INTERCEPT, fill_gaps, fit_segments, fit_with_intercept, with_intercept
-from shiftwatch.batch.moseg import segment_moseg
-from shiftwatch.batch.panel import Panel
-from shiftwatch.batch.segmentation import Segmentation
-from shiftwatch.batch.tbfl import segment_tbfl
+from shiftwatch.batch.segmentation import Segmentation, fit_segments
+from shiftwatch.batch.sparse.moseg import segment_moseg
+from shiftwatch.batch.sparse.tbfl import segment_tbfl
 from shiftwatch.batch.trend import segment_trend
+from shiftwatch.batch.trend.cleaning import pulled_in
+from shiftwatch.data.panel import Panel
+from shiftwatch.stats.design import INTERCEPT, fill_gaps, fit_with_intercept, with_intercept
 
 LEAST_REGRESSION_ROWS = 60
 WILD_DEVIATIONS = 8.0

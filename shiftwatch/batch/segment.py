@@ -6,19 +6,19 @@ from importlib import import_module
 from inspect import signature
 from typing import Any
 
-from shiftwatch.batch.checks import choice
-from shiftwatch.batch.design import as_panels
-from shiftwatch.batch.parallel import serial_blas
 from shiftwatch.batch.segmentation import Segmentation
+from shiftwatch.data.checks import choice
+from shiftwatch.data.panel import as_panels
 from shiftwatch.errors import InputError
+from shiftwatch.parallel import serial_blas
 
 # Each is `function(data: Panel, target: Panel | None, *, options...)`, imported when it is first used.
 METHODS = {
     "auto": "auto:segment_auto",
     "mosum-score": "mosum.methods:segment_score",
     "mosum-wald": "mosum.methods:segment_wald",
-    "moseg": "moseg:segment_moseg",
-    "tbfl": "tbfl:segment_tbfl",
+    "moseg": "sparse.moseg:segment_moseg",
+    "tbfl": "sparse.tbfl:segment_tbfl",
     "trend": "trend:segment_trend",
     "factor-var": "mosum.methods:segment_factor_var",
     "factor-regression": "mosum.methods:segment_factor_regression",

@@ -1,13 +1,16 @@
 """The answer of every segmentation method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.batch.panel import Name, Panel
 from shiftwatch.batch.result import Result
+from shiftwatch.data.panel import Name, Panel
+from shiftwatch.stats.design import Floats, complete_rows, fit_with_intercept
 
 LISTED = 20
 
@@ -72,3 +75,18 @@ class Segmentation(Result):
     def __repr__(self) -> str:
         listed = [*map(str, self.changes[:LISTED]), *(["..."] if len(self.changes) > LISTED else [])]
         return f"Segmentation(method={self.method!r}, rows={len(self.data)}, changes=[{', '.join(listed)}])"
+
+
+def fit_segments(
+    regressors: Floats, responses: Floats, changes: Sequence[int], skip: int = 0
+) -> list[Segment]:
+    """`fit_with_intercept` between the changes, on the rows without NaN.
+
+    The arrays start at row `skip` of the series, as those of a VAR of that order do.
+    """
+    complete = np.flatnonzero(complete_rows(regressors) & complete_rows(responses))
+    segments = []
+    for start, stop in pairwise([0, *changes, len(responses) + skip]):
+        rows = complete[slice(*np.searchsorted(complete, [start - skip, stop - skip]))]
+        segments.append(Segment(start, stop, fit_with_intercept(regressors[rows], responses[rows])))
+    return segments

@@ -15,7 +15,7 @@ from shiftwatch.errors import InputError
 from shiftwatch.report.wording import counted
 
 if TYPE_CHECKING:
-    from shiftwatch.stream.recording import Recording
+    from shiftwatch.report.recording import Recording
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ CLOSING = (
 @output_option
 def command(report: Path | None, output: Output) -> None:
     """Watch a real sensor feed and a real market feed. Nothing is downloaded."""
-    from shiftwatch.stream.recording import Recording
+    from shiftwatch.report.recording import Recording
 
     recording = Recording("A water pipeline and the price of Brent crude")
     _say(output, OPENING)

@@ -18,7 +18,7 @@ from shiftwatch.cli.params import Integers, WordOr
 from shiftwatch.report.wording import counted, readable
 
 if TYPE_CHECKING:
-    from shiftwatch.batch.panel import Panel
+    from shiftwatch.data.panel import Panel
 
 FORECAST_ONLY = ("weights", "changes")
 BACKTEST_ONLY = ("start", "origins", "refit_every")
@@ -124,7 +124,7 @@ def _set_open_rows_apart(data: "Panel", target: "Panel", options: dict[str, Any]
 def _backtest(
     data: "Panel", target: "Panel | None", options: dict[str, Any], report: Path | None, output: Output
 ) -> None:
-    from shiftwatch.batch.backtest import backtest
+    from shiftwatch.batch.forecast.backtest import backtest
 
     result = backtest(data, target, **options)
     save_report(result, report)

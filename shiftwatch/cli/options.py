@@ -15,8 +15,8 @@ from shiftwatch.cli.paths import output_file_option, refuse_overwrites
 from shiftwatch.connectors.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from shiftwatch.batch.panel import Panel
     from shiftwatch.batch.result import Result
+    from shiftwatch.data.panel import Panel
 
 Command = Callable[..., Any]
 

@@ -58,7 +58,7 @@ def command(
     two coordinates, then the channels.
     """
     from shiftwatch.batch.regions import regions
-    from shiftwatch.connectors.fields import check_output, read_field, write_field
+    from shiftwatch.connectors.files.grids import check_output, read_field, write_field
 
     field = read_field(Path(source.path))
     if field is None:
@@ -81,8 +81,8 @@ def _read_points(
 ) -> "Field":
     import numpy as np
 
-    from shiftwatch.batch.panel import Panel
     from shiftwatch.batch.regions.field import from_points
+    from shiftwatch.data.panel import Panel
 
     if coordinates is not None and (len(coordinates) != 2 or coordinates[0] == coordinates[1]):
         raise InputError("--coordinates takes two column names, such as lon,lat")

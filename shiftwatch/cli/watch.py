@@ -69,7 +69,7 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
     from shiftwatch.connectors.files.formats import Opener
     from shiftwatch.connectors.files.lock import locked
     from shiftwatch.connectors.files.source import Input
-    from shiftwatch.stream.recording import Recording
+    from shiftwatch.report.recording import Recording
 
     follow, state, report, horizon = (given[name] for name in ("follow", "state", "report", "forecast"))
     if given["forecast_every"] and not horizon:
@@ -94,10 +94,10 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
             url = stack.enter_context(watch.metrics.serving(given["metrics_port"], given["metrics_host"]))
             note(f"Metrics: {url}")
         if report:
-            saved.keyed.recording = Recording(Path(feed.name).name)
+            watch.recording = saved.keyed.recording = Recording(Path(feed.name).name)
         watch.run()
-    if saved.keyed.recording:
-        save_report(saved.keyed.recording, report)
+    if watch.recording:
+        save_report(watch.recording, report)
     # A signal is the only way to end --follow, so there it is no failure.
     if signals and not follow:
         raise click.exceptions.Exit(128 + signals[0])

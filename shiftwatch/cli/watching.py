@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shiftwatch.batch.panel import Panel
 from shiftwatch.cli.events import EventPrinter
 from shiftwatch.cli.output import note
 from shiftwatch.connectors.files.bookmark import Rewritten
@@ -19,6 +18,7 @@ from shiftwatch.connectors.files.names import fold, listed
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import NoRows
 from shiftwatch.connectors.files.table import Table
+from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.report.wording import counted
 from shiftwatch.stream.events import Event
@@ -26,6 +26,7 @@ from shiftwatch.stream.keyed import Outcome
 
 if TYPE_CHECKING:
     from shiftwatch.connectors.metrics import Metrics
+    from shiftwatch.report.recording import Recording
 
 SAVE_SECONDS = 2.0
 
@@ -42,6 +43,7 @@ class Watch:
     horizon: int | None = None
     every: int | None = None
     metrics: "Metrics | None" = None
+    recording: "Recording | None" = None
 
     rows: int = field(default=0, init=False)
     alarms: int = field(default=0, init=False)
@@ -93,10 +95,10 @@ class Watch:
             yield table
 
     def _watch(self, table: Table, is_first: bool) -> None:
-        source, keyed = self.opener.source, self.saved.keyed
+        source = self.opener.source
         self._zoned = table.zoned
-        if keyed.recording and table.zoned:
-            keyed.recording.zone = UTC
+        if self.recording and table.zoned:
+            self.recording.zone = UTC
         batches = self._within_key_limit(self._counting(table))
         if self.opener.growing:
             path = str(Path(source.path).resolve()) if source.is_file else ""
@@ -168,8 +170,8 @@ class Watch:
     def _publish(self, outcomes: list[Outcome]) -> None:
         """What cannot be printed, as when the pipe has closed, stays in the state for the next run."""
         outcomes = [self._with_plain_times(one) if isinstance(one, Event) else one for one in outcomes]
-        if self.saved.keyed.recording:
-            self.saved.keyed.recording.add(outcomes)
+        if self.recording:
+            self.recording.add(outcomes)
         unsent, sent = self.saved.unsent, 0
         unsent += [one.to_dict() if isinstance(one, Event) else one for one in outcomes]
         try:

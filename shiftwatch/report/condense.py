@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.batch.panel import Name
+from shiftwatch.data.panel import Name
+from shiftwatch.data.times import FLOAT, NAIVE, NONE, encode_times
 from shiftwatch.report.picture import Clock, Curve, Floats
 from shiftwatch.report.wording import counted
-from shiftwatch.stream.times import FLOAT, NAIVE, NONE, encode_times
 
 MOST_VALUES = 600_000
 MOST_BUCKETS = 40_000

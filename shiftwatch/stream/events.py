@@ -6,9 +6,8 @@ from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any
 
-from shiftwatch.batch.panel import Name
-
-Time = datetime | int | float
+from shiftwatch.data.panel import Name
+from shiftwatch.data.times import Time
 
 
 @dataclass(frozen=True, slots=True)

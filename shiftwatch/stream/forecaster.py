@@ -9,20 +9,20 @@ from typing import Any, Self
 import numpy as np
 from river import base
 
-from shiftwatch.batch.checks import choice, fraction, whole
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.forecast.model import Changes, Fit, Sample, Structure
 from shiftwatch.batch.forecast.options import WEIGHTS, WIDEST_VAR_CHOSEN, Options, check_horizon
 from shiftwatch.batch.forecast.result import Forecast
-from shiftwatch.batch.lags import MOST_CHOSEN_LAGS
-from shiftwatch.batch.panel import Name, Panel
-from shiftwatch.batch.parallel import serial_blas
+from shiftwatch.data.checks import choice, fraction, whole
+from shiftwatch.data.panel import Name, Panel
+from shiftwatch.data.rows import Names, arrange, read_row, read_table, read_target
 from shiftwatch.errors import InputError, StateError
+from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.design import Floats
+from shiftwatch.stats.lags import MOST_CHOSEN_LAGS
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.inputs import Names, arrange, read_row, read_table, read_target
 from shiftwatch.stream.monitor import Monitor
-from shiftwatch.stream.recent import RecentRows, finite_or_nan
-from shiftwatch.stream.state import pack, unpack
+from shiftwatch.stream.state.container import pack, unpack
+from shiftwatch.stream.state.history import RecentRows, finite_or_nan
 
 KIND, VERSION = "forecaster", 1
 USUAL_HISTORY = 1000

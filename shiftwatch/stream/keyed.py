@@ -1,19 +1,23 @@
 """Many feeds in one stream of rows, told apart by a key."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.monitor import Monitor
-from shiftwatch.stream.recording import Recording
 
 # An event, or one step of a forecast in its JSON form.
 Outcome = Event | dict[str, Any]
 Observer = Callable[[str, Monitor, int, list[Event]], None]
+
+
+class Recorder(Protocol):
+    def add_rows(self, key: str | None, monitor: Monitor, X: Panel, y: Panel | None) -> None:
+        """Keep what is wanted of the rows that the monitor has just taken."""
 
 
 class Keyed:
@@ -27,7 +31,7 @@ class Keyed:
         self.forecasting = forecasting
         self.feeds: dict[str, Feed] = {}
         self.observe: Observer | None = None
-        self.recording: Recording | None = None
+        self.recording: Recorder | None = None
 
     def update_many(
         self,
@@ -51,12 +55,8 @@ class Keyed:
             found += [(at[step["at"] - first], _named(step, key)) for step in forecasts]
             if self.observe:
                 self.observe(key, feed.monitor, len(own), events)
-            names = X.names if y is None else y.names + X.names
-            if self.recording and (trace := self.recording.trace(key or None, names, first)):
-                trace.transform = self.settings["transform"]
-                trace.targets = len(names) - len(X.names)
-                values = own.values if target is None else np.column_stack([target.values, own.values])
-                trace.add(values, feed.monitor.scores, own.times)
+            if self.recording:
+                self.recording.add_rows(key or None, feed.monitor, own, target)
         return [outcome for _, outcome in sorted(found, key=lambda pair: pair[0])]
 
     def flush(self) -> list[Outcome]:

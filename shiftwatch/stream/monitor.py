@@ -8,18 +8,18 @@ import numpy as np
 from numba import types
 from river import base
 
-from shiftwatch.batch.checks import choice
-from shiftwatch.batch.panel import Name
+from shiftwatch.data.checks import choice
+from shiftwatch.data.panel import Name
+from shiftwatch.data.rows import Names, arrange, read_row, read_table, read_target
+from shiftwatch.data.times import Stamps, encode_time, encode_times
 from shiftwatch.errors import InputError, StateError
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.rows import advance_number
-from shiftwatch.stream import saving
-from shiftwatch.stream.detector import Detector
+from shiftwatch.stream.detect.detector import Detector
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.inputs import Names, arrange, read_row, read_table, read_target
 from shiftwatch.stream.models import MODELS, model_class
 from shiftwatch.stream.settings import Settings, check_settings
-from shiftwatch.stream.times import Stamps, encode_time, encode_times
+from shiftwatch.stream.state import snapshot
 
 WARNING_SCORE = 0.6
 NO_SCORES: Floats = np.empty(0)
@@ -230,15 +230,15 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def to_bytes(self) -> bytes:
         """The whole state, with a format version and a checksum. Later releases can open it."""
-        return saving.save(self.settings, self._detector)
+        return snapshot.save(self.settings, self._detector)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """A monitor that goes on exactly as the saved one would. Raises StateError if it cannot."""
-        header, arrays = saving.read(data)
+        header, arrays = snapshot.read(data)
         try:
             monitor = cls(**header["settings"])
-            monitor._detector = saving.restore(monitor._settings, header, arrays)
+            monitor._detector = snapshot.restore(monitor._settings, header, arrays)
         except StateError:
             raise
         except (AttributeError, KeyError, TypeError, ValueError, MemoryError) as error:

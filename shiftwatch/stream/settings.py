@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from shiftwatch.batch.checks import choice, flag, whole, wholes
+from shiftwatch.data.checks import choice, flag, whole, wholes
 from shiftwatch.errors import InputError
 
 WINDOWS = (4, 8, 16, 32, 64, 128, 256, 512)

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 import shiftwatch as sw
-from shiftwatch.batch.trend_turns import best_partition
+from shiftwatch.batch.trend.turning_points import best_partition
 
 N = 400
 ROWS = np.arange(N)

@@ -15,7 +15,7 @@ from shiftwatch.cli import watch as watch_module
 from shiftwatch.cli.events import EventPrinter
 from shiftwatch.cli.main import main
 from shiftwatch.cli.output import Output
-from shiftwatch.stream import state as container
+from shiftwatch.stream.state import container
 
 START = datetime(2024, 3, 1)
 # Made by `watch --key site --forecast 1 --state` from `sites(140)`. Never remake it: add a newer one.

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 import shiftwatch as sw
-from shiftwatch.batch.panel import Panel
 from shiftwatch.batch.regions.field import Field
 from shiftwatch.batch.segmentation import Segment, Segmentation
+from shiftwatch.data.panel import Panel
+from shiftwatch.report.recording import Recording
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.recording import Recording
 
 NAMES = ("</script><!--", "<img src=x onerror=console.error(1)>", r"$\no{$ & {title}", "\"'\u202e\x00")
 SHOWN = (*NAMES[:3], "\"'\\u202e\\x00")

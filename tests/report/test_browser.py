@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.report.page import write_report
-from shiftwatch.stream.recording import Recording
+from shiftwatch.report.recording import Recording
 from tests.report.browser import CHROMIUM, chromium, load
 from tests.report.examples import MAKERS, NAMES, SHOWN, event, example, feed, recorded, segmented
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.report.condense import Buckets
 from shiftwatch.report.describe import describe
+from shiftwatch.report.recording import MAX_TRACES
 from shiftwatch.report.wording import told_apart
-from shiftwatch.stream.recording import MAX_TRACES
 from tests.report.examples import CHANGE, SHOWN, chain, event, example, feed, recorded, segmented
 
 

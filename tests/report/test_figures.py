@@ -4,9 +4,9 @@ import pytest
 from matplotlib import dates, pyplot
 from matplotlib.text import Text
 
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
+from shiftwatch.report.recording import Recording
 from shiftwatch.report.wording import named
-from shiftwatch.stream.recording import Recording
 from tests.report.examples import MAKERS, NAMES, example, feed, recorded, segmented
 
 matplotlib.use("agg")

@@ -8,7 +8,7 @@ from river import datasets, evaluate, metrics
 
 import shiftwatch as sw
 from benchmarks.published.mosum import piecewise_var
-from shiftwatch.stream.state import pack, unpack
+from shiftwatch.stream.state.container import pack, unpack
 
 FIXTURE = Path(__file__).with_name("forecaster-v1.state")
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from shiftwatch import Monitor
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.stream.keyed import Keyed
 
 

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.estimation import estimate
 from shiftwatch.batch.fnets.forecasting import predict
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.options import Options
 from shiftwatch.batch.fnets.regimes import RegimeNetworks, estimate_regimes, resolve_changes
 from shiftwatch.batch.fnets.result import Network
-from shiftwatch.batch.panel import Panel, as_panel
-from shiftwatch.batch.parallel import serial_blas
+from shiftwatch.data.panel import Panel, as_panel
+from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.design import Floats
 
 
 @serial_blas()

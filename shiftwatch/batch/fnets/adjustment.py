@@ -6,9 +6,9 @@ from math import isqrt, log, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.batch.design import Floats
-from shiftwatch.batch.factors import principal_factors, ratio_count, shuffled_channels, spectrum, stable_count
-from shiftwatch.batch.parallel import parallel_map
+from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.design import Floats
+from shiftwatch.stats.factors import principal_factors, ratio_count, shuffled_channels, spectrum, stable_count
 
 CRITERIA = ("ic1", "ic2", "ic3", "ic4", "ic5", "ic6", "ratio")
 SUBSAMPLES = 10

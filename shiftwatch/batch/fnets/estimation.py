@@ -5,12 +5,12 @@ from math import sqrt
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets import precision as step3
 from shiftwatch.batch.fnets.evidence import Evidence, among, discoveries, weaker_way
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.result import KINDS, Network
 from shiftwatch.batch.fnets.transition import as_transition, thresholded, yule_walker
+from shiftwatch.stats.design import Floats
 
 LEAST_ETA = 3.0  # in blurs. Below it CLIME inverts the directions that the factors were taken from
 

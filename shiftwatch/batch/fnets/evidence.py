@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.kernels.jit import Bools
+from shiftwatch.stats.design import Floats
 
 RIDGE = 1e-9
 STRONGEST = 1 - 1e-12

@@ -6,12 +6,12 @@ from itertools import count, islice, repeat
 
 import numpy as np
 
-from shiftwatch.batch.checks import flag, whole
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.adjustment import adjust, count_factors
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.transition import as_transition, yule_walker
-from shiftwatch.batch.lags import stabilised
+from shiftwatch.data.checks import flag, whole
+from shiftwatch.stats.design import Floats
+from shiftwatch.stats.lags import stabilised
 
 MOST_STEPS = 10_000
 ORIGINS = 200  # the latest rows, from which forecasts are made to measure their error

@@ -6,12 +6,12 @@ from math import sqrt
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats, standardise
 from shiftwatch.batch.fnets import transition
 from shiftwatch.batch.fnets.adjustment import Moments, adjust, count_factors, default_bandwidth
 from shiftwatch.batch.fnets.options import FEWEST_ROWS, MOST_BANDWIDTH, Options, most_factors
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
+from shiftwatch.stats.design import Floats, standardise
 
 MOST_ORDER = 4
 UNLIKE_SPREADS = 5.0

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from shiftwatch.batch.checks import choice, flag, fraction, positive, whole
 from shiftwatch.batch.fnets.adjustment import CRITERIA
+from shiftwatch.data.checks import choice, flag, fraction, positive, whole
 from shiftwatch.errors import InputError
 
 FEWEST_ROWS = 40

@@ -5,10 +5,10 @@ from math import inf, log, sqrt
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.adjustment import Moments
 from shiftwatch.batch.fnets.sparsity import adaptive_threshold, dantzig, definite, descend, in_parts
 from shiftwatch.kernels.dantzig import least_l1
+from shiftwatch.stats.design import Floats
 
 ETAS = np.geomspace(0.8, 0.01, 20)
 RIDGES = (0.0, 0.05, 0.15, 0.5, 1.5)

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.checks import change_rows, choice
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.estimation import estimate, evidence
 from shiftwatch.batch.fnets.evidence import discoveries, weaker_way
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.options import FEWEST_ROWS, Options, most_factors
 from shiftwatch.batch.fnets.result import KINDS, Network
 from shiftwatch.batch.fnets.transition import as_transition
-from shiftwatch.batch.panel import Panel
-from shiftwatch.batch.parallel import with_progress
 from shiftwatch.batch.result import Result
 from shiftwatch.batch.segment import segment
+from shiftwatch.data.checks import change_rows, choice
+from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
+from shiftwatch.parallel import with_progress
+from shiftwatch.stats.design import Floats
 
 DIFFERENCE_FIELDS = ("change", "network", "source", "target", "lag", "how", "before", "after", "score")
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.checks import choice
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.forecasting import predict
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.precision import partial_correlations
-from shiftwatch.batch.panel import Name
-from shiftwatch.batch.parallel import serial_blas
 from shiftwatch.batch.result import Result
+from shiftwatch.data.checks import choice
+from shiftwatch.data.panel import Name
+from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.design import Floats
 
 KINDS = ("granger", "contemporaneous", "long-run")
 EDGE_FIELDS = ("network", "source", "target", "weight", "lag", "score")

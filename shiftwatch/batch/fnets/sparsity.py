@@ -5,9 +5,9 @@ from math import inf
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
-from shiftwatch.batch.parallel import parallel_map
 from shiftwatch.kernels.dantzig import least_l1
+from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.design import Floats
 
 ROWS_A_TASK = 16
 LOOSEN = 1.25

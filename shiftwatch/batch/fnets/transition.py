@@ -5,12 +5,12 @@ from math import inf, lgamma, log, sqrt
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.fnets.adjustment import Moments
 from shiftwatch.batch.fnets.evidence import Equations
 from shiftwatch.batch.fnets.sparsity import adaptive_threshold, dantzig, definite, descend, in_parts
-from shiftwatch.batch.parallel import with_progress
 from shiftwatch.kernels.lasso import lasso_rows
+from shiftwatch.parallel import with_progress
+from shiftwatch.stats.design import Floats
 
 PENALTY_SHARES = np.geomspace(1.0, 1e-3, 31)
 SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-3, 1e-7

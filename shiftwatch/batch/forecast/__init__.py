@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.checks import change_rows, choice, fraction
-from shiftwatch.batch.design import Floats, as_panels
 from shiftwatch.batch.forecast.model import Changes, Fit, Sample
 from shiftwatch.batch.forecast.networks import NETWORK_MODELS, network_outlook
 from shiftwatch.batch.forecast.options import MODELS, WEIGHTS, Options, check_horizon
 from shiftwatch.batch.forecast.result import Forecast
-from shiftwatch.batch.panel import Panel, as_panel
-from shiftwatch.batch.parallel import serial_blas
+from shiftwatch.data.checks import change_rows, choice, fraction
+from shiftwatch.data.panel import Panel, as_panel, as_panels
 from shiftwatch.errors import InputError
+from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.design import Floats
 
 
 @serial_blas()

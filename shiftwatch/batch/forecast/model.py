@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats, informative_columns
-from shiftwatch.batch.factors import factors_with_gaps, principal_factors, resolve_factors
 from shiftwatch.batch.forecast.options import MOST_COLUMNS, Options
 from shiftwatch.batch.forecast.recursion import joint_system, own_parts, run_ahead
 from shiftwatch.batch.forecast.series import Series
 from shiftwatch.batch.forecast.weighting import WeightedFits
-from shiftwatch.batch.lags import choose_order
 from shiftwatch.batch.mosum.detect import detect
 from shiftwatch.batch.mosum.options import Options as ScanOptions
 from shiftwatch.errors import InputError
+from shiftwatch.stats.design import Floats, informative_columns
+from shiftwatch.stats.factors import factors_with_gaps, principal_factors, resolve_factors
+from shiftwatch.stats.lags import choose_order
 
 ROWS_PER_CHOSEN_FACTOR = 10
 # Counting is cubic in the channels, and a factor too weak to show in this many adds little to a forecast.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from shiftwatch.batch.design import fill_gaps
 from shiftwatch.batch.forecast.model import Changes, Outlook, Sample
 from shiftwatch.batch.forecast.weighting import scheme_weights
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
+from shiftwatch.stats.design import fill_gaps
 
 NETWORK_MODELS = ("fnets", "fnets-unrestricted")
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from shiftwatch.batch.checks import choice, whole
-from shiftwatch.batch.factors import CRITERIA
-from shiftwatch.batch.panel import Panel
+from shiftwatch.data.checks import choice, whole
+from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
+from shiftwatch.stats.factors import CRITERIA
 
 SCHEMES = ("expanding", "current", "linear", "robust", "rolling")
 WEIGHTS = ("auto", *SCHEMES)

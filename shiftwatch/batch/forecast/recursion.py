@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats, complete_rows
 from shiftwatch.batch.forecast.weighting import Equations
-from shiftwatch.batch.lags import companion, stabilised
+from shiftwatch.stats.design import Floats, complete_rows
+from shiftwatch.stats.lags import companion, stabilised
 
 RAGGED_ROWS = 50
 # A channel's own mean or memory counts only as far as its squared t-statistic passes this.

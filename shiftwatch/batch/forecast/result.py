@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.batch.design import Floats
-from shiftwatch.batch.panel import Name, Panel
 from shiftwatch.batch.result import Result
+from shiftwatch.data.panel import Name, Panel
+from shiftwatch.stats.design import Floats
 
 ROWS_THAT_SHOW_THE_CALENDAR = 30
 

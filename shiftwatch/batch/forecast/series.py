@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from shiftwatch.batch.design import Floats, fill_gaps
 from shiftwatch.batch.forecast.options import Options
-from shiftwatch.batch.gaps import cleaned
+from shiftwatch.stats.design import Floats, fill_gaps
+from shiftwatch.stats.gaps import cleaned
 
 # Beyond these, steps and sums would overflow. A larger value is a sensor's marker, and counts as missing.
 LARGEST_VALUE = 1e300

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats, complete_rows
 from shiftwatch.batch.forecast.options import SCHEMES
-from shiftwatch.batch.lags import model_rows
 from shiftwatch.kernels.autoregression import walk_forward
+from shiftwatch.stats.design import Floats, complete_rows
+from shiftwatch.stats.lags import model_rows
 
 SCORED_ROWS = 150
 DISCOUNT = 0.98

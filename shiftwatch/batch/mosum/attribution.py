@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from shiftwatch.batch.design import Floats, solve_gram
+from shiftwatch.stats.design import Floats, solve_gram
 
 FALSE_MENTIONS = 0.05
 MOST_NAMED = 20

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
-from shiftwatch.batch.lags import choose_order
 from shiftwatch.batch.mosum.model import Mask, Model, build_model, check_size, over_lags
 from shiftwatch.batch.mosum.options import Options
 from shiftwatch.batch.mosum.refine import Located, refine, unrefined
 from shiftwatch.batch.mosum.scan import Scanner, choose_bandwidths, merge_scales, thesis_bandwidth
 from shiftwatch.batch.mosum.threshold import confirming_levels, thresholds
-from shiftwatch.batch.parallel import parallel_map
 from shiftwatch.errors import InputError
+from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.design import Floats
+from shiftwatch.stats.lags import choose_order
 
 # Below this many values, starting threads takes longer than the scans.
 THREADED_VALUES = 100_000

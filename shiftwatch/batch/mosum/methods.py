@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.checks import choice
-from shiftwatch.batch.design import Floats, informative_columns, standardise
-from shiftwatch.batch.factors import factors_with_gaps, principal_factors, resolve_factors
-from shiftwatch.batch.gaps import cleaned, without_spikes
 from shiftwatch.batch.mosum.attribution import changed_effects, changed_equations
 from shiftwatch.batch.mosum.detect import Detection, detect
 from shiftwatch.batch.mosum.model import Mask, as_mask, check_size
 from shiftwatch.batch.mosum.options import OPTIONS, Options
 from shiftwatch.batch.mosum.result import as_segmentation, nothing_varies
-from shiftwatch.batch.panel import Name, Panel
 from shiftwatch.batch.segmentation import Segmentation
+from shiftwatch.data.checks import choice
+from shiftwatch.data.panel import Name, Panel
 from shiftwatch.errors import InputError
+from shiftwatch.stats.design import Floats, informative_columns, standardise
+from shiftwatch.stats.factors import factors_with_gaps, principal_factors, resolve_factors
+from shiftwatch.stats.gaps import cleaned, without_spikes
 
 DETECTORS = ("wald", "score")
 FACTOR_OPTIONS = tuple(name for name in OPTIONS if name not in ("restrict", "project"))

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.batch.design import Floats, complete_rows, independent_columns
-from shiftwatch.batch.lags import model_rows
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.gram import fit
+from shiftwatch.stats.design import Floats, complete_rows, independent_columns
+from shiftwatch.stats.lags import model_rows
 
 Mask = NDArray[np.bool_]
 

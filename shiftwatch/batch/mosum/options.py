@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from shiftwatch.batch.checks import choice, flag, fraction, positive, whole, wholes
+from shiftwatch.data.checks import choice, flag, fraction, positive, whole, wholes
 from shiftwatch.errors import InputError
 
 ESTIMATORS = ("product", "direct")

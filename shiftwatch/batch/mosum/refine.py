@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.mosum.model import Mask, Model
 from shiftwatch.batch.mosum.scan import Candidate
 from shiftwatch.kernels.gram import add_residual_scatter, fit
 from shiftwatch.kernels.mosum import split_gains
+from shiftwatch.stats.design import Floats
 
 # The 95% point of the best split's gain over the true one: -2 log(1 - sqrt(0.95)).
 INTERVAL_GAIN = 7.35

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from shiftwatch.batch.design import INTERCEPT, Floats, fit_segments, lag_names, standardise
-from shiftwatch.batch.gaps import without_spikes
-from shiftwatch.batch.lags import lagged_model
 from shiftwatch.batch.mosum.detect import Detection
 from shiftwatch.batch.mosum.model import Mask, over_lags
-from shiftwatch.batch.panel import Name, Panel
-from shiftwatch.batch.segmentation import Segment, Segmentation
+from shiftwatch.batch.segmentation import Segment, Segmentation, fit_segments
+from shiftwatch.data.panel import Name, Panel
+from shiftwatch.stats.design import INTERCEPT, Floats, lag_names, standardise
+from shiftwatch.stats.gaps import without_spikes
+from shiftwatch.stats.lags import lagged_model
 
 
 def as_segmentation(

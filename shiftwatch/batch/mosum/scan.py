@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.mosum.model import Mask, Model
 from shiftwatch.batch.mosum.options import Options
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.mosum import direct_scan, product_scan
+from shiftwatch.stats.design import Floats
 
 DEFAULT_ETA = 0.5
 # A coarser bandwidth adds a change only this many of its bandwidths away from the others: the thesis's pi.

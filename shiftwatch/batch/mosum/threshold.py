@@ -6,13 +6,13 @@ from math import ceil, lgamma, log, log1p, sqrt
 import numpy as np
 from scipy.special import betaincinv, chdtrc
 
-from shiftwatch.batch.design import Floats
-from shiftwatch.batch.lags import largest_root, stabilised
 from shiftwatch.batch.mosum.model import Model, build_model
 from shiftwatch.batch.mosum.scan import Scanner
-from shiftwatch.batch.parallel import parallel_map
-from shiftwatch.batch.thresholds import crossing_rate, level_for
 from shiftwatch.kernels.autoregression import run_var
+from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.design import Floats
+from shiftwatch.stats.lags import largest_root, stabilised
+from shiftwatch.stats.thresholds import crossing_rate, level_for
 
 BURN_IN = 100
 # Fits to a series that wanders for longer than a window differ by this much more than chi-square says.

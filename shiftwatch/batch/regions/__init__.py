@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.checks import fraction, positive, whole
-from shiftwatch.batch.design import Floats, standardise
-from shiftwatch.batch.intervals import brownian_margin, walk_margin
-from shiftwatch.batch.panel import as_floats
-from shiftwatch.batch.parallel import serial_blas
 from shiftwatch.batch.regions.field import as_field
 from shiftwatch.batch.regions.noise import clip_spikes, covariance_of, noise_levels
 from shiftwatch.batch.regions.quartering import Quartering, Tables, quarter
 from shiftwatch.batch.regions.result import Region, Regions
+from shiftwatch.data.checks import fraction, positive, whole
+from shiftwatch.data.panel import as_floats
 from shiftwatch.errors import InputError
+from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.design import Floats, standardise
+from shiftwatch.stats.intervals import brownian_margin, walk_margin
 
 LEAST_NOISE = 1e-5  # of a channel's spread, so that rounding in the tables is never taken for a jump
 REFIT_BELOW = 0.5

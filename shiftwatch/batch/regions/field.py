@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats, standardise
-from shiftwatch.batch.panel import Name, Panel, as_floats
+from shiftwatch.data.panel import Name, Panel, as_floats
 from shiftwatch.errors import InputError
+from shiftwatch.stats.design import Floats, standardise
 
 MOST_VALUES = 40_000_000
 MOST_CHANNELS = 2000

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
+from shiftwatch.stats.design import Floats
 
 FEWEST_BLOCKS = 30
 TILE = 16

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from shiftwatch.batch.design import Floats
-from shiftwatch.batch.parallel import parallel_map
 from shiftwatch.kernels.jit import Ints
 from shiftwatch.kernels.quadrants import best_cuts, wrong_side_losses
+from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.design import Floats
 
 BOXES_A_TASK = 64
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from shiftwatch.batch.design import Floats
 from shiftwatch.batch.regions.field import Field
 from shiftwatch.batch.result import Result
 from shiftwatch.kernels.jit import Ints
+from shiftwatch.stats.design import Floats
 
 Span = tuple[int, int]
 

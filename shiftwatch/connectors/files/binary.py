@@ -7,7 +7,6 @@ from datetime import date, time, timedelta
 from itertools import chain, islice
 from typing import IO, Any
 
-from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files.layout import find_layout, is_blank, is_comment
 from shiftwatch.connectors.files.names import fold
 from shiftwatch.connectors.files.options import ReadOptions
@@ -21,6 +20,7 @@ from shiftwatch.connectors.files.sheet import (
     check_width,
     sample_size,
 )
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 

@@ -11,7 +11,7 @@ from shiftwatch.connectors.files.columns import Known
 from shiftwatch.errors import StateError
 from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.keyed import Keyed
-from shiftwatch.stream.state import MAGIC, pack, unpack
+from shiftwatch.stream.state.container import MAGIC, pack, unpack
 from shiftwatch.writing import write_whole
 
 KIND = "watch run"

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files import binary, delimited, jsonrows
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import NoRows, Sheet
 from shiftwatch.connectors.files.source import CHUNK, GZIP, Chunks, Input, gunzip, peek
 from shiftwatch.connectors.files.text import Lines, find_encoding, refuse_long_lines, to_utf8, whole_lines
 from shiftwatch.connectors.files.times import NUMERIC_DATE
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 MAX_HEAD = 2 * CHUNK

@@ -9,10 +9,10 @@ from typing import Any
 
 import orjson
 
-from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files.names import fold
 from shiftwatch.connectors.files.sheet import Block, NoRows, Sheet, Wanted, check_width, sample_size
 from shiftwatch.connectors.files.text import Lines, top_of
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 MAX_DEPTH = 32

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from shiftwatch.batch.panel import Name
 from shiftwatch.connectors.files.numbers import NumberStyle
 from shiftwatch.connectors.files.times import TimeStyle
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 MAX_COLUMNS = 10_000

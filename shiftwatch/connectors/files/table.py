@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.batch.panel import Name, Panel
 from shiftwatch.connectors.files.columns import TOTALS, Known, Planner, as_text, join_time
 from shiftwatch.connectors.files.formats import Opener
 from shiftwatch.connectors.files.names import listed
@@ -17,6 +16,7 @@ from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import Block, NoRows
 from shiftwatch.connectors.files.source import Chunks, Input
 from shiftwatch.connectors.files.timeline import Timeline, reverse, runs_backwards
+from shiftwatch.data.panel import Name, Panel
 from shiftwatch.errors import InputError
 
 MAX_KEY = 256

@@ -16,7 +16,7 @@ from shiftwatch.connectors.kafka.key import Key
 from shiftwatch.connectors.kafka.records import Layout, shared_shape
 from shiftwatch.connectors.metrics import KeyStats
 from shiftwatch.stream.feed import Feed
-from shiftwatch.stream.state import pack, unpack
+from shiftwatch.stream.state.container import pack, unpack
 
 VERSION = 1
 CHUNK_BYTES = 256 * 1024

@@ -12,7 +12,7 @@ from shiftwatch.report.picture import COLOURS, SERIES, Curve, Mark, Picture, Sec
 from shiftwatch.report.wording import chosen, counted, named, readable, told_apart
 
 if TYPE_CHECKING:
-    from shiftwatch.batch.backtest import Backtest
+    from shiftwatch.batch.forecast.backtest import Backtest
     from shiftwatch.batch.forecast.result import Forecast
 
 FEWEST_ROWS_IN_VIEW = 60
@@ -81,7 +81,7 @@ def _steps(result: "Forecast") -> Iterator[dict[str, str]]:
 
 
 def describe_backtest(result: "Backtest") -> Picture:
-    from shiftwatch.batch.backtest import NAIVE
+    from shiftwatch.batch.forecast.backtest import NAIVE
 
     data, losses, records = result.data, result.losses, result.records()
     names = data.names[:MOST_CHANNELS]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.panel import Name
+from shiftwatch.data.panel import Name
 from shiftwatch.report.condense import MOST_VALUES, Buckets, changed_first, channels_note, drawable
 from shiftwatch.report.describe.tables import (
     MOST_LINES,
@@ -18,9 +18,9 @@ from shiftwatch.report.describe.tables import (
     sentences,
 )
 from shiftwatch.report.picture import COLOURS, Curve, Mark, Picture, Section, Strip, Timeline
+from shiftwatch.report.recording import MAX_TRACES, Recording
 from shiftwatch.report.wording import counted, named, printable
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.recording import MAX_TRACES, Recording
 
 Step = Mapping[str, Any]
 

@@ -7,9 +7,8 @@ from math import isfinite, log
 
 import numpy as np
 
-from shiftwatch.batch.design import INTERCEPT, standardise
-from shiftwatch.batch.panel import Name
 from shiftwatch.batch.segmentation import Segmentation
+from shiftwatch.data.panel import Name
 from shiftwatch.report.condense import MOST_CHANNELS, Buckets, changed_first, channels_note, drawable
 from shiftwatch.report.describe.tables import (
     MOST_LINES,
@@ -22,6 +21,7 @@ from shiftwatch.report.describe.tables import (
 )
 from shiftwatch.report.picture import COLOURS, Curve, Floats, Mark, Picture, Section, Strip, Timeline
 from shiftwatch.report.wording import chosen, counted, named, printable
+from shiftwatch.stats.design import INTERCEPT, standardise
 
 LINE = ("level", "slope")
 MOST_FITTED_PIECES = 20_000

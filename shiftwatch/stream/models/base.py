@@ -4,11 +4,11 @@ from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
 
-from shiftwatch.batch.panel import Name
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.memory import LAGS
-from shiftwatch.stream.layout import Layout, own_families
+from shiftwatch.stream.detect.families import Layout, own_families
 from shiftwatch.stream.settings import Settings
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from shiftwatch.batch.panel import Name
+from shiftwatch.data.panel import Name
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.stream.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
+from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.base import Evidence, Moved
 from shiftwatch.stream.models.panel import LOADINGS, MOST_FACTORS, FactorPanel, factor_name
 from shiftwatch.stream.models.var import order_of
-from shiftwatch.stream.summaries import finite
+from shiftwatch.stream.refine.effect_sizes import finite
 
 
 class Factor(FactorPanel):

@@ -4,11 +4,11 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.memory import LAGS
-from shiftwatch.stream.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
+from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.base import Moved
 from shiftwatch.stream.models.panel import LOADINGS, MOST_FACTORS, FactorPanel, factor_name
 from shiftwatch.stream.models.regression import Regression
-from shiftwatch.stream.summaries import finite
+from shiftwatch.stream.refine.effect_sizes import finite
 
 
 class FactorRegression(FactorPanel, Regression):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.batch.design import least_squares
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.lasso import lasso
-from shiftwatch.stream.engine import robust_scale
+from shiftwatch.stats.design import least_squares
+from shiftwatch.stream.detect.engine import robust_scale
 
 Solver = Callable[[Floats, Floats], Floats]
 

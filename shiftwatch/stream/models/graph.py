@@ -5,13 +5,13 @@ The product of two channels' residuals is the score of their entry in the precis
 
 import numpy as np
 
-from shiftwatch.batch.design import least_squares
 from shiftwatch.kernels.jit import Floats, Ints
-from shiftwatch.stream.layout import Layout, own_families, with_products
+from shiftwatch.stats.design import least_squares
+from shiftwatch.stream.detect.families import Layout, own_families, with_products
 from shiftwatch.stream.models.base import Evidence, Moved
 from shiftwatch.stream.models.fits import SPIKE, scaled_lasso
 from shiftwatch.stream.models.linear import Linear
-from shiftwatch.stream.summaries import finite
+from shiftwatch.stream.refine.effect_sizes import finite
 
 
 class Graph(Linear):

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shiftwatch.batch.design import lagged, least_squares
-from shiftwatch.batch.parallel import serial_blas
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.linear import linear_residuals
-from shiftwatch.stream.engine import robust_scale
+from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.design import lagged, least_squares
+from shiftwatch.stream.detect.engine import robust_scale
 from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.models.fits import Shift, find_shift, fit_robustly, leverage_of_move
-from shiftwatch.stream.summaries import finite
+from shiftwatch.stream.refine.effect_sizes import finite
 
 JUMP, JUMP_ROWS = 7.0, 8  # in deviations of the noise, and how long before a window it may come
 MOST_EQUATIONS = 50  # a change is described in at most this many

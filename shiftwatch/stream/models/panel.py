@@ -4,15 +4,15 @@ from math import sqrt
 
 import numpy as np
 
-from shiftwatch.batch.factors import resolve_factors
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.pca import CLIP, track_factors
-from shiftwatch.stream.engine import robust_scale
-from shiftwatch.stream.layout import all_pairs
+from shiftwatch.stats.factors import resolve_factors
+from shiftwatch.stream.detect.engine import robust_scale
+from shiftwatch.stream.detect.families import all_pairs
 from shiftwatch.stream.models.base import Evidence, Moved
 from shiftwatch.stream.models.linear import Linear, unflatter
-from shiftwatch.stream.summaries import finite
+from shiftwatch.stream.refine.effect_sizes import finite
 
 LOADINGS = "loadings"
 MOST_FACTORS = 10

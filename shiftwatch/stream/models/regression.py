@@ -1,8 +1,8 @@
 """`model="regression"`: how y depends on the channels (Owens's thesis, chapter 4)."""
 
-from shiftwatch.batch.panel import Name
+from shiftwatch.data.panel import Name
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.stream.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
+from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.models.linear import Linear
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.linear import sliding_contrast
-from shiftwatch.stream.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
+from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.fits import scaled_lasso
 from shiftwatch.stream.models.regression import Regression
 

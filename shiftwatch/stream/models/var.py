@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from shiftwatch.batch.lags import choose_order
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.stream.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
+from shiftwatch.stats.lags import choose_order
+from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.base import Moved
 from shiftwatch.stream.models.fits import SPIKE
 from shiftwatch.stream.models.linear import Linear
-from shiftwatch.stream.summaries import finite
+from shiftwatch.stream.refine.effect_sizes import finite
 
 MOST_REGRESSORS = 200
 

@@ -12,7 +12,7 @@ from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.records import Layout
 from shiftwatch.connectors.metrics import KeyStats
 from shiftwatch.stream.feed import Feed
-from shiftwatch.stream.state import pack
+from shiftwatch.stream.state.container import pack
 
 # Monitors and forecasters have formats and fixtures of their own. Here they are just bytes.
 PARTS = {"monitor": bytes(range(256)), "forecaster": b"weights"}

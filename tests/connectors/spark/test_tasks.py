@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from shiftwatch import Monitor, StateError
-from shiftwatch.connectors.spark_tasks import NO_INTEGER, Plan, advance_key, load, replay_partition
-from shiftwatch.stream.state import pack, unpack
+from shiftwatch.connectors.spark.tasks import NO_INTEGER, Plan, advance_key, load, replay_partition
+from shiftwatch.stream.state.container import pack, unpack
 from tests.connectors.spark.readings import ROWS, alone, feed, parsed
 
 TABLE = feed(0)

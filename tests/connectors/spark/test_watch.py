@@ -78,7 +78,7 @@ def test_ties_fall_the_same_way_whatever_the_order_of_the_input(spark, watch):
 
 
 def test_every_kind_of_time_comes_back_as_it_went(spark, tmp_path):
-    from shiftwatch.connectors.spark_columns import Columns
+    from shiftwatch.connectors.spark.columns import Columns
 
     skipped_hour = datetime(2025, 3, 9, 2, 30, 0, 1)
     given = {

@@ -4,7 +4,7 @@ from sklearn.linear_model import Lasso
 
 from shiftwatch.kernels.live.linear import linear_residuals, sliding_contrast
 from shiftwatch.kernels.live.pca import track_factors
-from shiftwatch.stream.preparation import Preparation
+from shiftwatch.stream.prepare.transforms import Preparation
 from shiftwatch.stream.settings import Settings
 
 

@@ -1,0 +1,1 @@
+"""Changes in sparse linear models: MOSEG and TBFL, and the model and refinement that they share."""

@@ -1,0 +1,127 @@
+"""Whether a step or turn is more than dependent noise, a steady trend or a smooth curve would give."""
+
+from collections.abc import Sequence
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch.kernels import trend
+from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.kernels.trend import CUBIC, FLAT, KINK, LINE, LINE_AND_STEP, SOFT_STEP, STEP, TWO_LINES
+from shiftwatch.stats.pruning import correlation_traces, pooled_surprise
+
+# The longer side of a change is cut to this many times the shorter: rows further off say little about it.
+LONGEST_RATIO = 8
+LEAST_REACH = 128
+# In deviance: the price of one more term, and what is added to the threshold for any noise and for the
+# most persistent. The last two come from simulations without a change.
+TERM_PRICE = 4.0
+ALLOWANCE = 2.0
+PERSISTENCE_ALLOWANCE = 4.0
+
+
+class Verdict(NamedTuple):
+    """`support` is the deviance to spare beyond `needed`. The arrays have one entry for each channel."""
+
+    support: float
+    needed: float
+    evidence: Floats
+    noise: Floats
+
+
+class CurveFits(NamedTuple):
+    """Arrays of `[curve, channel]`: see `kernels.trend.fit_curves`."""
+
+    deviance: Floats
+    squares: Floats
+    noise: Floats
+    persistence: Floats
+
+
+def curve_fits(values: Floats, start: int, change: int, stop: int) -> CurveFits:
+    fits = np.zeros((4, len(trend.TERMS), len(values)))
+    fits[trend.NOISE] = 1.0  # stays so in a channel with too few values
+    trend.fit_curves(values, start, change, stop, fits)
+    return CurveFits(*fits)
+
+
+def large_gain(rows: int) -> float:
+    """The fall in a standardised series' sum of squares that makes a change one of its main features."""
+    return max(2 * log(rows), 0.02 * rows)
+
+
+class Judge:
+    """Tests changes in `values[channel, row]`. An `erratic` channel needs twice the evidence."""
+
+    def __init__(self, values: Floats, rows: int, alpha: float, slopes: bool, erratic: Sequence[int]) -> None:
+        self.values, self.rows, self.alpha, self.slopes = values, rows, alpha, slopes
+        self.caution = np.ones(len(values))
+        self.caution[list(erratic)] = 2.0
+
+    def verdict(self, start: int, change: int, stop: int) -> Verdict:
+        reach = max(LONGEST_RATIO * min(change - start, stop - change), LEAST_REACH)
+        start, stop = max(start, change - reach), min(stop, change + reach)
+        channels, fits = len(self.values), curve_fits(self.values, start, change, stop)
+        places = self.rows * (1 / (change - start) + 1 / (stop - change))
+        level = 2 * log(places / self.alpha) + ALLOWANCE
+        level += 4 * log(
+            max(level / 15, 1)
+        )  # a high level is crossed more often than its tail alone suggests
+        needed = (
+            level + 2 * log(channels) + PERSISTENCE_ALLOWANCE * fits.persistence[LINE] ** 2
+        ) * self.caution
+
+        # A line fits three quarters of a step, so a step need only beat it by a little.
+        step = np.minimum(fits.deviance[STEP], fits.deviance[SOFT_STEP] + 1)
+        beyond_line = fits.deviance[LINE] - step
+        margin = np.minimum(fits.deviance[FLAT] - step - needed, beyond_line - TERM_PRICE / 2)
+        noise = fits.noise[STEP]
+        if self.slopes:
+            noise = np.minimum(noise, fits.noise[TWO_LINES])
+            margin = np.maximum(margin, _plain_step(fits, needed))
+            worth = _worth(fits, large_gain(self.rows), noise, needed, margin > 0)
+            margin = np.minimum(np.maximum(margin, _bend(fits) - needed), worth)
+        support = float(margin.max())
+        if support < 0 and channels > 1 and beyond_line.sum() > TERM_PRICE:
+            joint = 2 * self._joint_surprise(start, stop, fits)
+            support = max(support, joint - level * float(self.caution.mean()) - TERM_PRICE)
+        return Verdict(support, level, np.maximum(margin + needed, 0.0), noise)
+
+    def _joint_surprise(self, start: int, stop: int, fits: CurveFits) -> float:
+        """The evidence of small steps in many channels, which counts for less the more they move together."""
+        width = max((stop - start) // (2 * trend.CELLS), 1)
+        window = self.values[:, start : stop - (stop - start) % width].reshape(len(self.values), -1, width)
+        with np.errstate(invalid="ignore"):
+            cells = np.nansum(window, axis=2) / (~np.isnan(window)).sum(axis=2)
+        moves = np.nan_to_num(np.diff(cells).T)
+        steps = fits.deviance[FLAT] - fits.deviance[STEP]
+        if not (count := int(np.count_nonzero(steps))):
+            return 0.0
+        second, third = correlation_traces(moves)
+        return pooled_surprise(steps.sum(), count, max(second, count), max(third, count))
+
+
+def _plain_step(fits: CurveFits, needed: Floats) -> Floats:
+    """Positive for a step that dwarfs the noise on both sides, even if it takes a few rows."""
+    gains = (fits.squares[[FLAT, LINE]] - fits.squares[SOFT_STEP]) / fits.noise[SOFT_STEP]
+    return np.minimum(gains[0] - 2 * needed, gains[1] - TERM_PRICE)
+
+
+def _bend(fits: CurveFits) -> Floats:
+    """The deviance that a line loses by stepping, turning or both."""
+    one_term = np.minimum(fits.deviance[LINE_AND_STEP], fits.deviance[KINK])
+    return fits.deviance[LINE] - np.minimum(one_term, fits.deviance[TWO_LINES] + TERM_PRICE)
+
+
+def _worth(fits: CurveFits, large: float, noise: Floats, needed: Floats, is_step: Bools) -> Floats:
+    """Positive where a change is large or else abrupt. Any smooth curve has small turns that are neither."""
+    squares = fits.squares
+    step = np.minimum(squares[STEP], squares[SOFT_STEP])
+    gain = np.maximum(squares[LINE] - squares[TWO_LINES], (squares[FLAT] - step) * (step < squares[LINE]))
+    beyond_curve = (squares[CUBIC] - np.minimum(step, squares[TWO_LINES])) / np.minimum(
+        fits.noise[CUBIC], noise
+    )
+    is_large = np.minimum(gain - large, beyond_curve + TERM_PRICE * is_step)
+    is_abrupt = np.minimum(gain / noise - needed, beyond_curve - TERM_PRICE * ~is_step)
+    return np.maximum(is_large, is_abrupt)

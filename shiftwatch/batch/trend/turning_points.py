@@ -1,0 +1,112 @@
+"""The main turns of erratic series, such as prices, which have no steady noise to test a change against."""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from shiftwatch.batch.trend.cleaning import normal_scores
+from shiftwatch.batch.trend.search import INTERVAL_FALL, shortest_segment
+from shiftwatch.batch.trend.significance import curve_fits, large_gain
+from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.trend import CUBIC, TWO_LINES, split_gains
+from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.design import fill_gaps, lagged, least_squares, with_intercept
+from shiftwatch.stats.pruning import with_neighbours
+
+# A series wanders if its rows are worth fewer independent ones than this.
+WANDERING_ROWS = 15
+# A shorter series cannot show that its moves are steady. It is erratic if it wanders far.
+SHORT_SERIES = 80
+SHORT_WANDERING_ROWS = 5
+MOST_CELLS = 1000
+
+
+class Turn(NamedTuple):
+    """`gains` holds the gain of each split from row `start` on, where 1 is the price of a turn."""
+
+    change: int
+    interval: tuple[int, int]
+    channels: list[int]
+    start: int
+    gains: Floats
+
+
+def erratic_channels(values: Floats, alpha: float) -> list[int]:
+    """Those of `values[channel, row]` that are erratic, unless they are too few to be more than chance."""
+    flags = parallel_map(lambda series: _is_erratic(series[~np.isnan(series)], alpha / len(values)), values)
+    return np.flatnonzero(flags).tolist() if 4 * sum(flags) >= len(flags) else []
+
+
+def _is_erratic(values: Floats, alpha: float) -> bool:
+    """Whether the series wanders, in moves whose size or direction varies as a random walk's does not."""
+    if len(values) < 8 or values.var() < 1e-9:
+        return False
+    moves = np.diff(values)
+    rho = max(1 - np.mean(moves**2) / (2 * values.var()), 0.0)
+    independent_rows = len(values) * (1 - rho) / (1 + rho)
+    if len(values) < SHORT_SERIES:
+        return bool(independent_rows < SHORT_WANDERING_ROWS)
+    if independent_rows > WANDERING_ROWS:
+        return False
+    lags = with_intercept(lagged(values[:, None], 3))
+    shocks = values[3:] - lags @ least_squares(lags, values[3:, None])[0]
+    return min(_steadiness(moves), _steadiness(np.abs(shocks))) < alpha / 2
+
+
+def _steadiness(values: Floats) -> float:
+    """The p-value of a rank test that every stretch of the values is like the others."""
+    scores = normal_scores(values.round(9))
+    stretches = np.array_split(scores - scores.mean(), min(round(0.7 * len(scores) ** 0.5), 30))
+    between = sum(stretch.sum() ** 2 / len(stretch) for stretch in stretches)
+    return float(chdtrc(len(stretches) - 1, between / max(scores.var(), 1e-9)))
+
+
+def main_turns(values: Floats) -> list[Turn]:
+    """Of standardised `values[channel, row]`: the changes of the best description by a few straight lines."""
+    channels, rows = values.shape
+    price, slope_price = large_gain(rows) * channels**0.75, large_gain(rows) / 3
+    width, shortest = -(-rows // MOST_CELLS), shortest_segment(rows)
+    cells = fill_gaps(values.T)[: rows // width * width].reshape(-1, width, channels).mean(axis=1)
+    changes = [k * width for k in best_partition(cells, price / width, slope_price / width, shortest)]
+    turns = []
+    for start, change, stop in with_neighbours(changes, rows):
+        fits = curve_fits(values, start, change, stop)
+        if 2 * fits.squares[CUBIC].sum() < fits.squares[TWO_LINES].sum():
+            continue  # a smooth curve has no one place where it turns
+        gains = np.empty((channels, stop - start))
+        for c in range(channels):
+            split_gains(values[c : c + 1], np.ones(1), slope_price, start, stop, 1, gains[c])
+        total = (gains + 1).sum(axis=0)
+        low = change - start - width + 1
+        best = low + int(total[low : low + 2 * width - 1].argmax())
+        near = start + np.flatnonzero(
+            total >= total[best] - INTERVAL_FALL * min(fits.noise[TWO_LINES].mean(), 1)
+        )
+        order = np.argsort(-gains[:, best], kind="stable")
+        moved = [int(c) for c in order if gains[c, best] >= min(gains[:, best].max(), log(rows))]
+        turns.append(Turn(start + best, (max(int(near[0]), 1), int(near[-1])), moved, start, total / price))
+    return turns
+
+
+def best_partition(cells: Floats, price: float, slope_price: float, shortest: int) -> list[int]:
+    """The changes that minimise squared error plus their prices, exactly, by dynamic programming."""
+    n = len(cells)
+    zeros = np.zeros((1, cells.shape[1]))
+    sums, moments = (
+        np.vstack([zeros, np.cumsum(part, axis=0)]) for part in (cells, cells * np.arange(n)[:, None])
+    )
+    costs, previous = np.full(n + 1, np.inf), np.zeros(n + 1, dtype=np.int64)
+    costs[0] = 0.0
+    for stop in range(shortest, n + 1):
+        starts = np.arange(stop - shortest + 1)
+        length, total = (stop - starts)[:, None], sums[stop] - sums[starts]
+        tilt = moments[stop] - moments[starts] - total * (stop - (length + 1) / 2)
+        explained = total**2 / length + np.maximum(12 * tilt**2 / (length**3 - length) - slope_price, 0.0)
+        options = costs[starts] + price - explained.sum(axis=1)
+        previous[stop], costs[stop] = options.argmin(), options.min()
+    changes = [int(previous[n])]
+    while changes[-1]:
+        changes.append(int(previous[changes[-1]]))
+    return changes[-2::-1]

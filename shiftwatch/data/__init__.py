@@ -1,0 +1,1 @@
+"""Users' tables, rows, times and options, as checked arrays."""

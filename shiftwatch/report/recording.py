@@ -1,0 +1,188 @@
+"""What a run of a monitor looked like, in memory that does not grow with the run."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.batch.result import Result
+from shiftwatch.data.panel import Name, Panel
+from shiftwatch.report.excerpts import CloseUps
+from shiftwatch.stream.events import Event
+from shiftwatch.stream.monitor import Monitor
+
+MAX_BUCKETS = 8192
+MAX_CELLS = 500_000
+MAX_EVENTS = 10_000
+MAX_FORECASTS = 2_000
+MAX_TRACES = 50
+
+
+class Points(NamedTuple):
+    """Each point covers the rows from its own to the next one's."""
+
+    rows: NDArray[np.int64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    scores: NDArray[np.float64]
+    times: NDArray[Any] | None
+
+
+class Trace:
+    """One feed, in buckets of `stride` rows. When the buckets run out, each pair is merged into one.
+
+    Attributes
+    ----------
+    names, targets
+        The channels, and how many of the first are targets of a regression.
+    transform
+        What the monitor made of the values before it watched them: "diff", "log-return" or None.
+    rows, times
+        The first row of each bucket, and its time: datetime64, numbers, or None.
+    low, high
+        Buckets x channels: the least and greatest value, NaN where there is none. Equal while `stride` is 1.
+    scores
+        Each bucket's greatest score, where 1 is the threshold.
+    first, count
+        The first row, which is not 0 in a resumed run, and how many were seen.
+    """
+
+    def __init__(self, names: Sequence[Name], first: int = 0, cells: int = MAX_CELLS) -> None:
+        self.names, self.first, self.count, self.stride = tuple(names), first, 0, 1
+        self._most = min(MAX_BUCKETS, max(256, cells // len(names)))
+        # The least values, then the negated greatest ones and scores, so that one reduction serves all.
+        self._least = np.empty((0, 2 * len(names) + 1))
+        self.times: NDArray[Any] | None = None
+        self.transform: str | None = None
+        self.targets = 0
+        self._close_ups = CloseUps(len(names) + 1, cells)
+
+    @property
+    def rows(self) -> NDArray[np.int64]:
+        return self.first + self.stride * np.arange(len(self._least))
+
+    @property
+    def low(self) -> NDArray[np.float64]:
+        return self._least[:, : len(self.names)]
+
+    @property
+    def high(self) -> NDArray[np.float64]:
+        return -self._least[:, len(self.names) : -1]
+
+    @property
+    def scores(self) -> NDArray[np.float64]:
+        return -self._least[:, -1]
+
+    def add(
+        self, values: NDArray[np.float64], scores: NDArray[np.float64], times: NDArray[Any] | None
+    ) -> None:
+        while self.count + len(values) > self._most * self.stride:
+            self._least = np.fmin.reduceat(self._least, np.arange(0, len(self._least), 2))
+            self.times = None if self.times is None else self.times[::2]
+            self.stride *= 2
+        new = np.column_stack([values, -values, -scores])
+        rest = -self.count % self.stride
+        if rest and len(new):
+            self._least[-1] = np.fmin(self._least[-1], np.fmin.reduce(new[:rest]))
+        starts = np.arange(rest, len(new), self.stride)
+        if len(starts):
+            self._least = np.concatenate([self._least, np.fmin.reduceat(new, starts)])
+            if times is not None:
+                self.times = np.concatenate([times[:0] if self.times is None else self.times, times[starts]])
+        self.count += len(values)
+        self._close_ups.add(np.column_stack([values, scores]), times)
+
+    def keep_rows_near(self, row: int) -> None:
+        self._close_ups.want(row - self.first)
+
+    def points(self) -> Points:
+        """The buckets, with single rows in place of those whose rows were all kept."""
+        offsets, values, times = self._close_ups.kept()
+        sizes = np.diff(self.rows, append=self.first + self.count)
+        opened = np.bincount(offsets // self.stride, minlength=len(sizes)) == sizes
+        single = opened[offsets // self.stride]
+        order = np.argsort(np.concatenate([self.rows[~opened], self.first + offsets[single]]))
+        known = self.times if self.times is not None and len(self.times) == len(sizes) else None
+
+        def merged(of_buckets: NDArray[Any], of_rows: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate([of_buckets[~opened], of_rows[single]])[order]
+
+        return Points(
+            merged(self.rows, self.first + offsets),
+            merged(self.low, values[:, :-1]),
+            merged(self.high, values[:, :-1]),
+            merged(self.scores, values[:, -1]),
+            None if known is None or times is None else merged(known, times),
+        )
+
+
+class Recording(Result):
+    """The picture of a `watch` run.
+
+    Attributes
+    ----------
+    title
+        What was watched.
+    traces
+        A `Trace` for each of the first 50 keys. The key is None where the feed has none.
+    events, forecasts
+        The latest 10,000 events and 2,000 forecast records, each with its `key` where there is one.
+    alarms
+        How many alarms there were in all.
+    zone
+        `datetime.UTC` if the traces' datetime64 times are in UTC, and None if they have no zone.
+    """
+
+    def __init__(self, title: str = "", *, zoned: bool = False) -> None:
+        self.title, self.zone, self.alarms = title, UTC if zoned else None, 0
+        self.traces: dict[str | None, Trace] = {}
+        self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self.forecasts: deque[Mapping[str, Any]] = deque(maxlen=MAX_FORECASTS)
+
+    def trace(self, key: str | None, names: Sequence[Name], first: int) -> Trace | None:
+        """The key's trace, begun at row `first` if it is new; None if there is no room for it."""
+        if key not in self.traces and len(self.traces) < MAX_TRACES:
+            self.traces[key] = Trace(names, first, MAX_CELLS if key is None else MAX_CELLS // 20)
+        return self.traces.get(key)
+
+    def add_rows(self, key: str | None, monitor: Monitor, X: Panel, y: Panel | None) -> None:
+        """Keep the rows that the key's monitor has just taken."""
+        names = X.names if y is None else y.names + X.names
+        if trace := self.trace(key, names, monitor.rows - len(X)):
+            trace.transform = monitor.settings["transform"]
+            trace.targets = len(names) - len(X.names)
+            values = X.values if y is None else np.column_stack([y.values, X.values])
+            trace.add(values, monitor.scores, X.times)
+
+    def add(self, results: Iterable[Event | Mapping[str, Any]]) -> None:
+        for result in results:
+            if isinstance(result, Event):
+                self.events.append(result)
+                self.alarms += result.kind == "alarm"
+                if trace := self.traces.get(result.key):
+                    trace.keep_rows_near(result.change)
+            else:
+                self.forecasts.append(result)
+
+    @property
+    def changes(self) -> list[Event]:
+        """One event a change: the refined one, or the alarm while there is no other."""
+        return list({event.id: event for event in self.events}.values())
+
+    def to_frame(self) -> Any:
+        """A row for each event."""
+        import pandas as pd
+
+        always = [name for name in Event.__slots__ if name not in ("time", "change_time", "key", "terms")]
+        records = [{name: getattr(event, name) for name in event.to_dict()} for event in self.events]
+        return pd.DataFrame(records) if records else pd.DataFrame(columns=always)
+
+    def __repr__(self) -> str:
+        rows = sum(trace.count for trace in self.traces.values())
+        keys = f", keys={len(self.traces)}" if None not in self.traces and self.traces else ""
+        changes = [event.change for event in self.changes]
+        shown = ", ".join(map(str, changes[:10])) + ", ..." * (len(changes) > 10)
+        return f"Recording({self.title!r}, rows={rows}{keys}, changes=[{shown}])"

@@ -1,0 +1,1 @@
+"""The statistics that live and batch methods share."""

@@ -1,0 +1,83 @@
+"""Thresholds that spend the false-alarm budget."""
+
+from functools import lru_cache, partial
+from math import floor, log2, sqrt
+
+import numpy as np
+
+from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.memory import STEPS, Arrays
+from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.thresholds import crossing_rate, level_for
+from shiftwatch.stream.detect.families import Family, Layout
+
+# Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
+OVERLAP = 2.5
+CORRELATION_ROWS = 512
+SURGE_DEVIATIONS = 6.0
+
+
+@lru_cache(maxsize=4096)
+def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
+    """For each window, the level that its chi-square statistic crosses at an equal part of `rate`."""
+    rates = (partial(crossing_rate, freedom=freedom, window=w, step=w // STEPS) for w in windows)
+    return np.array([level_for(crossings, rate / len(windows), freedom) for crossings in rates])
+
+
+def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
+    windows = tuple(arrays.windows.tolist())
+    for f, family in enumerate(layout.families):
+        shortest, rate = arrays.families[f, 2], rate_of_test(family, budget) / family.size
+        arrays.limits[shortest:, f, 0] = 1 / thresholds(windows[shortest:], rate, 1.0)
+
+
+def set_dense_limits(
+    arrays: Arrays, layout: Layout, budget: float, scores: Floats, counts: Floats, lasting: Floats
+) -> None:
+    """From the fitted rows' `scores`, how many each component has, and the memory of its regressor."""
+    for f, family in enumerate(layout.families):
+        if family.size > 1:
+            used, members = slice(arrays.families[f, 2], None), family.members
+            windows, active = arrays.windows[used], np.count_nonzero(counts[members])
+            scale, freedom, surging = joint_law(scores[-CORRELATION_ROWS:, members], int(active))
+            levels = thresholds(tuple(windows.tolist()), rate_of_test(family, budget), freedom)
+            share = np.minimum(lasting[members].mean() / windows, 1)
+            surges = SURGE_DEVIATIONS * np.sqrt(surging * share)
+            arrays.limits[used, f, 2] = 1 / np.hypot(scale * (levels - freedom), surges)
+
+
+def rate_of_test(family: Family, budget: float) -> float:
+    """A family of several components splits its share between the sparse and the dense test."""
+    return OVERLAP * family.share / budget / min(family.size, 2)
+
+
+def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
+    """The scale and freedom of a chi-square that varies as the sum of the components' statistics does.
+
+    It has the sum's variance, and the tail of its strongest principal component. Nothing is inverted,
+    so duplicated channels, and more channels than rows, do no harm. The third number is the variance of
+    a row's sum of squares beyond that of normal scores, which is large where they share their volatility.
+    """
+    missing = np.isnan(scores)
+    if missing.any():
+        known = np.where(missing, 0.0, scores)
+        scores = np.where(missing, known.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1), scores)
+        scores = scores[~missing.all(axis=1)] if not missing.all() else scores
+    units = scores - scores.mean(axis=0)
+    sizes = np.sqrt(np.einsum("ij,ij->j", units, units))
+    units *= 1 / np.where(sizes > 1e-6, sizes, np.inf)
+    varying, rows = int((sizes > 1e-6).sum()), max(len(units) - 1, 1)
+    with serial_blas():
+        product = units.T @ units if units.shape[1] <= len(units) else units @ units.T
+        shared = max(np.vdot(product, product) - varying - varying * (varying - 1) / rows, 0.0)
+        squares, top = max(active, 1) + shared, 1.0
+        if shared > 4 * varying / rows:
+            # Noise lifts the largest eigenvalue, by a known amount (Baik and Silverstein).
+            middle = (np.linalg.eigvalsh(product)[-1] + 1 - varying / rows) / 2
+            top = middle + sqrt(max(middle * middle - (2 * middle - 1 + varying / rows), 0.0))
+    scale = max(top, squares / max(active, 1))
+    # On a grid, so that thresholds are cached.
+    freedom = 2 ** (floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8)
+    energies = rows * np.einsum("ij,ij->i", units, units)
+    surging = max(energies.var() - 2 * squares, 0.0)
+    return sqrt(squares / freedom), freedom, surging

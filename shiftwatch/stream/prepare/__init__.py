@@ -1,0 +1,1 @@
+"""From the values as they come to those that are watched."""

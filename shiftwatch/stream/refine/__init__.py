@@ -1,0 +1,1 @@
+"""From an alarm to its change point, channels and size."""

@@ -1,0 +1,129 @@
+"""The account of one change, in the user's rows, names and units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.stats.intervals import change_interval
+from shiftwatch.stream.detect.engine import Engine
+from shiftwatch.stream.detect.families import LEVEL, OWN_ASPECTS, SPREAD
+from shiftwatch.stream.models.base import Evidence, Model, Moved
+from shiftwatch.stream.refine.effect_sizes import before_and_after
+from shiftwatch.stream.refine.jumps import plain_jump, stuck_since
+from shiftwatch.stream.refine.localisation import (
+    LIKELIHOOD_RATIO_95,
+    PLAINLY_STRONGER,
+    Finding,
+    diagnose,
+    end_of_change,
+)
+
+FEWEST_BEFORE = 8
+LOOK_BACK = 128
+
+
+class Account(NamedTuple):
+    change: int
+    interval: tuple[int, int]
+    stop: int  # the new regime was seen up to this row
+    aspect: str
+    moved: list[Moved]
+    changed: Bools  # the residuals that may have changed
+    finding: Finding
+
+
+def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, window: int) -> Account:
+    """Explain the alarm that `window` raised at row `alarm`, with any rows that have come since."""
+    scores, latest = evidence.scores, max(alarm - evidence.first, 1)
+    length = int(engine.arrays.windows[window])
+    earliest = min(max(latest - 3 * length - LOOK_BACK, FEWEST_BEFORE), latest)
+    finding = diagnose(engine, scores[: latest + 1], window, earliest, latest)
+    if len(scores) > latest + 1:
+        stop = end_of_change(finding.project(scores), finding.split, latest + 1)
+        finding = diagnose(engine, scores, window, earliest, latest)
+        if stop < len(scores):
+            brief = diagnose(engine, scores[:stop], window, earliest, latest)
+            finding = brief if brief.strength > PLAINLY_STRONGER * finding.strength else finding
+    layout, aspect, stop = engine.layout, finding.family.aspect, finding.stop
+
+    if aspect in OWN_ASPECTS:
+        named = _in_order(model, finding)
+        aspect, split, interval, stop = _sharpen_own(engine, finding, evidence.residuals, named[0], latest)
+        moved = []
+        for residual in named:
+            values, channel = model.values_of(residual, evidence), engine.arrays.channels[residual]
+            sides = before_and_after(
+                aspect, values[:split], values[split:stop], channel["wanders"] or channel["slope"]
+            )
+            moved.append(Moved(model.name_of(residual), *sides))
+    else:
+        evidence = evidence.part(0, stop)
+        pairs = layout.pairs[finding.named - 3 * layout.residuals]
+        split, interval = _sharpen_joint(
+            model.losses(pairs, evidence, finding.split), finding, earliest, latest
+        )
+        moved = model.explain(pairs, evidence, split)
+
+    changed = np.zeros(layout.residuals, bool)
+    changed[layout.owners[finding.moved]] = True
+    if aspect == LEVEL and interval[0] < interval[1]:
+        # Short of a plain jump, a wandering channel follows its new level, and its fit learns from the move.
+        changed &= engine.arrays.channels["wanders"] == 0
+    first = evidence.first
+    return Account(
+        first + split,
+        (first + interval[0], first + interval[1]),
+        first + stop,
+        aspect,
+        moved,
+        changed,
+        finding,
+    )
+
+
+def _in_order(model: Model, finding: Finding) -> list[int]:
+    """The named residuals, strongest first. Equals go by name, not by the order of a dict's keys."""
+
+    def rank(component: int) -> tuple[float, bool, str | int]:
+        name = model.name_of(component % model.layout.residuals)
+        return -round(finding.statistics[component], 6), isinstance(name, str), name
+
+    return [component % model.layout.residuals for component in sorted(finding.named.tolist(), key=rank)]
+
+
+def _sharpen_own(
+    engine: Engine, finding: Finding, residuals: Floats, residual: int, latest: int
+) -> tuple[str, int, tuple[int, int], int]:
+    """The aspect, split, interval and stop. Ranks blur a jump or a stuck value that the values make plain."""
+    values, aspect = residuals[:, residual], finding.family.aspect
+    stuck = stuck_since(values[: finding.stop], engine.arrays.channels["stuck_after"][residual])
+    if stuck is not None and not 0 < stuck <= finding.interval[1] + 1:
+        stuck = None
+    # A wider spread makes jumps too, but they do not hold.
+    lasting = 3 if aspect == LEVEL else 8
+    jump = plain_jump(values, finding.interval[0] if stuck is None else stuck, latest, lasting)
+    if jump is not None and (aspect == LEVEL or len(values) - jump[0] >= 4):
+        return LEVEL, jump[0], (jump[0], jump[0]), max(jump[1], latest + 1)
+    if stuck is not None and stuck < latest and aspect == SPREAD:
+        # The value that it stuck at may have been a true one.
+        return SPREAD, stuck + 1, (stuck, stuck + 1), finding.stop
+    return aspect, finding.split, finding.interval, finding.stop
+
+
+def _sharpen_joint(
+    losses: Floats | None, finding: Finding, earliest: int, latest: int
+) -> tuple[int, tuple[int, int]]:
+    """The split of least loss, with a fit held fixed on each side: the second stage of MOSEG."""
+    if losses is None:
+        return finding.split, finding.interval
+    totals = np.concatenate([[0.0], np.cumsum(losses)])[earliest : latest + 1]
+    split = earliest + int(np.argmin(totals))
+    sides = (-losses[:split], losses[split:])
+    if min(side.mean() for side in sides) <= 0:
+        return finding.split, finding.interval
+    low = change_interval(split, sides[0].mean(), sides[0].var(), earliest, latest)[0]
+    high = change_interval(split, sides[1].mean(), sides[1].var(), earliest, latest)[1]
+    slack = LIKELIHOOD_RATIO_95 * max(side.var() / (4 * side.mean()) for side in sides)
+    near = earliest + np.flatnonzero(totals <= totals.min() + slack)
+    return split, (min(low, int(near[0])), max(high, int(near[-1])))
