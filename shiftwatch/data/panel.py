@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.data.frames import Columns, as_times, foreign_columns, is_pandas
+from shiftwatch.data.numbers import as_floats, has_huge
 from shiftwatch.errors import InputError
 
 Name = str | int
@@ -14,7 +16,10 @@ Name = str | int
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Rows x channels. NaN marks a missing value. Channels without names go by their indices."""
+    """Rows x channels. NaN marks a missing value. Channels without names go by their indices.
+
+    Times with a zone may be a pandas index, which is indexed as an array is.
+    """
 
     values: NDArray[np.float64]
     names: tuple[Name, ...]
@@ -28,18 +33,16 @@ class Panel:
 
 
 def as_panel(table: Any, what: str = "X") -> Panel:
-    """Accept a Panel, an array, a list, a data frame, a series, a dict of columns or a list of dicts."""
+    """Accept a Panel, an array, a list, a dict of columns, a list of dicts, or a data frame or series.
+
+    The times are those of a pandas index, or else of the one column that holds times.
+    """
     if isinstance(table, Panel):
         return table
-    if isinstance(table, list | tuple) and table and isinstance(table[0], Mapping):
-        names = dict.fromkeys(name for row in table for name in row)
-        table = {name: [row.get(name) for row in table] for name in names}
-    if isinstance(table, Mapping):
-        return _from_columns(list(table), list(table.values()), None, what)
-    if hasattr(table, "columns"):
-        if len(set(table.columns)) < len(table.columns):
-            raise InputError(f"{what} has two columns of the same name")
-        return _from_columns(list(table.columns), [table[c] for c in table.columns], _times_of(table), what)
+    if is_pandas(table):
+        return _from_pandas(table, what)
+    if (columns := _columns(table, what)) is not None:
+        return _from_columns(columns, None, what)
     values = as_floats(table, what)
     if values.ndim not in (1, 2):
         raise InputError(
@@ -47,9 +50,8 @@ def as_panel(table: Any, what: str = "X") -> Panel:
         )
     values = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values)
     name = getattr(table, "name", None)
-    return Panel(
-        values, (name,) if isinstance(name, str) else tuple(range(values.shape[1])), _times_of(table)
-    )
+    named = isinstance(name, str) and values.shape[1] == 1
+    return Panel(values, (str(name),) if named else tuple(range(values.shape[1])))
 
 
 def as_panels(X: Any, y: Any) -> tuple[Panel, Panel | None]:
@@ -66,61 +68,53 @@ def as_panels(X: Any, y: Any) -> tuple[Panel, Panel | None]:
     return data, target
 
 
-def as_floats(values: Any, what: str) -> NDArray[np.float64]:
-    """Numbers and booleans as floats; None, NA and infinities as NaN. Text is refused, even "1.5"."""
-    try:
-        array = _unmasked(values) if np.ma.isMA(values) else np.asarray(values)
-    except ValueError:
-        raise InputError(f"{what} has rows of different lengths") from None
-    if array.dtype.kind in "biuf":
-        floats = array.astype(np.float64, copy=False)
-    elif array.dtype.kind in "mM":
-        raise InputError(f"{what} holds times, not numbers")
-    else:
-        cells = array if array.dtype == object else np.asarray(values, dtype=object)
-        floats = np.empty(cells.shape)
-        for place, cell in np.ndenumerate(cells):
-            floats[place] = _as_float(cell, what, place)
-    infinite = np.isinf(floats)
-    return np.where(infinite, np.nan, floats) if infinite.any() else floats
-
-
-def _unmasked(values: Any) -> NDArray[Any]:
-    """Masked cells are missing, whatever fill value the array names."""
-    if values.dtype.kind in "biuf":
-        return values.astype(np.float64).filled(np.nan)
-    cells = np.array(values.data, dtype=object)
-    cells[np.ma.getmaskarray(values)] = None
-    return cells
-
-
-def _as_float(cell: Any, what: str, place: tuple[int, ...]) -> float:
-    if cell is None or type(cell).__name__ == "NAType":
-        return np.nan
-    if not isinstance(cell, str | bytes | complex):
-        try:
-            return float(cell)
-        except OverflowError:
-            return np.nan
-        except (TypeError, ValueError):
-            pass
-    raise InputError(f"{what}{list(place) if place else ''} is {cell!r:.40}, not a number")
-
-
-def _from_columns(names: list[Any], columns: list[Any], times: NDArray[Any] | None, what: str) -> Panel:
-    arrays = [as_floats(column, f"{what}[{name!r}]") for name, column in zip(names, columns, strict=True)]
-    if not arrays:
-        raise InputError(f"{what} has no columns")
-    if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
-        raise InputError(f"the columns of {what} must be sequences of one length")
-    return Panel(np.column_stack(arrays), tuple(as_name(name) for name in names), times)
-
-
 def as_name(label: Any) -> Name:
     return int(label) if isinstance(label, int | np.integer) else str(label)
 
 
-def _times_of(table: Any) -> NDArray[Any] | None:
-    """A pandas time index: datetime64, or objects where it has a zone."""
-    index = getattr(table, "index", None)
-    return np.asarray(index) if type(index).__name__ == "DatetimeIndex" else None
+def _columns(table: Any, what: str) -> Columns | None:
+    """None unless the table is laid out by named columns."""
+    if isinstance(table, np.ndarray):
+        return [(name, table[name]) for name in table.dtype.names] if table.dtype.names else None
+    if isinstance(table, Mapping):
+        return list(table.items())
+    if not isinstance(table, list | tuple):
+        return foreign_columns(table, what)
+    if not table or not isinstance(table[0], Mapping):
+        return None
+    for place, row in enumerate(table):
+        if not isinstance(row, Mapping):
+            raise InputError(f"{what}[{place}] is {row!r:.40}, but the first row is a dict")
+    names = dict.fromkeys(name for row in table for name in row)
+    return [(name, [row.get(name) for row in table]) for name in names]
+
+
+def _from_pandas(table: Any, what: str) -> Panel:
+    times = as_times(table.index)
+    if table.ndim == 1:
+        name = table.name if isinstance(table.name, str) else 0
+        return Panel(np.ascontiguousarray(as_floats(table, what)[:, None]), (name,), times)
+    if not table.columns.is_unique:
+        raise InputError(f"{what} has two columns of the same name")
+    if table.shape[1] and all(
+        type(t).__module__ == "numpy.dtypes" and t.kind in "biuf" for t in table.dtypes
+    ):
+        values = np.ascontiguousarray(table.to_numpy(np.float64))
+        if not has_huge(values):
+            return Panel(values, tuple(map(as_name, table.columns.tolist())), times)
+    return _from_columns(list(table.items()), times, what)
+
+
+def _from_columns(columns: Columns, times: Any, what: str) -> Panel:
+    clocks = {name: found for name, column in columns if (found := as_times(column)) is not None}
+    if len(clocks) + (times is not None) > 1:
+        places = ", ".join(["its index"] * (times is not None) + [f"{name!r:.40}" for name in clocks][:8])
+        raise InputError(f"{what} holds times in more than one place ({places}): keep one of them")
+    times = next(iter(clocks.values()), times)
+    arrays = {name: as_floats(column, f"{what}[{name!r}]") for name, column in columns if name not in clocks}
+    if not arrays:
+        raise InputError(f"{what} has no columns{' but its times' * bool(clocks)}")
+    shapes = {array.shape for array in (*arrays.values(), *clocks.values())}
+    if len(shapes) > 1 or len(shapes.pop()) != 1:
+        raise InputError(f"the columns of {what} must be sequences of one length")
+    return Panel(np.column_stack(list(arrays.values())), tuple(map(as_name, arrays)), times)

@@ -11,7 +11,7 @@ from shiftwatch.batch.regions.noise import clip_spikes, covariance_of, noise_lev
 from shiftwatch.batch.regions.quartering import Quartering, Tables, quarter
 from shiftwatch.batch.regions.result import Region, Regions
 from shiftwatch.data.checks import fraction, positive, whole
-from shiftwatch.data.panel import as_floats
+from shiftwatch.data.numbers import as_floats
 from shiftwatch.errors import InputError
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.design import Floats, standardise

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.data.panel import Name, Panel, as_floats
+from shiftwatch.data.numbers import as_floats
+from shiftwatch.data.panel import Name, Panel
 from shiftwatch.errors import InputError
 from shiftwatch.stats.design import Floats, standardise
 
