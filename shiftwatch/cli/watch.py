@@ -128,7 +128,7 @@ def _resume(
 ) -> "Checkpoint":
     """The saved run, or a new one. Options that are left out keep their saved values."""
     from shiftwatch.connectors.files.checkpoint import Checkpoint
-    from shiftwatch.connectors.files.names import fold
+    from shiftwatch.connectors.records.names import fold
     from shiftwatch.stream.keyed import Keyed
 
     saved = Checkpoint.load(state) if state else None

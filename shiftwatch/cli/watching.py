@@ -14,10 +14,10 @@ from shiftwatch.cli.output import note
 from shiftwatch.connectors.files.bookmark import Rewritten
 from shiftwatch.connectors.files.checkpoint import AFRESH, Checkpoint
 from shiftwatch.connectors.files.formats import Opener
-from shiftwatch.connectors.files.names import fold, listed
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import NoRows
 from shiftwatch.connectors.files.table import Table
+from shiftwatch.connectors.records.names import fold, listed
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.report.wording import counted

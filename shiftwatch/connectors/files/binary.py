@@ -8,7 +8,6 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from shiftwatch.connectors.files.layout import find_layout, is_blank, is_comment
-from shiftwatch.connectors.files.names import fold
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import (
     BLOCK_CELLS,
@@ -20,6 +19,7 @@ from shiftwatch.connectors.files.sheet import (
     check_width,
     sample_size,
 )
+from shiftwatch.connectors.records.names import fold
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.connectors.files.layout import kind_of
-from shiftwatch.connectors.files.names import DATE_WORDS, TIME_WORDS, fold, listed, names_a_time, words
 from shiftwatch.connectors.files.numbers import Evidence, NumberStyle, examine, is_missing
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import Sheet, Wanted
 from shiftwatch.connectors.files.times import TimeStyle, is_clock, numeric_style, text_style
+from shiftwatch.connectors.records.names import DATE_WORDS, TIME_WORDS, fold, listed, names_a_time, words
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 

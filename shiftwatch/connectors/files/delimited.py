@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from itertools import chain
 
 from shiftwatch.connectors.files.layout import JUDGED, Layout, find_layout, is_blank, is_comment, kind_of
-from shiftwatch.connectors.files.names import fold
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import Block, Numbered, Row, Sheet, Wanted, sample_size
 from shiftwatch.connectors.files.text import Lines, count_lines, top_of
+from shiftwatch.connectors.records.names import fold
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 

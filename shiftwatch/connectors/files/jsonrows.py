@@ -9,9 +9,9 @@ from typing import Any
 
 import orjson
 
-from shiftwatch.connectors.files.names import fold
 from shiftwatch.connectors.files.sheet import Block, NoRows, Sheet, Wanted, check_width, sample_size
 from shiftwatch.connectors.files.text import Lines, top_of
+from shiftwatch.connectors.records.names import fold
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 

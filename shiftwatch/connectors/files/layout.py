@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from shiftwatch.connectors.files.names import fold, names_a_time
 from shiftwatch.connectors.files.numbers import SWITCHES, is_missing, is_number, is_plain
 from shiftwatch.connectors.files.sheet import NoRows, Numbered, Row, check_width
 from shiftwatch.connectors.files.times import is_time
+from shiftwatch.connectors.records.names import fold, names_a_time
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 

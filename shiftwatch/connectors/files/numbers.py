@@ -12,12 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "nd", "missing", "undefined"}
-    | {"null", "(null)", "none", "nil", "\\n"}  # the last is MySQL's \N
-    | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", "\u221e", "-\u221e"}
-    | {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#wert!"}
-)
+from shiftwatch.connectors.records.roles import is_missing
+
 SWITCHES = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
 MULTIPLES = {"": 0, "k": 3, "K": 3, "M": 6, "B": 9}
 
@@ -54,10 +50,6 @@ class Written(NamedTuple):
     def decimals(self) -> list[str]:
         """The decimal marks under which the digits are a number."""
         return [mark for mark, pattern in DIGITS.items() if pattern.fullmatch(self.digits)]
-
-
-def is_missing(cell: Any) -> bool:
-    return cell.strip().lower() in MISSING if isinstance(cell, str) else cell is None or cell != cell
 
 
 def take_apart(cell: str) -> Written | None:

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from shiftwatch.connectors.files.columns import TOTALS, Known, Planner, as_text, join_time
 from shiftwatch.connectors.files.formats import Opener
-from shiftwatch.connectors.files.names import listed
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import Block, NoRows
 from shiftwatch.connectors.files.source import Chunks, Input
 from shiftwatch.connectors.files.timeline import Timeline, reverse, runs_backwards
+from shiftwatch.connectors.records.names import listed
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.errors import InputError
 
