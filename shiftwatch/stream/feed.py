@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.data.bars import Ticks
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.monitor import Monitor
+from shiftwatch.stream.monitor import Monitor, last_bars
+from shiftwatch.stream.prepare.gathering import settling_bars
 
 if TYPE_CHECKING:
     from shiftwatch.stream.forecaster import Forecaster
@@ -26,7 +28,7 @@ class Feed:
 
     def update_many(
         self,
-        X: Array | Panel,
+        X: Array | Panel | Ticks,
         y: Array | Panel | None,
         times: Any,
         *,
@@ -40,25 +42,61 @@ class Feed:
         A forecast that cannot be made goes to `refused` with its place in X, or else raises.
         """
         events = self.monitor.update_many(X, y, times)
-        forecasts: list[dict[str, Any]] = []
         if self.forecaster is None:
-            return events, forecasts
+            return events, []
+        rows, target = self.bars() or (X, y)
+        assert not isinstance(rows, Ticks)
+        return events, self._learn(rows, target, events, horizon, every, refused)
+
+    def flush(self) -> list[Event]:
+        """The feed has ended: close the open bars, and refine what is pending."""
+        events = self.monitor.flush()
+        if self.forecaster is not None and (bars := self.bars()):
+            self._learn(*bars, events, None, 1, None)
+        return events
+
+    def bars(self) -> tuple[Panel, Panel | None] | None:
+        """X and y of the bars that the last call watched. None if the feed takes rows as they come."""
+        if (bars := last_bars(self.monitor)) is None:
+            return None
+        table, width = bars.panel(), len(self.monitor.channels)
+        X = Panel(table.values[:, :width], table.names[:width], table.times)
+        return X, Panel(table.values[:, width:], table.names[width:]) if table.names[width:] else None
+
+    def place_of(self, row: int, count: int) -> int:
+        """Which of the last call's `count` readings completed this row."""
+        bars, back = last_bars(self.monitor), row - self.monitor.rows
+        return count + back if bars is None else int(bars.closed_by[back])
+
+    def _learn(
+        self,
+        X: Array | Panel,
+        y: Array | Panel | None,
+        events: list[Event],
+        horizon: int | None,
+        every: int,
+        refused: Callable[[int, InputError], None] | None,
+    ) -> list[dict[str, Any]]:
+        assert self.forecaster is not None
+        forecasts: list[dict[str, Any]] = []
         first, start = self.forecaster.rows, 0
+        # The warm-up's bars come all at once, when the time for their forecasts has passed.
+        first_forecast = 0 if last_bars(self.monitor) is None else settling_bars(self.monitor.warmup)
         while start < len(X):
             stop = min(len(X), start + every - (first + start) % every) if horizon else len(X)
             due = [event for event in events if start <= event.at - first < stop]
             self.forecaster.learn_many(
                 _rows(X, start, stop), None if y is None else _rows(y, start, stop), events=due
             )
-            if horizon and (first + stop) % every == 0:
+            if horizon and (first + stop) % every == 0 and first + stop >= first_forecast:
                 try:
                     forecasts += self.forecast(horizon)
                 except InputError as error:
                     if refused is None:
                         raise
-                    refused(stop - 1, error)
+                    refused(self.place_of(first + stop - 1, len(X)), error)
             start = stop
-        return events, forecasts
+        return forecasts
 
     def forecast(self, horizon: int) -> list[dict[str, Any]]:
         """One record for each step ahead of the latest row; none while there are too few rows."""

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from shiftwatch.data.bars import Ticks
 from shiftwatch.data.panel import Panel
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Feed
@@ -36,7 +37,7 @@ class Keyed:
     def update_many(
         self,
         rows_of: Mapping[str, Any],
-        X: Panel,
+        X: Panel | Ticks,
         y: Panel | None = None,
         *,
         horizon: int | None = None,
@@ -49,23 +50,35 @@ class Keyed:
             if key not in self.feeds:
                 self.feeds[key] = Feed(self.settings, forecasting=self.forecasting)
             feed, own, at = self.feeds[key], X[index], places[index]
-            first, target = feed.monitor.rows, None if y is None else y[index]
+            target = None if y is None else y[index]
             events, forecasts = feed.update_many(own, target, own.times, horizon=horizon, every=every)
-            found += [(at[event.at - first], _named(event, key)) for event in events]
-            found += [(at[step["at"] - first], _named(step, key)) for step in forecasts]
+            found += [(at[feed.place_of(event.at, len(own))], _named(event, key)) for event in events]
+            found += [(at[feed.place_of(step["at"], len(own))], _named(step, key)) for step in forecasts]
             if self.observe:
                 self.observe(key, feed.monitor, len(own), events)
             if self.recording:
-                self.recording.add_rows(key or None, feed.monitor, own, target)
+                self._record(key, feed.bars() or (own, target))
         return [outcome for _, outcome in sorted(found, key=lambda pair: pair[0])]
 
     def flush(self) -> list[Outcome]:
-        """The stream has ended: refine what is pending."""
-        return [_named(event, key) for key, feed in self.feeds.items() for event in feed.monitor.flush()]
+        """The stream has ended: close the open bars, and refine what is pending."""
+        found: list[Outcome] = []
+        for key, feed in self.feeds.items():
+            events = feed.flush()
+            found += [_named(event, key) for event in events]
+            if self.observe:
+                self.observe(key, feed.monitor, 0, events)
+            if self.recording and (bars := feed.bars()):
+                self._record(key, bars)
+        return found
 
     def forecast(self, key: str, horizon: int) -> list[Outcome]:
         """The key's forecast from its latest row, or nothing if it has seen too few."""
         return [_named(step, key) for step in self.feeds[key].forecast(horizon)]
+
+    def _record(self, key: str, rows: tuple[Any, Panel | None]) -> None:
+        if self.recording and len(rows[0]):
+            self.recording.add_rows(key or None, self.feeds[key].monitor, *rows)
 
 
 def _named(outcome: Outcome, key: str) -> Outcome:

@@ -1,6 +1,7 @@
 """The live monitor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from functools import cache
 from typing import Any, Self
 
@@ -8,6 +9,8 @@ import numpy as np
 from numba import types
 from river import base
 
+from shiftwatch.data.bars import Bars, Ticks
+from shiftwatch.data.bars.tables import NO_BARS
 from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Name
 from shiftwatch.data.rows import Names, arrange, read_row, read_table, read_target
@@ -18,6 +21,7 @@ from shiftwatch.kernels.live.rows import advance_number
 from shiftwatch.stream.detect.detector import Detector
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.models import MODELS, model_class
+from shiftwatch.stream.prepare.gathering import Gathering, readings
 from shiftwatch.stream.settings import Settings, check_settings
 from shiftwatch.stream.state import snapshot
 
@@ -52,6 +56,13 @@ class Monitor(base.DriftDetector, base.Estimator):
         `"diff"` or `"log-return"`, to watch steps or returns instead of levels.
     volatility
         Expect volatility that comes in clusters, as that of market returns does.
+    every
+        Gather readings into bars of this length, such as `"1min"`. Rows in events then count bars.
+    aggregate
+        `"mean"`, `"last"`, `"sum"`, `"min"`, `"max"` or `"count"`, or a dict of them by channel or pattern.
+        By default the mean, and the last of a price.
+    lateness
+        How long a bar stays open after its end, by the readings' own times.
 
     Examples
     --------
@@ -73,11 +84,15 @@ class Monitor(base.DriftDetector, base.Estimator):
         period: int | None = None,
         transform: str | None = None,
         volatility: bool = False,
+        every: str | timedelta | float | None = None,
+        aggregate: str | Mapping[Any, str] | None = None,
+        lateness: str | timedelta | float | None = None,
     ) -> None:
         super().__init__()
         self._kind = model_class(choice("model", model, MODELS))
+        bars = every, aggregate, lateness
         self._settings = check_settings(
-            model, false_alarm_every, warmup, windows, order, factors, period, transform, volatility
+            model, false_alarm_every, warmup, windows, order, factors, period, transform, volatility, bars
         )
         self._kind.check(self._settings)
         # river clones a detector by reading its parameters back under their own names.
@@ -90,7 +105,10 @@ class Monitor(base.DriftDetector, base.Estimator):
         self.period = period
         self.transform = transform
         self.volatility = volatility
+        self.every, self.aggregate, self.lateness = bars
 
+        self._gathering = None if every is None else Gathering(self._settings)
+        self._bars = NO_BARS
         self._detector: Detector | None = None
         self._channels: Names = ()
         self._events: tuple[Event, ...] = ()
@@ -118,10 +136,13 @@ class Monitor(base.DriftDetector, base.Estimator):
         row = self.rows
         values, names = read_row(x, f"row {row:,}: x")
         target = None
-        if y is not None or (self._kind.needs_target and row > 0):
+        if y is not None or (self._kind.needs_target and row > 0 and not self._gathering):
             response, label = read_row(y, f"row {row:,}: y")
             target = read_target(response if label is None else dict(zip(label, response.T, strict=True)), 1)
         stamps = None if stamp is None else Stamps(np.array(stamp[:1]), np.array(stamp[1:], np.int32))
+        if self._gathering:
+            self._gather(readings(values, names, target), stamps)
+            return
         self._feed(values, names, target, stamps)
         settings = self._settings
         plain = not (self._kind.joint or settings.transform or settings.period)
@@ -133,31 +154,69 @@ class Monitor(base.DriftDetector, base.Estimator):
 
         `times` defaults to a frame's DatetimeIndex. Bad input is refused whole, before any row is taken.
         """
+        if isinstance(X, Ticks):
+            return self._gather(X, None if X.times is None else encode_times(X.times, len(X)))
         values, names, own_times = read_table(X)
         target = None if y is None else read_target(y, len(values))
         times = own_times if times is None else times
         stamps = None if times is None else encode_times(times, len(values))
         if len(values) == 0:
-            self._scores = NO_SCORES
+            self._scores, self._bars = NO_SCORES, NO_BARS
             return []
+        if self._gathering:
+            return self._gather(readings(values, names, target), stamps)
         events, self._scores = self._feed(values, names, target, stamps)
         return events
 
     def flush(self) -> list[Event]:
-        """A finite feed has ended: refine the alarm that is pending, if there is one."""
-        events = [self._detector.refine(ended=True)] if self._detector and self._detector.pending else []
+        """A finite feed has ended: close the open bars, and refine the alarm that is pending."""
+        events = self._feed_bars(self._gathering.flush()) if self._gathering else []
+        if self._detector and self._detector.pending:
+            events.append(self._detector.refine(ended=True))
         self._show(events)
         return events
+
+    def _gather(self, ticks: Ticks, stamps: Stamps | None) -> list[Event]:
+        if self._gathering is None:
+            raise InputError('ticks make rows only as bars: give their length, such as every="1min"')
+        if stamps is None:
+            raise InputError(f"every={self._settings.every!r} needs the time of each reading")
+        if ticks.target is not None:
+            self._check_target(given=True)
+        bars = self._gathering.add(ticks, stamps)
+        events = self._feed_bars(bars)
+        self._show([event for event in events if bars.closed_by[event.at - self.rows] == len(ticks) - 1])
+        return events
+
+    def _feed_bars(self, bars: Bars) -> list[Event]:
+        self._bars, self._scores = NO_BARS, NO_SCORES
+        if not len(bars):
+            return []
+        assert self._gathering is not None
+        response = self._gathering.response
+        names = self._channels or self._gathering.channels[: self._gathering.founders]
+        bars = bars.only(names + response)
+        target = (bars.values[:, -1:], response[0]) if response else None
+        try:
+            events, self._scores = self._feed(bars.values[:, : len(names)], names, target, bars.stamps)
+        except InputError:  # the model cannot watch these channels, so another warm-up looks for more
+            self._gathering.channels = ()
+            raise
+        self._bars = bars
+        return events
+
+    def _check_target(self, *, given: bool) -> None:
+        if self._kind.needs_target and not given:
+            raise InputError(f"model {self.model!r} needs y, the response (NaN where it is missing)")
+        if given and not self._kind.needs_target:
+            raise InputError(
+                f"model {self.model!r} takes no y: choose a regression model, or make y a channel"
+            )
 
     def _feed(
         self, values: Floats, names: Names | None, target: tuple[Floats, Name] | None, stamps: Stamps | None
     ) -> tuple[list[Event], Floats]:
-        if self._kind.needs_target and target is None:
-            raise InputError(f"model {self.model!r} needs y, the response (NaN where it is missing)")
-        if target is not None and not self._kind.needs_target:
-            raise InputError(
-                f"model {self.model!r} takes no y: choose a regression model, or make y a channel"
-            )
+        self._check_target(given=target is not None)
         if self._detector is None:
             channels = tuple(range(values.shape[1])) if names is None else names
             if len(set(channels)) < len(channels):
@@ -177,13 +236,13 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def _show(self, events: list[Event]) -> None:
         self._events = tuple(events)
-        self._drift_detected = bool(events) and events[0].kind == "alarm"
+        self._drift_detected = any(event.kind == "alarm" for event in events)
         if events:
             self._memory = None
 
     @property
     def events(self) -> list[Event]:
-        """The events of the last row."""
+        """The events of the last row, or of all the bars that the last reading closed."""
         return list(self._events)
 
     @property
@@ -203,8 +262,15 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     @property
     def rows(self) -> int:
-        """The number of rows taken."""
-        return self._detector.engine.rows if self._detector else 0
+        """The number of rows taken, or of bars closed."""
+        if self._detector:
+            return self._detector.engine.rows
+        return len(self._gathering.held) if self._gathering else 0
+
+    @property
+    def late(self) -> int:
+        """The number of readings dropped because their bar had closed."""
+        return self._gathering.gatherer.late if self._gathering else 0
 
     @property
     def missing(self) -> int:
@@ -230,7 +296,7 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def to_bytes(self) -> bytes:
         """The whole state, with a format version and a checksum. Later releases can open it."""
-        return snapshot.save(self.settings, self._detector)
+        return snapshot.save(self.settings, self._detector, self._gathering)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -239,6 +305,8 @@ class Monitor(base.DriftDetector, base.Estimator):
         try:
             monitor = cls(**header["settings"])
             monitor._detector = snapshot.restore(monitor._settings, header, arrays)
+            if monitor._gathering:
+                snapshot.restore_bars(monitor._gathering, header, arrays)
         except StateError:
             raise
         except (AttributeError, KeyError, TypeError, ValueError, MemoryError) as error:
@@ -251,6 +319,11 @@ class Monitor(base.DriftDetector, base.Estimator):
     def __reduce__(self) -> tuple[Any, ...]:
         last_row = {"_events": self._events, "_drift_detected": self._drift_detected}
         return type(self).from_bytes, (self.to_bytes(),), last_row
+
+
+def last_bars(monitor: Monitor) -> Bars | None:
+    """The bars that its last call watched, with the response last. None if it takes rows as they come."""
+    return monitor._bars if monitor._gathering else None
 
 
 @cache

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from shiftwatch.data.bars import check_bars
 from shiftwatch.data.checks import choice, flag, whole, wholes
 from shiftwatch.errors import InputError
 
@@ -26,6 +27,9 @@ class Settings:
     period: int | None
     transform: str | None
     volatility: bool
+    every: str | None = None
+    aggregate: str | dict[str, str] | None = None
+    lateness: str | None = None
 
 
 def check_settings(
@@ -38,6 +42,7 @@ def check_settings(
     period: Any,
     transform: Any,
     volatility: Any,
+    bars: tuple[Any, Any, Any] = (None, None, None),
 ) -> Settings:
     """The options in plain types. The model checks what only it knows about."""
     if not isinstance(false_alarm_every, Real) or not 100 <= float(false_alarm_every) <= 1e15:
@@ -59,4 +64,5 @@ def check_settings(
         None if period is None else whole("period", period, 2, LONGEST_PERIOD),
         None if transform is None else choice("transform", transform, TRANSFORMS),
         flag("volatility", volatility),
+        *(check_bars(*bars) or (None, None, None)),
     )

@@ -7,17 +7,23 @@ from numpy.typing import NDArray
 
 from shiftwatch.errors import StateError
 from shiftwatch.stream.detect.detector import Detector, Pending
+from shiftwatch.stream.prepare.gathering import Gathering
 from shiftwatch.stream.settings import Settings
 from shiftwatch.stream.state.container import pack, unpack
 
 KIND, VERSION = "monitor", 1
+BARS = "bars."
 
 
-def save(settings: Mapping[str, Any], detector: Detector | None) -> bytes:
+def save(settings: Mapping[str, Any], detector: Detector | None, gathering: Gathering | None) -> bytes:
+    header: dict[str, Any] = {"settings": settings}
+    arrays: dict[str, NDArray[Any]] = {}
+    if gathering is not None:
+        header["bars"], own = gathering.state()
+        arrays = {BARS + name: array for name, array in own.items()}
     if detector is None:
-        return pack(KIND, VERSION, {"settings": settings}, {})
-    header = {
-        "settings": settings,
+        return pack(KIND, VERSION, header, arrays)
+    header |= {
         "names": detector.model.names,
         "sizes": detector.model.sizes,
         "start": detector.start,
@@ -25,7 +31,7 @@ def save(settings: Mapping[str, Any], detector: Detector | None) -> bytes:
         "pending": detector.pending,
         "timed_until": detector.times.until if detector.times else None,
     }
-    return pack(KIND, VERSION, header, _arrays(detector))
+    return pack(KIND, VERSION, header, arrays | _arrays(detector))
 
 
 def read(data: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
@@ -52,6 +58,11 @@ def restore(
             raise StateError(f"the saved monitor is damaged: {name} does not fit its settings")
         array[...] = saved[name]
     return detector
+
+
+def restore_bars(gathering: Gathering, header: Mapping[str, Any], saved: Mapping[str, NDArray[Any]]) -> None:
+    own = {name.removeprefix(BARS): array for name, array in saved.items() if name.startswith(BARS)}
+    gathering.restore(header["bars"], own)
 
 
 def _arrays(detector: Detector) -> dict[str, NDArray[Any]]:
