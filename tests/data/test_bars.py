@@ -86,6 +86,7 @@ def test_prices_take_the_last_unless_told():
     frame = pd.DataFrame(dict.fromkeys(["X.price", "bid_size", "vol.a", "ask"], (1.0, 5.0, 3.5)))
     bars = gather(frame, "1min", {"vol.*": "sum", "ask": "max"}, times=[0, 1, 2])
     assert bars.values[0] == pytest.approx([3.5, 9.5 / 3, 9.5, 5])
+    assert gather(frame, "1min", {"price": "min"}, times=[0, 1, 2]).values[0, 0] == 1
     assert gather(frame, "1min", times=[0, 1, 2], prices=True).values.tolist() == [[3.5] * 4]
     assert [is_price(name) for name in ("lastPrice", "CLOSE", "task", "humid", 3)] == [1, 1, 0, 0, 0]
 

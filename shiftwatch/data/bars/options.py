@@ -12,7 +12,7 @@ from shiftwatch.errors import InputError
 
 AGGREGATES = ("mean", "last", "sum", "min", "max", "count")  # in the order of the kernel's numbers
 MOST_BARS_LATE = 1000
-PRICE_WORDS = {"price", "px", "bid", "ask", "mid", "close", "vwap"}
+PRICE_WORDS = {"price", "px", "bid", "ask", "mid", "close", "last", "vwap"}
 WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
@@ -24,12 +24,13 @@ class BarOptions(NamedTuple):
     lateness: str | None
 
     def aggregate_of(self, name: Name, prices: bool = False) -> str:
-        """The channel's own, or else that of the first pattern to match it, or else the default."""
+        """By its name, or its field (`size` in `AAPL.size`), or the first pattern to match, or by default."""
         if isinstance(self.aggregate, str):
             return self.aggregate
         chosen = self.aggregate or {}
         matches = (way for pattern, way in chosen.items() if fnmatchcase(str(name), pattern))
-        return chosen.get(str(name)) or next(matches, "last" if prices or is_price(name) else "mean")
+        own = chosen.get(str(name)) or chosen.get(str(name).rpartition(".")[2])
+        return own or next(matches, "last" if prices or is_price(name) else "mean")
 
 
 def check_bars(every: Any, aggregate: Any, lateness: Any) -> BarOptions | None:
