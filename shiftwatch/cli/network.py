@@ -109,6 +109,9 @@ def command(
 
     if isinstance(result, Network):
         output.text(_summary(result))
+        if number := result.tuning.factors:
+            counts = ", ".join(f"{name} {count}" for name, count in number.counts.items())
+            output.text(f"Factors by each criterion: {counts}.")
     else:
         for start, regime in zip([0, *result.changes], result.networks, strict=True):
             output.text(f"From row {start:,}: {_summary(regime)}")

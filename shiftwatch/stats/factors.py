@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from math import log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from shiftwatch.data.checks import choice, whole
+from shiftwatch.kernels.jit import Ints
 from shiftwatch.stats.design import Floats
 
 CRITERIA = ("ic", "ratio")
@@ -26,6 +28,15 @@ class Factors:
     values: Floats
     loadings: Floats
     eigenvalues: Floats
+
+
+class Stability(NamedTuple):
+    """At each of a criterion's `constants`: its count, and the `variances` of that count over subsamples."""
+
+    chosen: int
+    constants: Floats
+    counts: Ints
+    variances: Floats
 
 
 def principal_factors(centred: Floats, count: int) -> Factors:
@@ -80,12 +91,12 @@ def factor_number(centred: Floats, criterion: str = "ic") -> int:
     if most < 1 or not centred.any():
         return int(criterion == "ratio")
     if criterion == "ratio":
-        return ratio_count(spectrum(centred), most)
+        return int(eigenvalue_ratios(spectrum(centred), most).argmax()) + 1
     shuffled = shuffled_channels(centred)
     shares = np.linspace(0.0, 1.0, SUBSAMPLES)
     shapes = [(round(n * (1 + share) / 2), round(p * (3 + share) / 4)) for share in shares]
     spectra = [spectrum(shuffled[:rows, :channels]) for rows, channels in shapes]
-    return stable_count(spectra, [log(max(min(shape), 2)) / min(shape) for shape in shapes], most)
+    return stability(spectra, [log(max(min(shape), 2)) / min(shape) for shape in shapes], most).chosen
 
 
 def shuffled_channels(values: Floats) -> Floats:
@@ -100,13 +111,13 @@ def spectrum(centred: Floats) -> Floats:
     return np.maximum(np.linalg.eigvalsh(product / n)[::-1], 0.0)
 
 
-def ratio_count(eigenvalues: Floats, most: int) -> int:
-    """The place of the sharpest fall among eigenvalues that come largest first."""
+def eigenvalue_ratios(eigenvalues: Floats, most: int) -> Floats:
+    """The fall after each of the first eigenvalues, which come largest first."""
     leading = np.maximum(eigenvalues[: most + 1], 1e-12 * eigenvalues[0])
-    return int(np.argmax(leading[:-1] / leading[1:])) + 1
+    return leading[:-1] / leading[1:]
 
 
-def stable_count(spectra: Sequence[Floats], penalties: Sequence[float], most: int) -> int:
+def stability(spectra: Sequence[Floats], penalties: Sequence[float], most: int) -> Stability:
     """The count b that minimises `log(sum(spectrum[b:])) + b * c * penalty`, with c tuned on subsamples.
 
     `spectra` and `penalties` belong to nested subsamples, the whole sample last. As c grows, all of them
@@ -118,10 +129,10 @@ def stable_count(spectra: Sequence[Floats], penalties: Sequence[float], most: in
         costs = np.outer(PENALTY_CONSTANTS, penalty * np.arange(most + 1))
         counts[row] = np.argmin(_misfit(eigenvalues, most) + costs, axis=1)
     agreed = np.where((counts == counts[-1]).all(axis=0), counts[-1], -1)
-    for count, run in groupby(agreed.tolist()):
-        if 0 <= count < most and len(list(run)) >= STABLE_STEPS:
-            return count
-    return int(counts[-1, np.searchsorted(PENALTY_CONSTANTS, 1.0)])
+    runs = ((count, len(list(run))) for count, run in groupby(agreed.tolist()))
+    stable = (count for count, steps in runs if 0 <= count < most and steps >= STABLE_STEPS)
+    chosen = next(stable, int(counts[-1, np.searchsorted(PENALTY_CONSTANTS, 1.0)]))
+    return Stability(chosen, PENALTY_CONSTANTS.copy(), counts[-1], counts.var(axis=0))
 
 
 def _untuned_count(centred: Floats) -> int:

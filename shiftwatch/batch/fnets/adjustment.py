@@ -6,9 +6,16 @@ from math import isqrt, log, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.batch.fnets.tuning import FactorNumber
 from shiftwatch.parallel import parallel_map
 from shiftwatch.stats.design import Floats
-from shiftwatch.stats.factors import principal_factors, ratio_count, shuffled_channels, spectrum, stable_count
+from shiftwatch.stats.factors import (
+    eigenvalue_ratios,
+    principal_factors,
+    shuffled_channels,
+    spectrum,
+    stability,
+)
 
 CRITERIA = ("ic1", "ic2", "ic3", "ic4", "ic5", "ic6", "ratio")
 SUBSAMPLES = 10
@@ -69,23 +76,23 @@ def adjust(centred: Floats, factors: int, bandwidth: int | None, lags: int) -> M
     return Moments(len(centred), common_acv, whole[: lags + 1] - common_acv, untapered)
 
 
-def count_factors(centred: Floats, bandwidth: int | None, criterion: str) -> int:
-    """The number of dynamic factors, or without a bandwidth of static ones."""
+def factor_number(centred: Floats, bandwidth: int | None) -> FactorNumber:
+    """The number of dynamic factors, or without a bandwidth of static ones, by every criterion."""
     n, p = centred.shape
     most = min(MOST_FACTORS, isqrt(min(n - 1, p)), p - 1)
-    if criterion == "ratio":
-        return ratio_count(_eigenvalues(centred, bandwidth), most)
-    if p < FEWEST_CHANNELS_FOR_FACTORS:
-        return 0
-    shuffled = shuffled_channels(centred)
-    steps = range(1, SUBSAMPLES + 1)
+    shuffled, has_subsamples = shuffled_channels(centred), p >= FEWEST_CHANNELS_FOR_FACTORS
+    steps = range(1 if has_subsamples else SUBSAMPLES, SUBSAMPLES + 1)
     shapes = [(n - (SUBSAMPLES - step) * (n // 20), (30 + step) * p // 40) for step in steps]
     spectra = parallel_map(
         lambda shape: _eigenvalues(shuffled[: shape[0], : shape[1]], bandwidth), shapes, "Counting factors"
     )
-    variant = CRITERIA.index(criterion)
-    penalties = [_price(variant % 3, *shape, bandwidth) for shape in shapes]
-    return stable_count(spectra if variant >= 3 else list(map(_undo_logarithm, spectra)), penalties, most)
+    shares, paths = list(map(_undo_logarithm, spectra)), {}
+    for variant, name in enumerate(CRITERIA[:-1] if has_subsamples else ()):
+        penalties = [_price(variant % 3, *shape, bandwidth) for shape in shapes]
+        paths[name] = stability(spectra if variant >= 3 else shares, penalties, most)
+    ratios = eigenvalue_ratios(spectra[-1], most)
+    counts = {name: paths[name].chosen if has_subsamples else 0 for name in CRITERIA[:-1]}
+    return FactorNumber(counts | {"ratio": int(ratios.argmax()) + 1}, ratios, paths)
 
 
 def _undo_logarithm(eigenvalues: Floats) -> Floats:

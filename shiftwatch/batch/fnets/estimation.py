@@ -10,6 +10,7 @@ from shiftwatch.batch.fnets.evidence import Evidence, among, discoveries, weaker
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.result import KINDS, Network
 from shiftwatch.batch.fnets.transition import as_transition, thresholded, yule_walker
+from shiftwatch.batch.fnets.tuning import Tuning
 from shiftwatch.stats.design import Floats
 
 LEAST_ETA = 3.0  # in blurs. Below it CLIME inverts the directions that the factors were taken from
@@ -18,7 +19,10 @@ LEAST_ETA = 3.0  # in blurs. Below it CLIME inverts the directions that the fact
 def estimate(model: Model) -> Network:
     options = model.chosen
     adaptive = options.precision == "adaptive-clime"
-    eta = options.eta or step3.tune_eta(model.folds, model.betas, adaptive, least=LEAST_ETA * _blur(model))
+    eta, curve = options.eta, None
+    if eta is None:
+        curve = step3.tune_eta(model.folds, model.betas, adaptive, least=LEAST_ETA * _blur(model))
+        eta = curve.best
     clime = step3.Clime(step3.innovation_covariance(model.moments, model.betas), len(model.values), adaptive)
     precision = clime.solve(eta) * np.outer(model.varies, model.varies)
 
@@ -47,6 +51,7 @@ def estimate(model: Model) -> Network:
         asdict(replace(options, eta=eta)),
         model,
         dict(zip(KINDS, (as_transition(lagged), same_row[None], settled[None]), strict=True)),
+        Tuning(model.factor_number, model.curves, curve),
     )
 
 

@@ -6,7 +6,7 @@ from itertools import count, islice, repeat
 
 import numpy as np
 
-from shiftwatch.batch.fnets.adjustment import adjust, count_factors
+from shiftwatch.batch.fnets.adjustment import adjust, factor_number
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.transition import as_transition, yule_walker
 from shiftwatch.data.checks import flag, whole
@@ -52,7 +52,7 @@ def _restricted(model: Model, rows: Floats, horizon: int) -> Common:
     acv = adjust(model.values, model.factors, model.bandwidth, lags).common
     static = model.factors
     if model.bandwidth is not None:
-        static = max(static, count_factors(model.values[:, model.varies], None, "ic5"))
+        static = max(static, factor_number(model.values[:, model.varies], None).counts["ic5"])
     strengths, axes = np.linalg.eigh(acv[0])
     kept = strengths >= max(strengths[-static], 1e-9 * strengths[-1])
     weights = rows @ (axes[:, kept] / strengths[kept]) @ axes[:, kept].T

@@ -7,8 +7,9 @@ from math import sqrt
 import numpy as np
 
 from shiftwatch.batch.fnets import transition
-from shiftwatch.batch.fnets.adjustment import Moments, adjust, count_factors, default_bandwidth
+from shiftwatch.batch.fnets.adjustment import Moments, adjust, default_bandwidth, factor_number
 from shiftwatch.batch.fnets.options import FEWEST_ROWS, MOST_BANDWIDTH, Options, most_factors
+from shiftwatch.batch.fnets.tuning import Curve, FactorNumber
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.stats.design import Floats, standardise
@@ -34,7 +35,12 @@ class Model:
 
         penalty_unit = 1.0 if standardised else float(self.scale[0]) ** 2
         penalty = None if options.penalty is None else options.penalty / penalty_unit
-        self.order, penalty = self._tune(penalty)
+        curves = self._tune(penalty)
+        self.order = int(options.order or min(curves, key=lambda order: curves[order].losses.min()))
+        penalty = penalty or curves[self.order].best
+        self.curves = {
+            order: Curve(penalty_unit * tried, losses) for order, (tried, losses) in curves.items()
+        }
         fit = transition.SparseFit(self.moments, self.order, options.solver)
         self.betas = fit.at(penalty, transition.FINAL_TOLERANCE)
         self.chosen = replace(
@@ -91,9 +97,11 @@ class Model:
 
     def _adjust(self, bandwidth: int | None) -> None:
         factors = "ic5" if self._options.factors is None else self._options.factors
+        self.factor_number: FactorNumber | None = None
         if isinstance(factors, str):
+            self.factor_number = factor_number(self.values[:, self.varies], bandwidth)
             most = most_factors(len(self.values), int(self.varies.sum()), self._options.folds)
-            factors = min(most, count_factors(self.values[:, self.varies], bandwidth, factors))
+            factors = min(most, self.factor_number.counts[factors])
         self.factors, self.bandwidth = int(factors), bandwidth
         self.moments = adjust(self.values, self.factors, bandwidth, self._lags)
 
@@ -103,10 +111,10 @@ class Model:
         leak = np.linalg.norm(moments.idiosyncratic[1] - moments.untapered[1])
         return bool(leak * sqrt(moments.rows) > MOST_LEAK * np.trace(moments.idiosyncratic[0]))
 
-    def _tune(self, penalty: float | None) -> tuple[int, float]:
+    def _tune(self, penalty: float | None) -> dict[int, Curve]:
         options = self._options
         if options.order and penalty:
-            return int(options.order), penalty
+            return {}
         if options.tuning == "cv":
             loss_at = partial(transition.cross_validation, self.folds, options.solver)
         else:

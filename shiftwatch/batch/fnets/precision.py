@@ -6,7 +6,8 @@ from math import inf, log, sqrt
 import numpy as np
 
 from shiftwatch.batch.fnets.adjustment import Moments
-from shiftwatch.batch.fnets.sparsity import adaptive_threshold, dantzig, definite, descend, in_parts
+from shiftwatch.batch.fnets.sparsity import adaptive_threshold, dantzig, definite, in_parts
+from shiftwatch.batch.fnets.tuning import Curve, descend, entries_a_row
 from shiftwatch.kernels.dantzig import least_l1
 from shiftwatch.stats.design import Floats
 
@@ -63,8 +64,11 @@ class Clime:
         return diagonal
 
 
-def tune_eta(folds: Sequence[tuple[Moments, Moments]], betas: Floats, adaptive: bool, least: float) -> float:
-    """The eta whose fit to each fold's first half has the least Burg divergence from the second."""
+def tune_eta(folds: Sequence[tuple[Moments, Moments]], betas: Floats, adaptive: bool, least: float) -> Curve:
+    """The Burg divergence of each fold's second half from the fit to its first, along eta.
+
+    The bound follows the sampling error, so a half is given more of it than the whole sample will be.
+    """
 
     def correlation(moments: Moments) -> Floats:  # so that a change of variance does not count
         covariance = innovation_covariance(moments, betas)
@@ -73,11 +77,15 @@ def tune_eta(folds: Sequence[tuple[Moments, Moments]], betas: Floats, adaptive: 
 
     pairs = [(Clime(correlation(train), train.rows, adaptive), correlation(test)) for train, test in folds]
 
-    def loss(eta: float) -> float:
-        fits = ((train.solve(eta), test) for train, test in pairs)
-        return sum(float(np.sum(fit * test)) - _log_determinant(fit) for fit, test in fits)
+    noisier = sqrt(2 * len(folds))
 
-    return descend(loss, ETAS[min(least, ETAS[0]) <= ETAS])[1]
+    def trial(eta: float) -> tuple[float, float]:
+        fits = [(train.solve(noisier * eta), test) for train, test in pairs]
+        loss = sum(float(np.sum(fit * test)) - _log_determinant(fit) for fit, test in fits)
+        return loss, entries_a_row(*(fit for fit, _ in fits))
+
+    etas = ETAS / noisier
+    return descend(trial, etas[min(least, etas[0]) <= etas])
 
 
 def long_run_precision(transition: Floats, precision: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from shiftwatch.batch.fnets.forecasting import predict
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.precision import partial_correlations
+from shiftwatch.batch.fnets.tuning import Tuning
 from shiftwatch.batch.result import Result
 from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Name
@@ -24,7 +25,8 @@ class Network(Result):
 
     `transition[lag - 1][target, source]` are its coefficients. `idiosyncratic_acv[lag][earlier, later]`
     are the autocovariances without the factors. `precision` inverts the innovations' covariance, and
-    `long_run` the spectral density at frequency 0. `settings` holds the options, with each choice made.
+    `long_run` the spectral density at frequency 0. `settings` holds the options, with each choice made,
+    and `tuning` the criteria and curves behind those choices.
     """
 
     names: tuple[Name, ...]
@@ -35,6 +37,7 @@ class Network(Result):
     settings: dict[str, Any]
     _model: Model
     _scores: dict[str, Floats] = field(default_factory=dict)
+    tuning: Tuning = field(default_factory=lambda: Tuning(None, {}, None))
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{np.count_nonzero(self._weights(kind).any(axis=0))} {kind}" for kind in KINDS)

@@ -1,7 +1,6 @@
-"""What steps 2 and 3 share: the Dantzig selector, the search along a penalty, and the adaptive threshold."""
+"""What steps 2 and 3 share: the Dantzig selector and the adaptive threshold."""
 
-from collections.abc import Callable, Iterable
-from math import inf
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from shiftwatch.stats.design import Floats
 
 ROWS_A_TASK = 16
 LOOSEN = 1.25
-PATIENCE = 2
 THRESHOLDS = 500
 
 
@@ -35,24 +33,6 @@ def dantzig(gram: Floats, crosses: Floats, bounds: Floats | float) -> Floats:
 
     in_parts(solve, len(betas))
     return betas
-
-
-def descend(loss: Callable[[float], float], penalties: Iterable[float]) -> tuple[float, float]:
-    """The least loss along falling penalties, and its penalty.
-
-    The search ends soon after the loss turns up, since the dense fits beyond are by far the slowest.
-    """
-    least, best, worse = inf, None, 0
-    for penalty in penalties:
-        value = loss(penalty)
-        if best is None or value < least:
-            least, best, worse = value, penalty, 0
-        elif value > least:
-            worse += 1
-            if worse == PATIENCE:
-                break
-    assert best is not None
-    return least, float(best)
 
 
 def definite(symmetric: Floats) -> Floats:

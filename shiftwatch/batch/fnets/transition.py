@@ -7,7 +7,8 @@ import numpy as np
 
 from shiftwatch.batch.fnets.adjustment import Moments
 from shiftwatch.batch.fnets.evidence import Equations
-from shiftwatch.batch.fnets.sparsity import adaptive_threshold, dantzig, definite, descend, in_parts
+from shiftwatch.batch.fnets.sparsity import adaptive_threshold, dantzig, definite, in_parts
+from shiftwatch.batch.fnets.tuning import Curve, Trial, descend, entries_a_row
 from shiftwatch.kernels.lasso import lasso_rows
 from shiftwatch.parallel import with_progress
 from shiftwatch.stats.design import Floats
@@ -17,8 +18,6 @@ SEARCH_TOLERANCE, FINAL_TOLERANCE = 1e-3, 1e-7
 ROUNDING = 1e-9
 ORDER_PRICE = 2.0  # a further lag must gain what one needless coefficient would cost
 EBIC_ALPHA = 0.5
-
-Loss = Callable[[float], float]
 
 
 def yule_walker(acv: Floats, order: int) -> Equations:
@@ -62,37 +61,36 @@ def thresholded(betas: Floats) -> Floats:
     return np.where(np.abs(betas) > adaptive_threshold(betas), betas, 0.0)
 
 
-def cross_validation(folds: Sequence[tuple[Moments, Moments]], solver: str, order: int) -> Loss:
+def cross_validation(folds: Sequence[tuple[Moments, Moments]], solver: str, order: int) -> Trial:
     """The error of prediction on each fold's second half, of the fit to its first."""
     pairs = [(SparseFit(train, order, solver), yule_walker(test.untapered, order)) for train, test in folds]
     noisier = sqrt(2 * len(folds))  # a half's moments against the whole sample's, so it needs more penalty
 
     price = ORDER_PRICE * order * sum(test.untapered[0].diagonal().mean() / test.rows for _, test in folds)
 
-    def loss(penalty: float) -> float:
-        errors = np.array([test.errors(train.at(noisier * penalty)) for train, test in pairs])
-        return float(errors.sum() + price) if errors.min() > -ROUNDING else inf
+    def trial(penalty: float) -> tuple[float, float]:
+        fits = [train.at(noisier * penalty) for train, _ in pairs]
+        errors = np.array([test.errors(fit) for fit, (_, test) in zip(fits, pairs, strict=True)])
+        return float(errors.sum() + price) if errors.min() > -ROUNDING else inf, entries_a_row(*fits)
 
-    return loss
+    return trial
 
 
-def extended_bic(moments: Moments, solver: str, order: int) -> Loss:
+def extended_bic(moments: Moments, solver: str, order: int) -> Trial:
     """The eBIC of the thresholded fit's support, with a Gaussian likelihood for each response."""
     fit, equations = SparseFit(moments, order, solver), yule_walker(moments.untapered, order)
 
-    def loss(penalty: float) -> float:
-        support = thresholded(fit.at(penalty)) != 0
+    def trial(penalty: float) -> tuple[float, float]:
+        betas = fit.at(penalty)
+        support = thresholded(betas) != 0
         misfit, kept = moments.rows * np.log(equations.refit(support).errors).sum(), support.sum()
         choices = lgamma(support.size + 1) - lgamma(kept + 1) - lgamma(support.size - kept + 1)
-        return float(misfit + kept * log(moments.rows) + 2 * EBIC_ALPHA * choices)
+        return float(misfit + kept * log(moments.rows) + 2 * EBIC_ALPHA * choices), entries_a_row(betas)
 
-    return loss
+    return trial
 
 
-def tune(loss_at: Callable[[int], Loss], orders: Sequence[int], penalties: Floats) -> tuple[int, float]:
-    """The order and the penalty of least loss."""
-    trials = []
-    for order in with_progress(orders, len(orders), "Choosing the order"):
-        loss, penalty = descend(loss_at(order), penalties)
-        trials.append((loss, order, penalty))
-    return min(trials)[1:]
+def tune(trial_at: Callable[[int], Trial], orders: Sequence[int], penalties: Floats) -> dict[int, Curve]:
+    """Each order's loss along the penalties."""
+    orders_seen = with_progress(orders, len(orders), "Choosing the order")
+    return {order: descend(trial_at(order), penalties) for order in orders_seen}

@@ -10,6 +10,7 @@ from shiftwatch.batch.fnets.regimes import RegimeNetworks
 from shiftwatch.batch.fnets.result import KINDS, Network
 from shiftwatch.report.condense import MOST_CHANNELS
 from shiftwatch.report.describe.tables import sentences, table_of
+from shiftwatch.report.describe.tuning import tuning_sections
 from shiftwatch.report.picture import (
     COLOURS,
     DIVERGING,
@@ -59,7 +60,8 @@ def describe_network(result: Network) -> Picture:
                 tiles=layout.tiles(0),
                 across=layout.across,
                 table=table,
-            )
+            ),
+            *tuning_sections(result),
         ],
     )
 

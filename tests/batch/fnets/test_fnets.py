@@ -2,12 +2,14 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import toeplitz
 
 import shiftwatch as sw
 from benchmarks.published.network import common_part, forecast_errors, sparse_var
 from shiftwatch.batch.fnets import forecast_fnets
-from shiftwatch.batch.fnets.adjustment import CRITERIA, count_factors
+from shiftwatch.batch.fnets.adjustment import CRITERIA, factor_number
 from shiftwatch.batch.fnets.sparsity import adaptive_threshold
+from shiftwatch.batch.fnets.tuning import descend
 from shiftwatch.data.panel import as_panel
 
 
@@ -66,7 +68,7 @@ def test_each_criterion_counts_the_factors(rng, criterion):
         for _ in range(4)
     ]
     for bandwidth in (None, 6):
-        assert sum(count_factors(x, bandwidth, criterion) == 2 for x in series) >= 3
+        assert sum(factor_number(x, bandwidth).counts[criterion] == 2 for x in series) >= 3
 
 
 @pytest.mark.parametrize(
@@ -86,6 +88,44 @@ def test_finds_the_granger_network_behind_factors(rng, options):
         )
     assert found > 0.88 * true
     assert false < 0.2 * true
+
+
+def test_a_search_passes_an_early_rise_and_ends_among_dense_fits():
+    losses, sizes = [5, 5.1, 5.2, 5.3, 5.4, 4, 3, 4, 5, 2], [0, 0.1, 0.2, 0.3, 0.5, 1, 2, 5, 9, 20]
+    curve = descend(lambda k: (losses[k], sizes[k]), range(10))
+    assert (curve.best, curve.losses.tolist()) == (6, losses[:9])
+
+
+def test_no_fit_to_a_short_series_is_left_nearly_empty(rng):
+    for _ in range(10):
+        own, matrix = sparse_var(rng, 200, 50, normed=True)
+        x = own + common_part(rng, 200, 50, swapped=True)[0]
+        fit = sw.network(x, order=1, factor_model="dynamic", threshold=False, eta=0.2)
+        assert np.mean(fit.transition[0][matrix != 0] != 0) > 0.5
+
+
+def test_the_chosen_eta_suits_the_whole_sample_better_than_that_of_a_half(rng):
+    precision = toeplitz(np.pad([1, 0.6, 0.3], (0, 37)))
+    errors = np.zeros(2)
+    for _ in range(3):
+        x = sparse_var(rng, 400, 40, precision=precision)[0]
+        fit = sw.network(x, factors=0, order=1, threshold=False)
+        half = sw.network(x, **fit.settings | {"eta": np.sqrt(2) * fit.settings["eta"]})
+        errors += [np.linalg.norm(each.precision - precision) for each in (fit, half)]
+    assert errors[0] < errors[1]
+
+
+def test_the_result_holds_what_each_choice_was_made_from(rng):
+    fit = sw.network(1000 * with_factors(rng)[0])
+    tuning, settings = fit.tuning, fit.settings
+    assert list(tuning.factors.counts) == list(CRITERIA)
+    assert tuning.factors.counts["ic5"] == settings["factors"]
+    path = tuning.factors.paths["ic5"]
+    assert settings["factors"] in path.counts[path.variances == 0]
+    assert min(tuning.penalty, key=lambda order: tuning.penalty[order].losses.min()) == settings["order"]
+    assert (tuning.penalty[settings["order"]].best, tuning.eta.best) == (settings["penalty"], settings["eta"])
+    given = sw.network(with_factors(rng)[0], **settings).tuning
+    assert (given.factors, given.penalty, given.eta) == (None, {}, None)
 
 
 def test_persistent_factors_are_removed_statically(rng):
