@@ -1,4 +1,4 @@
-"""MOSEG.MS: Cho and Owens (2024), Tables 2 to 6"""
+"""MOSEG.MS: Cho and Owens (2024), settings M1, M2 and M5"""
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from benchmarks.published.frame import Figure, hausdorff
 # The share of runs with the right number of changes, and the mean scaled Hausdorff distance.
 M1 = {480: (0.84, 0.0710), 560: (0.93, 0.0299), 640: (0.91, 0.0203), 720: (0.97, 0.0104), 800: (1.0, 0.0073)}
 M2 = {10: (0.44, 0.3117), 20: (0.48, 0.2726), 30: (0.41, 0.2848)}
-M3 = {0.2: (0.64, 0.1609), 0.4: (0.71, 0.1488), 0.8: (0.77, 0.1099), 1.6: (0.88, 0.0737)}
-M4 = {0.2: (0.12, 0.2263), 0.4: (0.17, 0.2015), 0.8: (0.38, 0.0834), 1.6: (0.59, 0.0387)}
+# M3 and M4 are left out: cross-validation alone reaches much of their figures on series with no signal.
 M5 = {1.0: 0.04, 1.2: 0.01, 1.4: 0.01, 1.6: 0.02}
 
 
@@ -17,13 +16,12 @@ def alternating(size, nonzero, p):
     return np.pad(size * (-1.0) ** np.arange(nonzero), (0, p - nonzero))
 
 
-def regression(rng, n, beta, changes, multiples=None, correlation=0.0):
-    """Regressors with Toeplitz correlation, and `beta` times each segment's multiple: +1, -1, ... if none."""
+def regression(rng, n, beta, changes, correlation=0.0):
+    """Regressors with Toeplitz correlation, and `beta` with a sign that turns at each change."""
     lags = np.abs(np.subtract.outer(range(len(beta)), range(len(beta))))
     x = rng.standard_normal((n, len(beta))) @ np.linalg.cholesky(correlation**lags).T
     regime = np.searchsorted(changes, np.arange(n), side="right")
-    factor = (-1.0) ** regime if multiples is None else np.array(multiples)[regime]
-    return x, factor * (x @ beta) + rng.standard_normal(n), changes
+    return x, (-1.0) ** regime * (x @ beta) + rng.standard_normal(n), changes
 
 
 def m1(rng, n):
@@ -33,15 +31,6 @@ def m1(rng, n):
 def m2(rng, nonzero):
     beta = rng.permutation(np.arange(100) < nonzero) / np.sqrt(4 * nonzero)
     return regression(rng, 300, beta, [100, 200], correlation=0.6)
-
-
-def m3(rng, size):
-    return regression(rng, 300, alternating(size / np.sqrt(10), 10, 100), [100, 200], correlation=0.6)
-
-
-def m4(rng, size):
-    multiples = [2, -2, np.sqrt(2), -np.sqrt(2), 1, -1]
-    return regression(rng, 840, alternating(size / np.sqrt(10), 10, 50), [60, 120, 240, 360, 600], multiples)
 
 
 def m5(rng, size):
@@ -56,12 +45,7 @@ def trials(rng, runs, simulate, value):
 
 
 def figures(rng, runs):
-    for name, simulate, table in (
-        ("M1, n", m1, M1),
-        ("M2, s", m2, M2),
-        ("M3, size", m3, M3),
-        ("M4, size", m4, M4),
-    ):
+    for name, simulate, table in (("M1, n", m1, M1), ("M2, s", m2, M2)):
         for value, (exact, distance) in table.items():
             results = list(trials(rng, runs, simulate, value))
             counted = [len(found) == len(truth) for truth, found, _ in results]

@@ -1,4 +1,4 @@
-"""TBFL: Bai and Safikhani (2023), settings A, B and F"""
+"""TBFL: Bai and Safikhani (2023), settings A, B, C and F"""
 
 import numpy as np
 
@@ -43,28 +43,37 @@ def setting_f(rng, count):
 
 
 def figures_b(rng, runs, variant):
-    errors, estimates = [], []
+    errors = []
     for _ in range(runs):
         means = means_b(rng, variant)
         x = np.repeat(means, [333, 333, 334], axis=0) + rng.standard_normal((1000, 100))
         result = sw.segment(x, method="tbfl", block=31)
         errors.append([min((abs(k - true) for k in result.changes), default=1000) for true in (333, 666)])
-        if len(result.changes) == 2:
-            fit = np.array([segment.coefficients[:, 0] for segment in result.segments])
-            relative = np.linalg.norm(fit - means) / np.linalg.norm(means)
-            estimates.append((relative, np.mean(fit[means != 0] != 0), np.mean(fit[means == 0] != 0)))
     for j, (error, (rows_off, found)) in enumerate(
         zip(np.transpose(errors), SETTING_B[variant], strict=True)
     ):
         name = f"B.{variant}, change {j + 1}"
         yield Figure(name, "found", list(error <= 66), found)
         yield Figure(name, "rows off", list(error[error <= 66]), rows_off, higher_is_better=False)
-    if variant == 3:
-        relative, true_rate, false_rate = np.transpose(estimates)
-        yield Figure("B.3", "relative error", list(relative), 0.098, higher_is_better=False)
-        # The paper's two rates are medians over the runs.
-        yield Figure("B.3", "true positive rate", [np.median(true_rate)], 1.0)
-        yield Figure("B.3", "false positive rate", [np.median(false_rate)], 0.0, higher_is_better=False)
+
+
+def figures_c(rng, runs):
+    """The regression whose coefficients Table 2 judges."""
+    estimates = []
+    for _ in range(runs):
+        betas = np.array([random_mean(rng, 150, 15, size, size) for size in (-3, 5, -3, 3)])
+        x = rng.standard_normal((2000, 150))
+        y = (x * np.repeat(betas, 500, axis=0)).sum(axis=1) + rng.standard_normal(2000)
+        segments = sw.segment(x, y, method="tbfl", block=40).segments
+        middles = np.searchsorted([part.stop for part in segments], range(250, 2000, 500), side="right")
+        fit = np.array([segments[k].coefficients[0, 1:] for k in middles])
+        relative = np.linalg.norm(fit - betas) / np.linalg.norm(betas)
+        estimates.append((relative, np.mean(fit[betas != 0] != 0), np.mean(fit[betas == 0] != 0)))
+    relative, true_rate, false_rate = np.transpose(estimates)
+    yield Figure("C (Table 2)", "relative error", list(relative), 0.098, higher_is_better=False)
+    # The paper's two rates are medians over the runs.
+    yield Figure("C (Table 2)", "true positive rate", [np.median(true_rate)], 1.0)
+    yield Figure("C (Table 2)", "false positive rate", [np.median(false_rate)], 0.0, higher_is_better=False)
 
 
 def right_numbers(rng, runs, name, simulate, table, **options):
@@ -77,4 +86,5 @@ def figures(rng, runs):
     yield from right_numbers(rng, runs, "A", setting_a, RIGHT_NUMBER_A)
     for variant in SETTING_B:
         yield from figures_b(rng, runs, variant)
+    yield from figures_c(rng, runs)
     yield from right_numbers(rng, runs, "F (graph)", setting_f, RIGHT_NUMBER_F, model="graph")

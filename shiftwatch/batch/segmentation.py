@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,14 @@ class Segment:
     coefficients: NDArray[np.float64]
 
 
+class Rejected(NamedTuple):
+    """A candidate that failed the final test: its `p_value`, and the smaller one `needed` after a search."""
+
+    change: int
+    p_value: float
+    needed: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation(Result):
     """Where a series changes.
@@ -31,7 +39,7 @@ class Segmentation(Result):
     Each change is the 0-based first row of a new regime. Its 95% interval includes both ends.
     `statistic[k]` belongs to the split whose right side starts at row k, and is NaN where there is none.
     `channels` names what moved at each change, strongest first. `settings` holds what was chosen.
-    The factor methods add `loadings`, channels x factors.
+    The factor methods add `loadings`, channels x factors. MOSEG and TBFL list the `rejected` candidates.
     """
 
     method: str
@@ -48,6 +56,7 @@ class Segmentation(Result):
     settings: dict[str, Any] = field(default_factory=dict)
     reason: str = ""
     loadings: NDArray[np.float64] | None = None
+    rejected: list[Rejected] = field(default_factory=list)
 
     def records(self) -> list[dict[str, Any]]:
         """One plain record for each change. It has `change_time` where the rows have times."""

@@ -33,7 +33,9 @@ if TYPE_CHECKING:
 @click.option(
     "--alpha", type=float, help="The chance of finding a change where there is none.  [default: 0.05]"
 )
-@click.option("--order", type=int, metavar="LAGS", help="mosum, factor, tbfl: the number of lags.")
+@click.option(
+    "--order", type=int, metavar="LAGS", help="mosum, factor, tbfl: the number of lags, also for a graph."
+)
 @click.option("--bandwidth", type=Integers(), help="mosum, factor, moseg: the rows on each side of a split.")
 @click.option(
     "--threshold",

@@ -1,11 +1,13 @@
 """Where exactly a sparse model changes, and whether it does. Every function takes two adjacent segments."""
 
-from collections.abc import Iterable
+from bisect import bisect
+from collections.abc import Iterable, Sequence
 from functools import partial
-from math import log, sqrt
+from math import exp, log, sqrt
 
 import numpy as np
 
+from shiftwatch.batch.segmentation import Rejected
 from shiftwatch.batch.sparse.model import LEAST_VARIANCE, SparseModel
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.intervals import change_interval
@@ -30,6 +32,21 @@ def confirmed(model: SparseModel, candidates: Iterable[int], reach: int, alpha: 
     )
 
 
+def rejected(
+    model: SparseModel, candidates: Sequence[int], changes: Sequence[int], alpha: float
+) -> list[Rejected]:
+    """The candidates that became no change, each tested where it was proposed, between those that did."""
+    edges, failed = [0, *changes, len(model)], []
+    became = {min(candidates, key=lambda candidate: abs(candidate - change)) for change in changes}
+    for candidate in sorted(set(candidates) - became):
+        start, stop = edges[bisect(edges, candidate) - 1 :][:2]
+        if start + SHORTEST <= candidate <= stop - SHORTEST:
+            needed = _needed(model, alpha, start, candidate, stop)
+            evidence = needed + support(model, alpha, start, candidate, stop)
+            failed.append(Rejected(int(model.rows[candidate]), min(exp(-evidence), 1.0), exp(-needed)))
+    return failed
+
+
 def best_split(model: SparseModel, left: Floats, right: Floats, start: int, stop: int, least: int = 1) -> int:
     """The row at which switching from one fit to the other leaves the least weighted squared error."""
     before, after = model.residuals(left, start, stop), model.residuals(right, start, stop)
@@ -51,8 +68,7 @@ def support(model: SparseModel, alpha: float, start: int, change: int, stop: int
 
     It is tested as a step in the mean of `x e`, for the errors e of one fit to both segments.
     """
-    places = len(model) * (1 / (change - start) + 1 / (stop - change))
-    needed = log(max(PLACES_FACTOR / (1 + (model.x.shape[1] - 1) / 6), 1.5) * places / alpha)
+    needed = _needed(model, alpha, start, change, stop)
     x, errors = common_fit(model, start, stop)
     evidence = _step_surprise(model, x, errors, change - start)
     if evidence < needed and model.x.shape[1] > 2 and model.kind != "graph":
@@ -60,6 +76,11 @@ def support(model: SparseModel, alpha: float, start: int, change: int, stop: int
     if evidence < needed and model.x.shape[1] > 1:
         evidence = max(evidence, _prediction_surprise(model, start, change, stop))
     return evidence - needed
+
+
+def _needed(model: SparseModel, alpha: float, start: int, change: int, stop: int) -> float:
+    places = len(model) * (1 / (change - start) + 1 / (stop - change))
+    return log(max(PLACES_FACTOR / (1 + (model.x.shape[1] - 1) / 6), 1.5) * places / alpha)
 
 
 def common_fit(model: SparseModel, start: int, stop: int) -> tuple[Floats, Floats]:

@@ -95,3 +95,15 @@ def test_few_false_changes(simulate):
 def test_bad_input_is_named(rows, y, options, message):
     with pytest.raises(sw.InputError, match=message):
         sw.segment(np.eye(rows, 3), y, method="moseg", **options)
+
+
+def test_a_faint_change_that_fails_the_test_is_listed_with_its_evidence():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((900, 5))
+    y = np.repeat([2.0, -2.0, -1.4], 300) * x[:, 0] + rng.standard_normal(900)
+    strict = sw.segment(x, y, method="moseg", alpha=1e-20)
+    assert strict.changes == pytest.approx([300], abs=3)
+    best = min(strict.rejected, key=lambda candidate: candidate.p_value)
+    assert best.change == pytest.approx(600, abs=40)
+    assert best.needed < best.p_value < 1e-5
+    assert all(abs(candidate.change - 600) > 40 for candidate in sw.segment(x, y, method="moseg").rejected)

@@ -52,6 +52,20 @@ def test_a_new_edge_between_channels_that_each_look_the_same():
     assert np.argwhere(result.segments[1].coefficients[:, 1:]).tolist() == [[1, 4], [4, 1]]
 
 
+def test_a_graph_with_an_order_sees_through_the_channels_memory():
+    rng = np.random.default_rng(0)
+    shocks = rng.standard_normal((1500, 5))
+    shocks[800:, 4] = 0.6 * shocks[800:, 1] + 0.8 * shocks[800:, 4]
+    x = lfilter([1], [1, -0.95], shocks, axis=0)
+    x[1:, 2] += x[:-1, 0]  # a lagged effect, which is no edge among the shocks
+    result = sw.segment(x, method="tbfl", model="graph", order=2)
+    assert result.changes == pytest.approx([800], abs=15)
+    edges = [np.argwhere(part.coefficients[:, 1:]).tolist() for part in result.segments]
+    assert edges == [[], [[1, 4], [4, 1]]]
+    assert result.segments[1].coefficients[4, 2] == pytest.approx(0.6, abs=0.07)
+    np.testing.assert_array_equal(result.data.values, x)
+
+
 def test_var_changes_count_rows_of_the_series():
     x = np.random.default_rng(0).standard_normal((1000, 4))
     for t in range(2, 1000):
@@ -86,7 +100,7 @@ def test_large_jumps_are_split_off_and_clustered():
     [
         (3, {"model": "regression"}, "needs y"),
         (3, {"model": "mean", "y": np.ones(100)}, "takes no y"),
-        (3, {"model": "graph", "order": 1}, "belongs to model var"),
+        (3, {"model": "mean", "order": 1}, "belongs to models var and graph"),
         (1, {"model": "graph"}, "two channels"),
         (3, {"block": 26}, "from 3 to 25"),
         (3, {"order": 90}, "at least 20 rows"),

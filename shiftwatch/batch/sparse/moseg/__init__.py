@@ -1,13 +1,14 @@
 """MOSEG and MOSEG.MS (Cho and Owens, 2024): changes in a sparse regression, from moving lasso fits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
 
 from shiftwatch.batch.segmentation import Segmentation
-from shiftwatch.batch.sparse.changes import best_split, confirmed
+from shiftwatch.batch.sparse.changes import best_split, confirmed, rejected
 from shiftwatch.batch.sparse.model import SparseModel
 from shiftwatch.batch.sparse.moseg.scan import Scan, cross_validated, detector, penalty_grid
 from shiftwatch.batch.sparse.result import segmentation
@@ -58,17 +59,18 @@ def segment_moseg(
     else:
         chosen = [options[0]._replace(threshold=threshold) for options in scans]
     groups = clusters([PreEstimate(k, scan.bandwidth) for scan in chosen for k in scan.accepted()], eta)
-    changes = sorted(
+    changes = proposed = sorted(
         set(parallel_map(lambda group: refine(model, group, chosen[0].penalty), groups, "refining"))
     )
     if threshold is None:
         if not any(scan.beats_one_fit for scan in chosen):
             alpha /= OVERRULING_FACTOR
-        changes = confirmed(model, changes, bandwidths[0] // 4, alpha)
+        changes = confirmed(model, proposed, bandwidths[0] // 4, alpha)
         chosen = [scan.accepting(_seen(scan, changes)) for scan in chosen]
 
     settings = {"bandwidth": list(bandwidths), "penalty": [scan.penalty for scan in chosen], "eta": eta}
-    return segmentation(model, "moseg", changes, *_path(chosen, len(model)), {**settings, "grid": grid})
+    result = segmentation(model, "moseg", changes, *_path(chosen, len(model)), {**settings, "grid": grid})
+    return replace(result, rejected=rejected(model, proposed, changes, alpha))
 
 
 def automatic_bandwidths(rows: int, regressors: int) -> tuple[int, ...]:

@@ -1,12 +1,14 @@
 """TBFL (Bai and Safikhani, 2023): changes in a sparse mean, regression, graph or VAR."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from math import ceil, log, sqrt
 
 import numpy as np
 
 from shiftwatch.batch.segmentation import Segmentation
-from shiftwatch.batch.sparse.changes import confirmed
+from shiftwatch.batch.sparse.changes import common_fit, confirmed, rejected
 from shiftwatch.batch.sparse.model import KINDS, SparseModel
 from shiftwatch.batch.sparse.result import coefficients_between, segmentation
 from shiftwatch.batch.sparse.tbfl.blocks import Candidates, candidates
@@ -14,9 +16,11 @@ from shiftwatch.data.checks import choice, fraction, whole, wholes
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.design import standardise
 
 HBIC_GAMMA = 1.5
 LEAST_BLOCK = 3
+WHITENING_ROWS = 250
 # The blocks' Gram matrices and coefficients may take this many floats, for each block size.
 BLOCK_FLOATS = 25_000_000
 
@@ -30,11 +34,19 @@ def segment_tbfl(
     block: int | Sequence[int] | None = None,
     alpha: float = 0.01,
 ) -> Segmentation:
-    """Without `model`: a regression if there is a y, a VAR if an order, and else a mean."""
+    """Without `model`: a regression if there is a y, a VAR if an order, and else a mean.
+
+    A graph with an `order` is that of a VAR's errors (the paper's appendix K).
+    """
     alpha = fraction("alpha", alpha)
     kind = _kind(model, data, target, order)
-    lags = whole("order", 1 if order is None else order, 1, len(data)) if kind == "var" else 0
-    linear = SparseModel(kind, data, target, lags)
+    lags = (
+        whole("order", 1 if order is None else order, 1, len(data))
+        if kind == "var" or order is not None
+        else 0
+    )
+    var = SparseModel("var", data, None, lags) if kind == "graph" and lags else None
+    linear = SparseModel(kind, data, target, lags) if var is None else _graph_of_errors(var, None)
     sizes = block_sizes(linear, block)
 
     proposals = parallel_map(lambda size: candidates(linear, size), sizes, "fusing blocks")
@@ -45,7 +57,22 @@ def segment_tbfl(
     found = proposals[best]
     settings = {"model": kind, "block": sizes[best], "fusion": found.fusion, "sparsity": found.sparsity}
     settings |= {"order": lags} if lags else {}
-    return segmentation(linear, "tbfl", answers[best], _path(found, len(linear)), found.threshold, settings)
+    failed = rejected(linear, found.changes, answers[best], alpha)
+    if var is not None:
+        linear = _graph_of_errors(var, answers[best])
+    result = segmentation(linear, "tbfl", answers[best], _path(found, len(linear)), found.threshold, settings)
+    return replace(result, data=data, rejected=failed)
+
+
+def _graph_of_errors(var: SparseModel, changes: list[int] | None) -> SparseModel:
+    """Of the scaled errors of a sparse VAR in each segment or, until those are known, in even stretches."""
+    if changes is None:
+        count = max(len(var) // WHITENING_ROWS, 1)
+        changes = [k * len(var) // count for k in range(1, count)]
+    errors = np.full(var.data.values.shape, np.nan)
+    for start, stop in pairwise([0, *changes, len(var)]):
+        errors[var.rows[start:stop]] = standardise(common_fit(var, start, stop)[1]).values
+    return SparseModel("graph", replace(var.data, values=errors), None)
 
 
 def _kind(model: str | None, data: Panel, target: Panel | None, order: int | None) -> str:
@@ -53,8 +80,8 @@ def _kind(model: str | None, data: Panel, target: Panel | None, order: int | Non
     kind = implied if model is None else choice("model", model, KINDS)
     if (kind == "regression") != (target is not None):
         raise InputError(f"model {kind} needs y" if target is None else f"model {kind} takes no y")
-    if order is not None and kind != "var":
-        raise InputError(f"order belongs to model var, not to model {kind}")
+    if order is not None and kind not in ("var", "graph"):
+        raise InputError(f"order belongs to models var and graph, not to model {kind}")
     if kind == "graph" and data.values.shape[1] < 2:
         raise InputError("model graph needs at least two channels")
     return kind

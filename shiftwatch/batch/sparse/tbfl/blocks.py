@@ -94,6 +94,7 @@ def fused_fit(blocks: Blocks) -> tuple[Floats, float, float]:
                 break
 
     _, betas, fusion, sparsity = best
+    fusion *= sqrt(blocks.x.shape[1] / (blocks.x.shape[1] - blocks.x[:, held].shape[1]))  # as the noise grows
     grams, gradients = blocks.grams(EVERY_ROW), blocks.gradients(betas, EVERY_ROW)
     block_fused_lasso(grams, gradients, blocks.allowed, fusion, sparsity, betas, _least_gain(blocks, betas))
     return betas, fusion, sparsity
