@@ -3,7 +3,7 @@ PYTHON ?= python3
 TEST_EXTRAS ?= dev
 BIN := .venv/bin
 
-.PHONY: demo test lint bench stack clean
+.PHONY: demo test lint bench faults lock stack clean
 
 demo: .venv/has-plot
 	$(BIN)/shiftwatch demo --report shiftwatch-demo.html
@@ -21,6 +21,14 @@ lint: .venv/has-dev
 bench: .venv/has-dev .venv/has-bench
 	$(BIN)/python -m benchmarks
 
+# The fault test on three replicated brokers, with leaders and coordinators killed. Too long for CI.
+faults: .venv/has-dev
+	FAULT_BROKERS=3 $(BIN)/pytest tests/connectors/kafka/test_faults.py
+
+lock: | $(BIN)/pip
+	$(BIN)/python .ci/lock.py > .venv/requirements.lock
+	mv .venv/requirements.lock requirements.lock
+
 stack: .venv/has-dev
 	$(BIN)/python -m tests.services.stack
 
@@ -30,6 +38,6 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
+.venv/has-%: pyproject.toml requirements.lock | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_FLAGS) --editable '.[$*]'
 	touch $@

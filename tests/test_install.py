@@ -33,6 +33,7 @@ def install(source, folder):
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     home = run(python, "-c", "import shiftwatch; print(shiftwatch.__file__)", folder=folder).stdout
     assert home.startswith(str(packages))
+    assert (packages / "shiftwatch" / "py.typed").exists()
     return python.with_name("shiftwatch")
 
 
@@ -58,7 +59,10 @@ def test_watch_runs_from_a_git_url(tmp_path):
 def test_every_import_is_a_declared_dependency():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    declared = [*project["dependencies"], *extras["plot"], *extras["xlsx"], *extras["spark"]]
+    declared = [
+        *project["dependencies"],
+        *(line for name in extras.keys() - {"dev", "bench"} for line in extras[name]),
+    ]
     declared = {re.split("[<>=]", requirement)[0] for requirement in declared}
     imported = set()
     for path in (ROOT / "shiftwatch").rglob("*.py"):

@@ -1,4 +1,4 @@
-# Give each watched topic a job of its own. The job's name must start with "shiftwatch".
+# The rules work under any job's name. Give each watched topic a job of its own, to tell their feeds apart.
 groups:
   - name: shiftwatch
     rules:
@@ -32,8 +32,12 @@ groups:
         annotations:
           summary: The service is behind its topic, so alarms come late. Add members.
 
+      # A group or a job that was there in the last day has no member that answers; or there never was one.
       - alert: ShiftwatchDown
-        expr: max by (job) (up{job=~"shiftwatch.*"}) == 0 or absent(up{job=~"shiftwatch.*"})
+        expr: |
+          max by (job, group) (present_over_time(shiftwatch_member[1d])) unless on (job, group) shiftwatch_member
+          or on (job) (max by (job) (present_over_time(up{job=~"shiftwatch.*"}[1d])) unless on (job) up == 1)
+          or on () absent(shiftwatch_keys)
         for: 2m
         labels: {severity: critical}
         annotations:

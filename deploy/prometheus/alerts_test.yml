@@ -71,20 +71,45 @@ tests:
             exp_annotations:
               summary: The service is behind its topic, so alarms come late. Add members.
 
-  - name: the service is down when its last member is, or when discovery finds none
+  - name: a job is down when its last member is, and when it vanishes while another lives
     interval: 1m
     input_series:
-      - {series: 'up{job="shiftwatch", instance="a"}', values: 1 0x19 stale}
-      - {series: 'up{job="shiftwatch", instance="b"}', values: 1x9 0x10 stale}
+      - {series: 'up{job="shiftwatch-a", instance="a"}', values: 1 0x19 stale}
+      - {series: 'up{job="shiftwatch-a", instance="b"}', values: 1x9 0x10 stale}
+      - {series: 'up{job="shiftwatch-b", instance="c"}', values: 1x40}
+      - {series: 'shiftwatch_keys{job="shiftwatch-b", instance="c"}', values: 1x40}
     alert_rule_test:
       - {eval_time: 8m, alertname: ShiftwatchDown}
       - eval_time: 13m
         alertname: ShiftwatchDown
-        exp_alerts:
-          - exp_labels: {job: shiftwatch, severity: critical}
+        exp_alerts: &job-down
+          - exp_labels: {job: shiftwatch-a, severity: critical}
             exp_annotations: &down
               summary: No member answers, so nothing is being watched.
-      - eval_time: 30m
+      - {eval_time: 30m, alertname: ShiftwatchDown, exp_alerts: *job-down}
+
+  - name: pods that are found by their annotation share a job, and are told apart by their group
+    interval: 1m
+    input_series:
+      - {series: 'up{job="kubernetes-pods", instance="a"}', values: 1x30}
+      - {series: 'shiftwatch_keys{job="kubernetes-pods", instance="a"}', values: 1x30}
+      - {series: 'shiftwatch_member{job="kubernetes-pods", instance="a", group="pumps"}', values: 1x30}
+      - {series: 'shiftwatch_member{job="kubernetes-pods", instance="b", group="pumps"}', values: 1x3 stale}
+      - {series: 'shiftwatch_member{job="kubernetes-pods", instance="c", group="quotes"}', values: 1x15 stale}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: ShiftwatchDown}
+      - eval_time: 20m
+        alertname: ShiftwatchDown
+        exp_alerts:
+          - exp_labels: {job: kubernetes-pods, group: quotes, severity: critical}
+            exp_annotations: *down
+
+  - name: no member was ever found
+    interval: 1m
+    input_series:
+      - {series: 'up{job="node", instance="a"}', values: 1x10}
+    alert_rule_test:
+      - eval_time: 5m
         alertname: ShiftwatchDown
         exp_alerts:
           - exp_labels: {severity: critical}

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import signal
 import sys
 import time
@@ -61,7 +62,14 @@ COUNT = click.IntRange(min=1)
 )
 @click.option("--snapshot-every", type=Duration(), default="5m", help="How often to save the monitors.")
 @click.option("--session-timeout", type=Duration(), default="15s", help="When a silent member is replaced.")
-@click.option("--metrics-host", default=LOOPBACK, metavar="ADDRESS", help="Where /metrics listens.")
+@click.option(
+    "--metrics-host",
+    # An image must change the default, and still give way to the user's file.
+    default=lambda: os.environ.get(f"{PREFIX}_DEFAULT_METRICS_HOST", LOOPBACK),
+    show_default=LOOPBACK,
+    metavar="ADDRESS",
+    help="Where /metrics listens.",
+)
 @click.option(
     "--metrics-port", type=click.IntRange(0, 65535), metavar="PORT", help=f"[default: {METRICS_PORT}]"
 )
@@ -75,6 +83,10 @@ COUNT = click.IntRange(min=1)
 @click.option("--sasl-mechanism", type=click.Choice(MECHANISMS, case_sensitive=False))
 @click.option("--sasl-username", metavar="NAME")
 @click.option("--sasl-password-file", type=FILE, help="Or set SHIFTWATCH_SASL_PASSWORD.")
+@click.option("--oauth-token-url", metavar="URL", help="For OAUTHBEARER. The user is the client's id.")
+@click.option("--oauth-scope", metavar="SCOPE")
+@click.option("--oauth-extensions", type=Names(), metavar="NAME=VALUE,...")
+@click.option("--aws-region", metavar="NAME", help="For MSK-IAM.")
 @click.option("--verbose", is_flag=True, help="Also log what the Kafka client does.")
 @output_option
 @click.pass_context
@@ -87,7 +99,7 @@ def command(ctx: click.Context, /, check: bool, verbose: bool, output: Output, *
     config = _config(ctx, given)
     config.check()
     if check:
-        output.records(_summary(config))
+        output.records(_summary(config, given))
         note("The settings are valid.")
     else:
         _start_logging(verbose)
@@ -100,6 +112,7 @@ def _config(ctx: click.Context, given: dict[str, Any]) -> Config:
 
     connection = Connection(
         **picked("bootstrap", "tls", "tls_ca", "tls_cert", "tls_key", "sasl_mechanism", "sasl_username"),
+        **picked("oauth_token_url", "oauth_scope", "oauth_extensions", "aws_region"),
         tls_key_password=secret(ctx, "tls_key_password"),
         sasl_password=secret(ctx, "sasl_password", given["sasl_password_file"]),
     )
@@ -115,11 +128,12 @@ def _config(ctx: click.Context, given: dict[str, Any]) -> Config:
     )
 
 
-def _summary(config: Config) -> list[dict[str, Any]]:
+def _summary(config: Config, given: dict[str, Any]) -> list[dict[str, Any]]:
     shown: dict[str, Any] = {"bootstrap": str(config.connection), "security": config.connection.protocol}
     shown |= asdict(config.topics) | asdict(config.layout) | dict(config.monitor)
     shown |= {f"keys {pattern}": own for pattern, own in config.patterns}
     shown |= {name: value for name, value in vars(config).items() if isinstance(value, str | int | float)}
+    shown |= {name: value for name, value in given.items() if name.startswith("metrics_")}
     return [{"setting": name, "value": value} for name, value in shown.items() if value not in (None, ())]
 
 

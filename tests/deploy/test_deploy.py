@@ -1,13 +1,17 @@
 """Checks of what cannot run here. The dashboard and the rules also run, in tests/connectors/kafka/."""
 
+import json
 import re
 import subprocess
 import sys
+import tomllib
+from itertools import chain
 from pathlib import Path
 
 import pytest
 import yaml
 from click.testing import CliRunner
+from packaging.requirements import Requirement
 
 from shiftwatch.cli.main import main
 from shiftwatch.cli.serve import METRICS_PORT
@@ -67,6 +71,26 @@ def test_the_image_copies_files_that_exist_and_does_not_run_as_root():
     assert all((DEPLOY.parent / path).exists() for path in copied)
     assert re.findall(r"^USER (.*)", dockerfile, re.M) == ["10001"]
     assert f"EXPOSE {METRICS_PORT}" in dockerfile
+
+
+@pytest.mark.parametrize(
+    ("toml", "listens"), [("", ["0.0.0.0"]), ('metrics_host = "::1"\nmetrics_port = 9000', ["::1", 9000])]
+)
+def test_the_image_s_environment_gives_way_to_the_user_s_file(tmp_path, toml, listens):
+    env = dict(re.findall(r"(SHIFTWATCH_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text()))
+    (tmp_path / "own.toml").write_text(f'bootstrap = "kafka:9092"\ntopic = "t"\n{toml}')
+    result = CliRunner().invoke(main, ["serve", "--config", str(tmp_path / "own.toml"), "--check"], env=env)
+    shown = {line["setting"]: line["value"] for line in map(json.loads, result.stdout.splitlines())}
+    assert [shown[name] for name in ("metrics_host", "metrics_port") if name in shown] == listens
+
+
+def test_the_lock_file_pins_a_version_of_each_dependency_that_fits():
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    lock = dict(re.findall(r"^(\S+)==(\S+)", (DEPLOY.parent / "requirements.lock").read_text(), re.M))
+    for line in chain(project["dependencies"], *project["optional-dependencies"].values()):
+        if (needed := Requirement(line)).name != "shiftwatch":
+            assert needed.name in lock, f"{line}: run make lock"
+            assert lock[needed.name] in needed.specifier, f"{line}: run make lock"
 
 
 def test_the_image_s_precompile_step_runs():

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.services.broker import Broker
+from tests.services.broker import Broker, Cluster
 from tests.services.process import Unavailable, require
 
 
@@ -29,3 +29,11 @@ def broker(tmp_path_factory):
         kafka = Broker(tmp_path_factory.mktemp("kafka"))
     with kafka:
         yield kafka
+
+
+@pytest.fixture(scope="session")
+def cluster(tmp_path_factory):
+    with _or_skip():
+        kafka = Cluster(tmp_path_factory.mktemp("cluster"))
+    with kafka:
+        yield kafka.start()

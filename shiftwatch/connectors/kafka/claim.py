@@ -1,7 +1,6 @@
 """A partition that the group gave to this member: open it, commit its work, start over on failure."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
@@ -10,10 +9,12 @@ from typing import Any
 
 from kafka.errors import KafkaTimeoutError
 
+from shiftwatch.connectors.kafka.background import in_background
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import back_off
 from shiftwatch.connectors.kafka.ledger import TRANSACTION_SECONDS, Ledger
 from shiftwatch.connectors.kafka.partition import Partition
+from shiftwatch.connectors.kafka.rights import missing_right
 from shiftwatch.connectors.kafka.takeover import take_over
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.errors import InputError
@@ -31,24 +32,12 @@ class Tally:
     lost_records: int = 0
 
 
-def in_background(work: Callable[..., Any], *args: Any) -> Future[Any]:
-    """Unlike an executor's, this thread does not hold up the exit when the brokers never answer."""
-    future: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work(*args))
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
-
-
 class Claim:
     def __init__(self, config: Config, number: int, metrics: Metrics, tally: Tally) -> None:
         self._config, self._number, self._metrics, self._tally = config, number, metrics, tally
         self.partition: Partition | None = None
+        # Why the partition's last opening or commit failed, until one goes through.
+        self.trouble: str | None = None
         self.lag = 0
         self.snapshot_time = self._committed_at = time.time()
         self._committed: int | None = None
@@ -135,12 +124,13 @@ class Claim:
         self._failures += 1
         self._tally.recoveries += 1
         delay = back_off(self._failures)
-        fenced = any(name in repr(error) for name in ("ProducerFenced", "InvalidProducerEpoch"))
-        cause = (
-            "another member has opened it, or a transaction timed out" if fenced else str(error).rstrip(".")
-        )
-        text = "%s-%d: %s. Loading its committed state again in %.1f s."
-        log.warning(text, self._config.topics.source, self._number, cause, delay)
+        topics = self._config.topics
+        if any(name in repr(error) for name in ("ProducerFenced", "InvalidProducerEpoch")):
+            cause = "another member has opened it, or a transaction timed out"
+        else:
+            cause = missing_right(error, topics) or str(error).rstrip(".")
+        self.trouble = f"{topics.source}-{self._number}: {cause}"
+        log.warning("%s. Loading its committed state again in %.1f s.", self.trouble, delay)
         self.release()
         self._retry_at = time.monotonic() + delay
 
@@ -169,7 +159,7 @@ class Claim:
 
     def _committed_with(self, latencies: list[float]) -> None:
         self._committed, self.snapshot_time = self._sent
-        self._committed_at, self._failures = time.time(), 0
+        self._committed_at, self._failures, self.trouble = time.time(), 0, None
         for seconds in latencies:
             self._metrics.latency.observe(seconds)
 

@@ -1,27 +1,18 @@
-"""kafka-python's clients, with three faults of version 3.0.12 mended."""
+"""kafka-python's clients, as the service needs them set."""
 
-import time
+from concurrent.futures import as_completed
 from contextlib import suppress
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from kafka.errors import KafkaConnectionError, KafkaTimeoutError
-from kafka.net.compat import KafkaNetClient
+from kafka.errors import KafkaError
 
+from shiftwatch.connectors.kafka.background import in_background
 from shiftwatch.connectors.kafka.connection import Connection
+from shiftwatch.connectors.kafka.internals import connect
 
-NOT_READY_SECONDS = 0.05
-JOIN_MILLISECONDS = 1000
-
-
-class _Network(KafkaNetClient):
-    def await_ready(self, node_id: Any, timeout_ms: int = 30_000) -> bool:
-        """The producer retries on False. On the error it drops its request, and the commit never returns."""
-        try:
-            return super().await_ready(node_id, timeout_ms)
-        except KafkaConnectionError:
-            time.sleep(NOT_READY_SECONDS)
-            return False
+# For each list of addresses, the one that answered last.
+_answered: dict[tuple[str, ...], str] = {}
 
 
 def new_admin(connection: Connection) -> KafkaAdminClient:
@@ -48,27 +39,24 @@ def new_producer(connection: Connection, **options: Any) -> KafkaProducer:
     )
 
 
-def finish_joining(consumer: KafkaConsumer) -> None:
-    """Call before a short poll. A join that outlasts its poll is thrown away; and if new metadata was its
-    cause, it is never tried again, which leaves the member without partitions or heartbeats for good."""
-    coordinator = consumer._coordinator
-    if coordinator.rejoining or coordinator.need_rejoin():
-        coordinator.request_rejoin()
-        with suppress(KafkaTimeoutError):
-            coordinator.ensure_active_group(JOIN_MILLISECONDS)
-
-
 def _connect(kind: Any, connection: Connection, **options: Any) -> Any:
-    """A client that fails to connect would leave its thread and its sockets behind, at every retry."""
-    networks: list[_Network] = []
+    """Given several addresses, a client would spend its whole time-out on one that it picks at random."""
+    if address := _answered.get(connection.bootstrap):
+        with suppress(KafkaError):
+            return connect(kind, **connection.options(address), **options)
+        _answered.pop(connection.bootstrap, None)
+    return connect(kind, **connection.options(_first_to_answer(connection)), **options)
 
-    def network(**configs: Any) -> _Network:
-        networks.append(_Network(**configs))
-        return networks[-1]
 
-    try:
-        return kind(**connection.options(), **options, kafka_client=network)
-    except Exception:
-        for opened in networks:
-            opened.close()
-        raise
+def _first_to_answer(connection: Connection) -> str:
+    def greet(address: str) -> str:
+        connect(KafkaAdminClient, **connection.options(address)).close()
+        return address
+
+    if len(connection.bootstrap) == 1:
+        return connection.bootstrap[0]
+    for greeting in as_completed([in_background(greet, address) for address in connection.bootstrap]):
+        if greeting.exception() is None:
+            break
+    address = _answered[connection.bootstrap] = greeting.result()
+    return address

@@ -2,14 +2,18 @@
 
 import logging
 import random
-import ssl
+import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+from shiftwatch.connectors.web import check_url, tls_context
 from shiftwatch.errors import InputError
 
-MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+OAUTH, MSK_IAM = "OAUTHBEARER", "MSK-IAM"
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", OAUTH, MSK_IAM)
 BOOTSTRAP_SECONDS = 3
+EXTENSION = re.compile(r"[A-Za-z]+=[ -~]+")
 MOST_CAUSES = 20
 FIRST_WAIT, LONGEST_WAIT = 0.25, 30.0
 
@@ -25,6 +29,10 @@ class Connection:
     sasl_mechanism: str | None = None
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    oauth_token_url: str | None = None
+    oauth_scope: str | None = None
+    oauth_extensions: tuple[str, ...] = ()
+    aws_region: str | None = None
 
     def __post_init__(self) -> None:
         for address in self.bootstrap or ("",):
@@ -33,52 +41,70 @@ class Connection:
                 raise InputError("--bootstrap takes HOST:PORT, with no scheme, user or password in it")
             if not (host and port.isdecimal() and len(port) < 6 and 0 < int(port) < 65536):
                 raise InputError(f"--bootstrap takes HOST:PORT, such as localhost:9092, not {address!r}")
-        sasl = (self.sasl_mechanism, self.sasl_username, self.sasl_password)
-        if any(sasl) and not all(sasl):
-            raise InputError(
-                "SASL needs --sasl-mechanism, --sasl-username and a password, "
-                "from --sasl-password-file or SHIFTWATCH_SASL_PASSWORD"
-            )
+        self._check_sasl()
         if self.tls_key and not self.tls_cert:
             raise InputError("--tls-key needs --tls-cert")
-        self._tls_context()
+        self.options(self.bootstrap[0])
 
     def __str__(self) -> str:
         return ",".join(self.bootstrap)
 
     @property
     def protocol(self) -> str:
-        if self.tls or self.tls_ca or self.tls_cert:
+        if self.tls or self.tls_ca or self.tls_cert or self.sasl_mechanism == MSK_IAM:
             return "SASL_SSL" if self.sasl_mechanism else "SSL"
         return "SASL_PLAINTEXT" if self.sasl_mechanism else "PLAINTEXT"
 
-    def options(self) -> dict[str, Any]:
-        """What every kind of kafka-python client takes."""
+    def options(self, address: str) -> dict[str, Any]:
+        """What every kind of kafka-python client takes, to start from one of the addresses."""
         return {
-            "bootstrap_servers": list(self.bootstrap),
+            "bootstrap_servers": [address],
             "bootstrap_timeout_ms": 1000 * BOOTSTRAP_SECONDS,
             "client_id": "shiftwatch",
             "reconnect_backoff_max_ms": 1000,
             "security_protocol": self.protocol,
-            "ssl_context": self._tls_context(),
-            "sasl_mechanism": self.sasl_mechanism,
+            "ssl_context": self._tls_context() if self.protocol.endswith("SSL") else None,
+            "sasl_mechanism": OAUTH if self._tokens else self.sasl_mechanism,
             "sasl_plain_username": self.sasl_username,
             "sasl_plain_password": self.sasl_password,
+            "sasl_oauth_token_provider": self._tokens,
         }
 
-    def _tls_context(self) -> ssl.SSLContext | None:
-        if not self.protocol.endswith("SSL"):
+    def _check_sasl(self) -> None:
+        login = (self.sasl_mechanism, self.sasl_username, self.sasl_password)
+        if self.sasl_mechanism != MSK_IAM and any(login) and not all(login):
+            raise InputError(
+                "SASL needs --sasl-mechanism, --sasl-username and a password, "
+                "from --sasl-password-file or SHIFTWATCH_SASL_PASSWORD"
+            )
+        for mechanism, flag, value in (
+            (OAUTH, "--oauth-token-url", self.oauth_token_url),
+            (MSK_IAM, "--aws-region", self.aws_region),
+        ):
+            if (self.sasl_mechanism == mechanism) != bool(value):
+                raise InputError(f"--sasl-mechanism {mechanism} and {flag} need each other")
+        if self.oauth_token_url:
+            check_url("--oauth-token-url", self.oauth_token_url)
+        if not all(EXTENSION.fullmatch(pair) for pair in self.oauth_extensions):
+            raise InputError("--oauth-extensions takes NAME=VALUE,..., such as logicalCluster=lkc-1")
+
+    def _tls_context(self) -> Any:
+        return tls_context("--tls", self.tls_ca, self.tls_cert, self.tls_key, self.tls_key_password)
+
+    @cached_property
+    def _tokens(self) -> Any:
+        if self.sasl_mechanism not in (OAUTH, MSK_IAM):
             return None
-        flag = f"--tls-ca {self.tls_ca}"
-        try:
-            context = ssl.create_default_context(cafile=self.tls_ca)
-            if self.tls_cert:
-                flag = f"--tls-cert {self.tls_cert} with its key"
-                # Without a password OpenSSL would prompt for one.
-                context.load_cert_chain(self.tls_cert, self.tls_key, self.tls_key_password or "")
-        except OSError as error:
-            raise InputError(f"cannot use {flag}: {error.strerror}") from None
-        return context
+        from shiftwatch.connectors.kafka.tokens import Tokens, client_credentials, msk_iam
+
+        if self.aws_region:
+            return Tokens(msk_iam(self.aws_region), {})
+        # The issuer is often a public service, while the brokers have an authority of their own.
+        tls = self._tls_context()
+        tls.load_default_certs()
+        url, client, secret = map(str, (self.oauth_token_url, self.sasl_username, self.sasl_password))
+        issuer = client_credentials(url, client, secret, self.oauth_scope, tls)
+        return Tokens(issuer, dict(pair.split("=", 1) for pair in self.oauth_extensions))
 
 
 def back_off(failures: int) -> float:

@@ -49,7 +49,10 @@ class Key:
     def add(self, offset: int, stamp: int, row: Row) -> bool:
         """Queue a row, and say whether its time runs backwards. A BadRecord leaves the key as it was."""
         shape = self.shape
-        when = stamp if shape.time is None else shape.time_in(row, shape.time)
+        if shape.time is not None:
+            when = shape.time_in(row, shape.time)
+        else:
+            when = stamp if stamp >= 0 else max(self.last_time, 0)
         self.values += shape.values(row)
         self.offsets.append(offset)
         self.stamps.append(stamp)

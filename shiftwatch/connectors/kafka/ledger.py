@@ -9,15 +9,17 @@ import time
 from contextlib import closing, suppress
 
 from kafka import KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaError, KafkaTimeoutError, UnsupportedVersionError
 
 from shiftwatch.connectors.kafka.clients import new_admin, new_consumer, new_producer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.outbox import Message
+from shiftwatch.connectors.kafka.rights import NotYet
 from shiftwatch.connectors.kafka.saved import Saved, load
+from shiftwatch.connectors.kafka.start import START
 from shiftwatch.connectors.kafka.takeover import Extent
-from shiftwatch.connectors.kafka.topics import ensure_topics
-from shiftwatch.errors import StateError
+from shiftwatch.connectors.kafka.topics import NO_TRANSACTIONS, ensure_topics
+from shiftwatch.errors import InputError, StateError
 
 TRANSACTION_SECONDS = 30
 
@@ -34,7 +36,7 @@ class Ledger:
     def open(self) -> tuple[Saved, Extent]:
         config = self._config
         with closing(new_admin(config.connection)) as admin:
-            topic_id = ensure_topics(admin, config)
+            topic_id = ensure_topics(admin, config, self._source.partition)["topic_id"]
         self._producer = new_producer(
             config.connection,
             transactional_id=f"{config.topics.group}.{self._source.partition}",
@@ -42,19 +44,19 @@ class Ledger:
             batch_size=512 * 1024,
             linger_ms=5,
             retry_backoff_ms=20,
+            max_block_ms=1000 * TRANSACTION_SECONDS,
         )
-        self._producer.init_transactions()
+        self._fence()
         with new_consumer(
             config.connection, group_id=config.topics.group, max_partition_fetch_bytes=4 << 20
         ) as reader:
             entries = self._read_state(reader)
             start = reader.beginning_offsets([self._source])[self._source]
             end = reader.end_offsets([self._source])[self._source]
-            committed = (
-                None if entries else reader.committed(self._source, timeout_ms=1000 * TRANSACTION_SECONDS)
-            )
+            committed = None if entries else reader.committed(self._source, True, 1000 * TRANSACTION_SECONDS)
+        offset, worked = (committed.offset, committed.metadata != START) if committed else (None, False)
         try:
-            return load(entries), Extent(topic_id, start, end, committed)
+            return load(entries), Extent(topic_id, start, end, offset, worked)
         except StateError as error:
             raise StateError(f"{self._state.topic}, partition {self._state.partition}: {error}") from None
 
@@ -69,7 +71,7 @@ class Ledger:
         for receipt in sent:
             receipt.get(TRANSACTION_SECONDS)
         producer.commit_transaction()
-        return [max(time.time() - m.stamp / 1000, 0) for m in messages if m.stamp is not None]
+        return [max(time.time() - m.stamp / 1000, 0) for m in messages if m.stamp >= 0]
 
     def close(self) -> None:
         # The producer will not close before its unsent records have failed.
@@ -77,6 +79,17 @@ class Ledger:
             with suppress(KafkaError):
                 self._producer.close(TRANSACTION_SECONDS)
                 return
+
+    def _fence(self) -> None:
+        try:
+            self._producer.init_transactions()
+        except UnsupportedVersionError:
+            raise InputError(NO_TRANSACTIONS) from None
+        except KafkaTimeoutError:
+            raise NotYet(
+                "no broker takes transactions: they are switched off, or fewer brokers are up than "
+                "transaction.state.log.replication.factor asks for"
+            ) from None
 
     def _read_state(self, reader: KafkaConsumer) -> dict[bytes, bytes]:
         position = reader.beginning_offsets([self._state])[self._state]

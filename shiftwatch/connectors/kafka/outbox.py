@@ -28,8 +28,8 @@ class Message(NamedTuple):
     value: bytes | None
     headers: list[tuple[str, bytes]] | None = None
     partition: int | None = None
-    # For an event, the timestamp of the record that raised it.
-    stamp: int | None = None
+    # For an event, the timestamp of the record that raised it, if that has one.
+    stamp: int = -1
 
 
 class Outbox:
@@ -43,7 +43,7 @@ class Outbox:
         self._result(self._topics.events, key, event.to_dict(), offset, stamp)
 
     def forecast(self, key: str, forecast: dict[str, Any], offset: int) -> None:
-        self._result(self._topics.forecasts, key, forecast, offset, None)
+        self._result(self._topics.forecasts, key, forecast, offset, -1)
 
     def state(self, entries: Iterable[Entry]) -> None:
         for name, value in entries:
@@ -64,7 +64,7 @@ class Outbox:
         messages, self._messages, self.size = self._messages, [], 0
         return messages
 
-    def _result(self, topic: str, key: str, fields: dict[str, Any], offset: int, stamp: int | None) -> None:
+    def _result(self, topic: str, key: str, fields: dict[str, Any], offset: int, stamp: int) -> None:
         value = orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
         if len(value) > MAX_MESSAGE_BYTES:
             bad = BadRecord("too-large", f"the {fields['kind']} of this record takes {len(value):,} bytes")

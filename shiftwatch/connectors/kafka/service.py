@@ -9,23 +9,25 @@ from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
-from kafka.coordinator.base import MemberState
+from kafka.structs import MemberState
 
-from shiftwatch.connectors.kafka.batches import poll_in_batches, records_of
-from shiftwatch.connectors.kafka.claim import Claim, Tally, in_background
-from shiftwatch.connectors.kafka.clients import finish_joining, new_admin, new_consumer
+from shiftwatch.connectors.kafka.background import in_background
+from shiftwatch.connectors.kafka.claim import Claim, Tally
+from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import BOOTSTRAP_SECONDS, LastFailure, back_off
+from shiftwatch.connectors.kafka.internals import finish_joining, poll_in_batches, records_of
 from shiftwatch.connectors.kafka.pace import Pace
 from shiftwatch.connectors.kafka.partition import Partition
 from shiftwatch.connectors.kafka.records import REASONS
-from shiftwatch.connectors.kafka.topics import MissingTopic, check_topics, ensure_topics
+from shiftwatch.connectors.kafka.rights import NotYet, missing_right
+from shiftwatch.connectors.kafka.start import start_at_the_end
+from shiftwatch.connectors.kafka.topics import MissingTopic, check_topics, check_transactions, ensure_topics
 from shiftwatch.connectors.metrics import Metrics, family
 from shiftwatch.errors import InputError
 
 log = logging.getLogger(__name__)
 
-POLL_BATCHES = 50
 PROBE_SECONDS = 2
 STUCK_SECONDS = 300
 SAVE_SECONDS = 20
@@ -37,6 +39,8 @@ class Service(ConsumerRebalanceListener):
         # A plain flag: a signal handler sets it, and must take no lock.
         self._stopping = False
         self._consumer: KafkaConsumer = None
+        self._poll_size = 0
+        self._start = config.start
         self._claims: dict[TopicPartition, Claim] = {}
         # The partitions whose position the consumer is at. All others are paused.
         self._reading: dict[TopicPartition, Partition] = {}
@@ -58,7 +62,7 @@ class Service(ConsumerRebalanceListener):
                 self._alive_at = time.monotonic()
                 try:
                     self._step()
-                except (errors.KafkaError, MissingTopic, OSError) as error:
+                except (errors.KafkaError, NotYet, OSError) as error:
                     self._recover(error)
             self._save()
         finally:
@@ -78,7 +82,10 @@ class Service(ConsumerRebalanceListener):
             return self._trouble or "stopping"
         if self._consumer.group_metadata().state != MemberState.STABLE:
             return "joining the consumer group"
-        partitions = [claim.partition for claim in self._claims.copy().values()]
+        claims = self._claims.copy().values()
+        if trouble := next((claim.trouble for claim in claims if claim.trouble), None):
+            return trouble
+        partitions = [claim.partition for claim in claims]
         loading = sum(partition is None or partition.replaying for partition in partitions)
         return f"restoring {loading} partition(s)" if loading else None
 
@@ -86,6 +93,9 @@ class Service(ConsumerRebalanceListener):
         claims = {source.partition: claim for source, claim in self._claims.copy().items()}
         yield family(
             "ready", "1 while the member is connected and has restored its state.", not self.unready()
+        )
+        yield family(
+            "member", "1 for the group that this member belongs to.", {self._config.topics.group: 1}, "group"
         )
         yield family(
             "recoveries_total", "Times a partition was loaded again after a failure.", self._tally.recoveries
@@ -130,9 +140,13 @@ class Service(ConsumerRebalanceListener):
             for source in self._claims.keys() & sources:
                 self._claims[source].start_over(error)
             return
+        if isinstance(error, MissingTopic):
+            # All that the topic will hold is later than the start.
+            self._start = "earliest"
         self._failures += 1
         delay = back_off(self._failures)
-        self._trouble = f"Kafka at {self._config.connection}: {self._last_failure.explain(error)}"
+        cause = missing_right(error, self._config.topics) or self._last_failure.explain(error)
+        self._trouble = f"Kafka at {self._config.connection}: {cause}"
         log.warning("Cannot use %s. Trying again in %.1f s.", self._trouble, delay)
         until = time.monotonic() + delay
         while not self._stopping and time.monotonic() < until:
@@ -141,8 +155,11 @@ class Service(ConsumerRebalanceListener):
     def _connect(self) -> None:
         config = self._config
         with closing(new_admin(config.connection)) as admin:
+            check_transactions(admin)
             ensure_topics(admin, config)
             check_topics(admin, config)
+        if self._start == "latest":
+            start_at_the_end(config)
         self._consumer = new_consumer(
             config.connection,
             group_id=config.topics.group,
@@ -151,14 +168,14 @@ class Service(ConsumerRebalanceListener):
             heartbeat_interval_ms=round(min(200 * config.session_timeout, 1000)),
             metadata_max_age_ms=30_000,
         )
-        poll_in_batches(self._consumer)
+        self._poll_size = poll_in_batches(self._consumer)
         self._consumer.subscribe([config.topics.source], listener=self)
         self._heard()
 
     def _read(self) -> None:
         consumer = self._consumer
         finish_joining(consumer)
-        polled = consumer.poll(self._pace.poll_milliseconds, POLL_BATCHES)
+        polled = consumer.poll(self._pace.poll_milliseconds, self._poll_size)
         for source, partition in self._reading.items():
             if source in polled:
                 records = records_of(polled[source], partition.position)

@@ -20,12 +20,13 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Extent:
-    """What the brokers hold of an input partition, and the group's offset in it."""
+    """What the brokers hold of an input partition, the group's offset in it, and whether work led there."""
 
     topic_id: str | None
     start: int
     end: int
     committed: int | None = None
+    worked: bool = False
 
 
 def take_over(
@@ -79,9 +80,8 @@ def take_over(
 
 
 def _first_progress(config: Config, name: str, extent: Extent) -> Progress:
-    start = extent.start if config.start == "earliest" else extent.end
-    if extent.committed is not None:
-        start = extent.committed
+    start = extent.start if extent.committed is None else extent.committed
+    if extent.worked:
         log.warning(
             "%s: there is no saved state, so new monitors start at the group's offset %d", name, start
         )

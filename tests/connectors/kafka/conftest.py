@@ -1,1 +1,1 @@
-from tests.services.fixtures import broker  # noqa: F401
+from tests.services.fixtures import broker, cluster  # noqa: F401

@@ -1,10 +1,11 @@
+import socket
 import threading
 from contextlib import closing, suppress
 
 import pytest
 from kafka.errors import KafkaTimeoutError, NoOffsetForPartitionError
 
-from shiftwatch.connectors.kafka import clients, connection
+from shiftwatch.connectors.kafka import clients, connection, internals
 from tests.services.process import HOST, free_port, wait_for
 
 
@@ -25,7 +26,7 @@ def test_a_member_with_short_polls_joins_again_when_partitions_are_added(broker)
         consumer.subscribe([topic])
 
         def assigned():
-            clients.finish_joining(consumer)
+            internals.finish_joining(consumer)
             with suppress(NoOffsetForPartitionError):
                 consumer.poll(1)
             return len(consumer.assignment())
@@ -34,6 +35,21 @@ def test_a_member_with_short_polls_joins_again_when_partitions_are_added(broker)
         with closing(broker.admin()) as admin:
             admin.create_partitions({topic: 3})
         assert wait_for(lambda: assigned() == 3, "the new partitions", 20)
+
+
+@pytest.mark.xdist_group("kafka")
+def test_addresses_that_never_answer_cost_no_time_out(broker, monkeypatch):
+    monkeypatch.setattr(connection, "BOOTSTRAP_SECONDS", 5)
+    with socket.create_server((HOST, 0)) as silent:
+        addresses = (*[f"{HOST}:{silent.getsockname()[1]}"] * 9, broker.bootstrap)
+        for new in [clients.new_admin, clients.new_consumer, clients.new_producer] * 2:
+            new(connection.Connection(addresses)).close()
+
+        # The address that answered before may fall silent too.
+        monkeypatch.setattr(connection, "BOOTSTRAP_SECONDS", 1)
+        clients._answered[addresses] = addresses[0]
+        clients.new_admin(connection.Connection(addresses)).close()
+        assert clients._answered[addresses] == broker.bootstrap
 
 
 def test_waits_grow_up_to_half_a_minute():

@@ -6,6 +6,7 @@ import random
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import UTC, datetime
 
 import numpy as np
@@ -17,7 +18,14 @@ from tests.services.member import Member, output
 pytestmark = pytest.mark.xdist_group("kafka")
 
 SEED = int(os.environ.get("FAULT_SEED", 0))
-FAULTS = ["kill"] * 8 + ["terminate"] * 3 + ["rebalance"] * 2 + ["pause"] * 5 + ["restart_broker"] * 2
+# `make faults` runs on three replicated brokers.
+REPLICATED = os.environ.get("FAULT_BROKERS") == "3"
+BROKER_FAULTS = (
+    ["kill_leader", "kill_group_coordinator", "kill_transaction_coordinator"] * 2
+    if REPLICATED
+    else ["restart_broker"] * 2
+)
+FAULTS = ["kill"] * 8 + ["terminate"] * 3 + ["rebalance"] * 2 + ["pause"] * 5 + BROKER_FAULTS
 KEYS, ROWS = 200, 800
 # Every tenth key is away for these rows, which is long enough to expire.
 AWAY = range(330, 450)
@@ -66,8 +74,8 @@ def produce(producer, topic, values, rows):
 
 
 class Faults:
-    def __init__(self, broker, spare, rng):
-        self.broker, self.spare, self.rng = broker, spare, rng
+    def __init__(self, broker, topic, spare, rng):
+        self.broker, self.topic, self.spare, self.rng = broker, topic, spare, rng
 
     def kill(self, member, _):
         member.stop(signal.SIGKILL)
@@ -94,16 +102,43 @@ class Faults:
         self.broker.stop(self.rng.choice([signal.SIGKILL, signal.SIGTERM]))
         self.broker.start()
 
+    def kill_leader(self, *_):
+        self._kill_leader_of(self.rng.choice([self.topic, f"shiftwatch.{self.topic}.state"]))
+
+    def kill_group_coordinator(self, *_):
+        self._kill_leader_of("__consumer_offsets")
+
+    def kill_transaction_coordinator(self, *_):
+        self._kill_leader_of("__transaction_state")
+
+    def _kill_leader_of(self, topic):
+        def partitions(*topics):
+            with closing(self.broker.admin()) as admin:
+                return [one for about in admin.describe_topics(topics or None) for one in about["partitions"]]
+
+        node = self.broker.nodes[self.rng.choice(partitions(topic))["leader_id"]]
+        node.stop(signal.SIGKILL)
+        # Long enough for the others to take its place.
+        time.sleep(6)
+        node.start().wait_for(lambda: all(len(one["isr_nodes"]) == 3 for one in partitions()), "its replicas")
+
+
+@pytest.fixture
+def brokers(request):
+    return request.getfixturevalue("cluster" if REPLICATED else "broker")
+
 
 def by_key(events):
     return sorted(({**event, "id": None} for event in events), key=lambda event: event["key"])
 
 
-def test_events_equal_an_offline_replay(broker, tmp_path):
-    rng, values, topic, bad = random.Random(SEED), series(), broker.new_topic(partitions=4), []
+def test_events_equal_an_offline_replay(brokers, tmp_path):
+    broker = brokers
+    topic = broker.new_topic(partitions=4, min_insync_replicas=1 + REPLICATED)
+    rng, values, bad = random.Random(SEED), series(), []
     expected = offline_events(values)
     first, second, spare = (Member(broker.bootstrap, topic, tmp_path, *FLAGS) for _ in range(3))
-    faults = Faults(broker, spare, rng)
+    faults = Faults(broker, topic, spare, rng)
 
     def settled():
         shares = [len(member.samples("lag_records")) for member in (first, second)]

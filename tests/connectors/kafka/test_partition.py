@@ -109,6 +109,12 @@ def test_rows_that_run_backwards_are_counted_and_applied():
     assert (owner.metrics.backward_rows, owner.metrics.keys["t-0"].rows) == (1, 6)
 
 
+def test_records_without_a_timestamp_are_watched():
+    log = [(offset, -1, key, value) for offset, _, key, value in log_of(one_key())]
+    events, _, letters = Owner(log).read().commit().results()
+    assert ([event["change"] for event in events], letters) == ([400, 400], [])
+
+
 def test_a_key_field_and_patterns_choose_the_monitor():
     log = log_of((0, "ignored", {"id": key, "x": 1}) for key in ("fx-eur", "pump"))
     options = {"monitor": {"order": 1}, "patterns": (("fx-*", {"transform": "diff"}), ("*", {"order": 2}))}

@@ -9,30 +9,16 @@ import numpy as np
 import pytest
 from kafka import TopicPartition
 
-from shiftwatch import Monitor
-from tests.services.broker import PASSWORD, USER
+from tests.connectors.kafka.step import RECORDS, STEP, expected, summary
 from tests.services.member import Member, output
-from tests.services.process import HOST, free_port
+from tests.services.process import free_port
 
 pytestmark = pytest.mark.xdist_group("kafka")
-
-STEP = np.random.default_rng(0).normal(size=700) + 5 * (np.arange(700) >= 500)
-RECORDS = [(b"a", str(value).encode()) for value in STEP]
-
-
-def summary(events):
-    return [(event["kind"], event["at"], event["change"], event["score"]) for event in events]
-
-
-def expected(X):
-    events = [event.to_dict() for event in Monitor().update_many(X)]
-    assert events
-    return summary(events)
 
 
 def test_it_waits_for_its_topic_reads_any_producer_and_sets_bad_records_aside(broker, tmp_path):
     topic = f"late-{free_port()}"
-    with Member(broker.bootstrap, topic, tmp_path) as member:
+    with Member(broker.bootstrap, topic, tmp_path, "--start", "latest") as member:
         member.wait_for(lambda: "does not exist yet" in member.get("/readyz")[1], "the complaint")
         broker.new_topic(name=topic)
         bad = [b'{"value": 1', b"\xff\xfe", None, b'{"other": 1}', b" " * 300_000, b"[" * 5000]
@@ -120,8 +106,10 @@ def test_a_new_group_can_start_at_the_end_and_forecast(broker, tmp_path):
     flags = ["--start", "latest", "--forecast", 2, "--forecast-every", 350]
     with Member(broker.bootstrap, topic, tmp_path, *flags) as member:
         member.wait_until_committed(broker, topic)
+        member.wait_until_ready()
         broker.produce(topic, RECORDS)
         member.wait_until_committed(broker, topic)
+        assert "no saved state" not in member.log
     assert summary(output(broker, topic)) == expected(STEP[:, None])
     forecasts = output(broker, topic, "forecasts")
     assert [(forecast["at"], forecast["step"]) for forecast in forecasts] == [
@@ -131,50 +119,6 @@ def test_a_new_group_can_start_at_the_end_and_forecast(broker, tmp_path):
         (699, 2),
     ]
     assert [forecast["values"]["value"] for forecast in forecasts] == pytest.approx([0, 0, 5, 5], abs=0.7)
-
-
-@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-512"])
-def test_tls_and_sasl(broker, tmp_path, mechanism):
-    topic = broker.new_topic()
-    broker.produce(topic, RECORDS)
-    flags = [
-        "--tls-ca",
-        broker.certificate,
-        "--sasl-mechanism",
-        mechanism,
-        "--sasl-username",
-        USER,
-        "--verbose",
-    ]
-    with Member(
-        broker.secured, topic, tmp_path, *flags, env={"SHIFTWATCH_SASL_PASSWORD": PASSWORD}
-    ) as member:
-        member.wait_until_committed(broker, topic)
-        assert PASSWORD not in member.log + member.get("/metrics")[1]
-    assert summary(output(broker, topic)) == expected(STEP[:, None])
-
-
-def test_each_failure_to_connect_is_named_and_tried_again(broker, tmp_path):
-    sasl = ["--sasl-mechanism", "PLAIN", "--sasl-username", USER]
-    env = {"SHIFTWATCH_SASL_PASSWORD": "not-the-password"}
-    with (
-        Member(f"{HOST}:{free_port()}", "t", tmp_path) as lonely,
-        Member(
-            broker.secured, "t", tmp_path, *sasl, "--tls-ca", broker.certificate, "--verbose", env=env
-        ) as stranger,
-        Member(broker.secured, "t", tmp_path, *sasl, "--tls", env=env) as wary,
-    ):
-        for member, cause in (
-            (lonely, "ECONNREFUSED"),
-            (stranger, "password"),
-            (wary, "certificate"),
-        ):
-            member.wait_for(lambda member=member: member.log.count("Trying again") >= 2, "a second try")
-            status, text = member.get("/readyz")
-            assert (status, member.get("/healthz")[0]) == (503, 200)
-            assert cause in text
-            assert "not-the-password" not in member.log
-        assert lonely.stop(signal.SIGTERM) == 0
 
 
 def test_a_state_topic_that_would_lose_state_is_refused(broker, tmp_path):
