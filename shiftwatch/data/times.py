@@ -26,6 +26,12 @@ class Stamps(NamedTuple):
 
 
 def encode_times(times: Any, rows: int) -> Stamps:
+    zoned = getattr(times, "dt", times)
+    if getattr(zoned, "tz", None) is not None and len(times) == rows:  # pandas, without making objects
+        utc, local = (
+            encode_times(side, rows).numbers for side in (zoned.tz_convert(None), zoned.tz_localize(None))
+        )
+        return Stamps(utc, (ZONED + (local - utc) // 1_000_000).astype(np.int32))
     if getattr(getattr(times, "dtype", None), "kind", "O") in "Mif" and getattr(times, "ndim", 0) == 1:
         times = np.asarray(times)
     if isinstance(times, str) or not hasattr(times, "__len__") or getattr(times, "ndim", 1) != 1:

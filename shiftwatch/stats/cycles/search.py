@@ -1,0 +1,198 @@
+"""Choose a series' cycle, or none, by how well each candidate foretells rounds that it has not seen."""
+
+from collections.abc import Sequence
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from shiftwatch.kernels.jit import Floats
+from shiftwatch.stats.cycles.cycle import Cycle, assemble
+from shiftwatch.stats.cycles.grid import Grid, fold, quantile
+from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, LEAST_DIP, dips, likely_period, period_error
+from shiftwatch.stats.cycles.shape import FAR, Shape, Skill, fit_shape, skill_of
+
+MOST_PHASES = 720
+FEWEST_VALUES = 24
+FEWEST_BINS = 672  # four weeks of hours
+FEW_ROUNDS = 6  # a few spells or bursts can be alike by chance, so they must match more closely
+BETTER = 0.9  # the error with which a longer period beats a shorter one
+MOVING_LEVEL = 0.05  # a level that has moved less cannot show whether the cycle scales with it
+
+
+class Hurdle(NamedTuple):
+    """The least `Skill` of a cycle, and the greatest share of far values in one of few rounds."""
+
+    evidence: float
+    explained: float
+    rounds: int
+    far: float
+
+
+# Each pair of rounds counts twice in the evidence, so 6 is about 4 standard errors. A search tries
+# hundreds of periods. The rest was set so that simulated walks, spells and bursts seldom pass.
+KNOWN, EXPECTED, SEARCHED = Hurdle(3.0, 0.02, 2, 1.0), Hurdle(6.0, 0.05, 3, 0.1), Hurdle(9.0, 0.12, 3, 0.03)
+
+
+class Fit(NamedTuple):
+    period: float  # in bins
+    shape: Shape
+    skill: Skill
+
+
+class Hints(NamedTuple):
+    """What is known beforehand, in the clock's units."""
+
+    expected: Sequence[float] = ()  # periods, such as a day, that need less evidence than one from a search
+    known: float | None = None  # the period so far, which needs less again
+    declared: float | None = None  # and this one needs none
+    changed: float = -np.inf  # the moment of the level's last change
+    rounds: int | None = None  # use only the latest rounds, though at least FEWEST_BINS
+
+
+def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) -> Cycle | None:
+    """The cycle of a series that is given on one or more grids, finest first."""
+    best: tuple[Grid, float, Fit] | None = None
+    ready = [_scaled(grid.trimmed()) for grid in grids]
+    ready = [pair for pair in ready if np.count_nonzero(pair[0].means == pair[0].means) >= 3]
+    held = 0.0
+    for grid, unit in ready if in_level else ():
+        fit = _choose(grid, grid.means, hints)
+        # A coarser grid is for the periods that the finer ones cannot hold.
+        if fit and (best is None or (fit.period * grid.width > held and _outdoes(fit, unit, *best[1:]))):
+            best = grid, unit, fit
+        held = max(held, len(grid.means) * grid.width / FEWEST_ROUNDS)
+    if best is not None:
+        grid, unit, fit = best
+        spread = _fit(_sizes(grid, fit), fit.period)
+        return _cycle(grid, unit, fit, spread.shape if _is_real(spread, EXPECTED) else None, True)
+    for grid, unit in ready[::-1]:
+        if found := _choose(grid, _plain_sizes(grid), hints._replace(changed=-np.inf)):
+            level = _fit_at(grid, grid.means, found.period, hints)
+            return _cycle(grid, unit, level, found.shape, False)
+    return None
+
+
+def _scaled(grid: Grid) -> tuple[Grid, float]:
+    """In units that keep sums of squares finite."""
+    unit = float(np.ldexp(1.0, np.frexp(quantile(np.abs(grid.means), 0.99))[1]))
+    with np.errstate(over="ignore"):
+        means, moves = (np.clip(side / unit, -1e12, 1e12) for side in (grid.means, grid.moves))
+    return grid._replace(means=means, moves=moves), unit
+
+
+def _outdoes(fit: Fit, unit: float, other_unit: float, other: Fit) -> bool:
+    def variance(of: Fit) -> float:
+        return of.skill.error * of.skill.explained / max(1 - of.skill.explained, 1e-12)
+
+    return variance(fit) * (unit / other_unit) ** 2 > variance(other) / 2
+
+
+def _choose(grid: Grid, series: Floats, hints: Hints) -> Fit | None:
+    if hints.declared is not None:
+        period = hints.declared / grid.width
+        return _fit_at(grid, series, period, hints) if 2 <= period < len(series) / 1.5 else None
+    best = None
+    for period, hurdle in _candidates(grid, series, hints):
+        fit = _fit_at(grid, series, period, hints)
+        is_free = all(abs(period * grid.width / length - 1) > 1e-9 for length in hints.expected)
+        if is_free and fit.skill.evidence > hurdle.evidence and (better := _corrected(fit)) != period:
+            other = _fit_at(grid, series, better, hints)
+            fit = other if other.skill.error < fit.skill.error * (1.02 if better.is_integer() else 1) else fit
+        if _is_real(fit, hurdle) and (best is None or fit.skill.error < BETTER * best.skill.error):
+            best = fit
+    return best
+
+
+def _candidates(grid: Grid, series: Floats, hints: Hints) -> list[tuple[float, Hurdle]]:
+    """Periods in bins. Each must plainly beat those before it: shorter ones, and expected ones near it."""
+    count = int((series == series).sum())
+    if count < FEWEST_VALUES:
+        return []
+    falls, longest = dips(series), min(len(series) / FEWEST_ROUNDS, MOST_PHASES)
+    hurdles = {
+        period: EXPECTED
+        for period in (length / grid.width for length in hints.expected)
+        if 2 <= period <= longest and falls[round(period)] > LEAST_DIP / 2 + 2 / sqrt(count)
+    }
+    if hints.known is not None and 2 <= hints.known / grid.width <= longest:
+        known = hints.known / grid.width
+        hurdles[float(round(known)) if abs(known - round(known)) < 1e-6 else known] = KNOWN
+    found = likely_period(falls, count)
+    if found is not None and found <= longest and all(abs(found / other - 1) > 0.02 for other in hurdles):
+        hurdles[found] = SEARCHED
+    return sorted(hurdles.items(), key=lambda pair: pair[0] * (1.15 if pair[1] is SEARCHED else 1))
+
+
+def _corrected(fit: Fit) -> float:
+    """A better period, if the rounds drift. A whole number of bins is preferred."""
+    error, doubt = period_error(fit.shape)
+    period = fit.period + float(np.clip(error, -fit.period / 50 - 0.1, fit.period / 50 + 0.1))
+    period = float(round(period)) if abs(period - round(period)) <= 2.5 * doubt else period
+    return min(max(period, 2.0), MOST_PHASES)
+
+
+def _fit_at(grid: Grid, series: Floats, period: float, hints: Hints) -> Fit:
+    table = fold(series, period)
+    if hints.rounds:
+        table = table[-max(hints.rounds, FEWEST_BINS // table.shape[1]) :]
+    behind = (len(series) - 1 - (hints.changed - grid.start) / grid.width) * table.shape[1] / period
+    cut = table.size - 1 - int(behind + 0.5) if 0 <= behind < table.size - 1 else 0
+    fit = _fit(table, period, cut)
+    return _in_proportion(table, fit, cut) if series is grid.means else fit
+
+
+def _fit(table: Floats, period: float, cut: int = 0) -> Fit:
+    shape = fit_shape(table, cut)
+    return Fit(period, shape, skill_of(shape))
+
+
+def _in_proportion(table: Floats, fit: Fit, cut: int) -> Fit:
+    """The fit of a cycle that scales with the level, if that is better by at least one far value."""
+    shape = fit.shape
+    low, high = shape.levels.min(), shape.levels.max()
+    if not (high - low > MOVING_LEVEL * high > 0 and quantile(table, 0.02) > -3 * shape.noise.min()):
+        return fit
+    scaled = fit_shape(table, cut, proportional=True)
+    if not scaled.reference > 0:
+        return fit
+    limit, both = (
+        (FAR * shape.noise.max()) ** 2,
+        (shape.misses, scaled.misses * scaled.levels / scaled.reference),
+    )
+    plain, proportional = (np.fmin(misses**2, limit)[~np.isnan(table)].sum() for misses in both)
+    return Fit(fit.period, scaled, skill_of(scaled)) if proportional < plain - limit else fit
+
+
+def _is_real(fit: Fit, hurdle: Hurdle) -> bool:
+    skill, shape = fit.skill, fit.shape
+    if skill.tried < FEW_ROUNDS:
+        is_ragged = shape.far.sum() > hurdle.far * np.count_nonzero(shape.swings == shape.swings)
+        if is_ragged or skill.explained < 2 * hurdle.explained:
+            return False
+    is_repeated = skill.rounds >= max(hurdle.rounds, 0.6 * skill.tried)
+    return is_repeated and skill.evidence > hurdle.evidence and skill.explained > hurdle.explained
+
+
+def _sizes(grid: Grid, fit: Fit) -> Floats:
+    """The root of a size is near enough to normal to be fitted as a level is."""
+    if grid.crowded:
+        return np.sqrt(fold(grid.moves, fit.period))
+    return np.sqrt(np.abs(np.where(fit.shape.far, np.nan, fit.shape.misses)))
+
+
+def _plain_sizes(grid: Grid) -> Floats:
+    return np.sqrt(grid.moves if grid.crowded else np.abs(np.diff(grid.means, prepend=np.nan)))
+
+
+def _cycle(grid: Grid, unit: float, level: Fit, spread: Shape | None, in_level: bool) -> Cycle:
+    rounds, phases = level.shape.swings.shape
+    period = level.period * grid.width
+    origin = grid.start + (len(grid.means) - 1) * grid.width - (rounds * phases - 1) * period / phases
+    blurred = grid.crowded or level.period != phases
+    # A bin's mean is calmer than its rows, whose steps are 2 / sqrt(pi) deviations.
+    noise = np.maximum(level.shape.noise, quantile(grid.moves, 0.5) / 1.128 if grid.crowded else 0.0)
+    shape = level.shape._replace(
+        noise=noise, far=level.shape.far & (np.abs(level.shape.misses) > FAR * noise)
+    )
+    return assemble(period, origin, unit, shape, spread, in_level=in_level, blurred=blurred)
