@@ -1,5 +1,7 @@
+import socket
 import subprocess
 from datetime import UTC, datetime
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -62,6 +64,20 @@ def test_probes_say_what_is_wrong():
         assert get(url.replace("metrics", "healthz")) == (200, "ok\n")
         assert get(url.replace("metrics", "readyz")) == (503, "restoring\n")
         assert get(url.replace("metrics", "other"))[0] == 404
+
+
+@pytest.mark.parametrize(
+    ("path", "status"), [("healthz", 200), ("readyz", 503), ("metrics", 200), ("x", 404)]
+)
+def test_head_gives_the_status_and_no_body(path, status):
+    with (
+        Metrics().serving(0, unready=lambda: "restoring") as url,
+        socket.create_connection(("127.0.0.1", urlsplit(url).port)) as connection,
+    ):
+        connection.sendall(f"HEAD /{path} HTTP/1.0\r\n\r\n".encode())
+        answer = b"".join(iter(lambda: connection.recv(4096), b""))
+    assert answer.startswith(b"HTTP/1.0 %d" % status)
+    assert answer.endswith(b"\r\n\r\n")
 
 
 def test_a_port_in_use_is_named():
