@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class StateError(InputError):
     """Saved state that is damaged, or was written by a newer release."""
+
+
+class KernelWarning(UserWarning):
+    """The compiled kernels give the same results as ever, but will start or run more slowly."""

@@ -1,11 +1,13 @@
 """Tells the user why the first run is slow."""
 
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from shiftwatch.cli.output import note
+from shiftwatch.errors import KernelWarning
 
 KERNELS = "shiftwatch.kernels.jit"
 
@@ -18,9 +20,20 @@ def announce_compiling() -> Iterator[None]:
         notice.listen()
     else:
         sys.meta_path.insert(0, notice)
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, KernelWarning):
+            notice.told = True  # what it promises of later runs may not hold
+            note(str(message))
+        else:
+            usual(message, category, *place, **more)
+
+    warnings.showwarning = show
     try:
         yield
     finally:
+        warnings.showwarning = usual
         notice.stop()
 
 
@@ -29,6 +42,7 @@ class _Notice:
 
     def __init__(self) -> None:
         self._listener: Any = None
+        self.told = False
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
         if name == KERNELS and self._listener is None:
@@ -37,12 +51,12 @@ class _Notice:
     def listen(self) -> None:
         from numba.core import event
 
-        class Listener(event.Listener):
-            told = False
+        notice = self
 
+        class Listener(event.Listener):
             def on_start(self, _: Any) -> None:
-                if not self.told:
-                    self.told = True
+                if not notice.told:
+                    notice.told = True
                     note("Compiling kernels for this machine. They are cached, so later runs start at once.")
 
             def on_end(self, _: Any) -> None:

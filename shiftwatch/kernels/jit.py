@@ -1,10 +1,6 @@
 """The decorators that compile kernels, and the array types that kernels take."""
 
-import os
-import sys
 from collections.abc import Callable
-from functools import cache
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,13 +8,16 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from shiftwatch.kernels.caching import keep_on_disk
+from shiftwatch.kernels.numba_private import JIT_IS_OFF, speed_options
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+COMMON: dict[str, Any] = {"error_model": "numpy"} | speed_options()
 
 
 def kernel(function: Function) -> Function:
@@ -28,7 +27,7 @@ def kernel(function: Function) -> Function:
 
 def inline_kernel(function: Function) -> Function:
     """A strict kernel that is small and hot enough to be pasted into its callers."""
-    return _compile(function, forceinline=True)
+    return _compile(function, **speed_options(inline=True))
 
 
 def subkernel(function: Function) -> Function:
@@ -38,7 +37,8 @@ def subkernel(function: Function) -> Function:
 
 def row_subkernel(function: Function) -> Function:
     """A subkernel that is pasted into its callers. It makes no arrays, so it counts no references to them."""
-    return cast(Function, register_jitable(**COMMON, forceinline=True, _nrt=False)(function))
+    options = COMMON | speed_options(inline=True, counts_references=False)
+    return cast(Function, register_jitable(**options)(function))
 
 
 def fast_kernel(function: Function) -> Function:
@@ -48,26 +48,11 @@ def fast_kernel(function: Function) -> Function:
 
 def brief_kernel(function: Function) -> Function:
     """A strict kernel that is over before releasing the GIL would pay."""
-    return _compile(function, nogil=False, _nrt=False)
+    return _compile(function, nogil=False, **speed_options(counts_references=False))
 
 
 def _compile(function: Function, nogil: bool = True, **options: Any) -> Function:
-    compiled = numba.njit(cache=True, nogil=nogil, **COMMON, **options)(function)
-    # numba checks only a kernel's own file, so it would keep stale copies of the kernels that it calls.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        index._source_stamp = (index._source_stamp, _imported_stamps(function.__module__))
+    compiled = numba.njit(nogil=nogil, **COMMON | options)(function)
+    if not JIT_IS_OFF:
+        keep_on_disk(compiled, function)
     return cast(Function, compiled)
-
-
-@cache
-def _imported_stamps(module_name: str) -> tuple[tuple[str, float], ...]:
-    """Modification times of the kernel modules that this one imports, directly or not."""
-    stamps: set[tuple[str, float]] = set()
-    for value in list(vars(sys.modules[module_name]).values()):
-        home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        if isinstance(home, str) and home.startswith(f"{__package__}.") and home != module_name:
-            path = sys.modules[home].__file__ or ""
-            stamps.add((home, os.path.getmtime(path) if os.path.exists(path) else 0.0))
-            stamps.update(_imported_stamps(home))
-    return tuple(sorted(stamps))
