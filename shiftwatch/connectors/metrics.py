@@ -1,20 +1,18 @@
-"""Prometheus metrics of a set of monitors, and the HTTP server for /metrics, /healthz and /readyz."""
+"""Prometheus metrics of a set of monitors, and the routes of the metrics port."""
 
 import heapq
-import socket
-import threading
+import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from shiftwatch.errors import InputError
+from shiftwatch.connectors.http import HTML, Answer, Route, listening
+from shiftwatch.stream.key_stats import KeyStats
 
 if TYPE_CHECKING:
     from shiftwatch.stream.events import Event
@@ -22,6 +20,7 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 KEY_SERIES = 500
+MOST_MOVED = 100_000
 LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -34,29 +33,24 @@ PER_KEY = (
     ("last_row", "last_row_timestamp_seconds", "When the key's latest row was applied."),
     ("last_alarm", "last_alarm_timestamp_seconds", "When the key's latest alarm was raised."),
     ("last_change", "last_change_timestamp_seconds", "The time, in the data, of the key's latest change."),
+    ("changed", "changed", "1 from an alarm until it proves to be a return, or to be over."),
+    ("refining", "refining", "1 while the key's latest alarm waits for its refined event."),
+    ("regime", "regime", "The number of the regime that the key is in."),
+    ("returns", "returns_total", "Alarms of the key that proved to be a return, or to be over."),
+    ("last_return", "last_return_timestamp_seconds", "When the latest of those was known."),
 )
 
 
-@dataclass(slots=True)
-class KeyStats:
-    """What is exported for one key. Times are Unix seconds, and 0 stands for never."""
+class Pages(Protocol):
+    """What draws the keys' pages. Each page is HTML."""
 
-    rows: int = 0
-    alarms: int = 0
-    score: float = 0.0
-    warming_up: bool = True
-    last_row: float = 0.0
-    last_alarm: float = 0.0
-    last_change: float = 0.0
-
-    def note(self, event: "Event") -> None:
-        if event.kind == "alarm":
-            self.alarms += 1
-            self.last_alarm = time.time()
-        if isinstance(when := event.change_time, datetime):
-            self.last_change = when.replace(tzinfo=when.tzinfo or UTC).timestamp()
-        elif event.kind == "alarm":
-            self.last_change = self.last_alarm
+    def add_rows(
+        self, key: str, monitor: "Monitor", X: Any, y: Any, events: Iterable["Event"] = ()
+    ) -> None: ...
+    def add_event(self, key: str, event: "Event") -> None: ...
+    def forget(self, key: str) -> None: ...
+    def keys_page(self, keys: Mapping[str, KeyStats], search: str) -> str: ...
+    def key_page(self, key: str, stats: KeyStats | None, *, has_moved: bool) -> str: ...
 
 
 class Metrics:
@@ -65,7 +59,10 @@ class Metrics:
     At most `key_series` keys get series of their own: those that alarmed last, and then the oldest.
     """
 
-    def __init__(self, *, key_series: int = KEY_SERIES) -> None:
+    def __init__(self, *, key_series: int = KEY_SERIES, pages: Pages | None = None) -> None:
+        self.pages = pages
+        self._moved: OrderedDict[str, None] = OrderedDict()
+        self.late = 0
         self.keys: dict[str, KeyStats] = {}
         self.rows = 0
         self.backward_rows = 0
@@ -88,12 +85,27 @@ class Metrics:
         """Note that `monitor` has just taken `rows` rows and raised `events`."""
         stats = self.keys.get(key) or self.keys.setdefault(key, KeyStats())
         stats.rows, stats.score, stats.warming_up = monitor.rows, monitor.score, monitor.warming_up
+        late, stats.late = monitor.late - stats.late, monitor.late
         if rows:
+            self.late += max(late, 0)
             self.rows += rows
             stats.last_row = time.time()
         for event in events:
             self.alarms += event.kind == "alarm"
             stats.note(event)
+            if self.pages:
+                self.pages.add_event(key, event)
+
+    def forget(self, key: str, *, moved: bool = False) -> None:
+        """The key has expired, or has `moved` to another member."""
+        self.keys.pop(key, None)
+        self._moved.pop(key, None)
+        if self.pages:
+            self.pages.forget(key)
+            if moved:
+                self._moved[key] = None
+            if len(self._moved) > MOST_MOVED:
+                self._moved.popitem(last=False)
 
     def bad_rows(self, reason: str, count: int = 1) -> None:
         """Count rows that were set aside. A count of 0 starts the series, so that its first rise shows."""
@@ -107,6 +119,8 @@ class Metrics:
             "backward_rows_total", "Rows with a time before that of the row before.", self.backward_rows
         )
         yield family("alarms_total", "Alarms over all keys.", self.alarms)
+        yield family("late_readings_total", "Readings that came after their bar had closed.", self.late)
+        yield family("pages", "1 if each key has a page, at /key?name=KEY.", self.pages is not None)
         yield family("keys", "Keys that have a monitor.", len(keys))
         yield family("warming_keys", "Keys that cannot alarm yet.", sum(key.warming_up for key in stats))
         last_row = max((key.last_row for key in stats), default=0)
@@ -116,6 +130,7 @@ class Metrics:
         shown = heapq.nlargest(self._key_series, keys, key=lambda key: keys[key].last_alarm)
         for attribute, name, text in PER_KEY:
             yield family(f"key_{name}", text, {key: getattr(keys[key], attribute) for key in shown}, "key")
+        yield from _latest_moves({key: keys[key] for key in shown})
 
     @contextmanager
     def serving(
@@ -127,17 +142,33 @@ class Metrics:
         unready: Callable[[], str | None] = lambda: None,
     ) -> Iterator[str]:
         """Answer HTTP on a thread, and give the URL of the metrics. A probe returns what is wrong, if any."""
-        try:
-            server = _Server((host, port), self.registry, {"/healthz": unhealthy, "/readyz": unready})
-        except (OSError, OverflowError, UnicodeError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot serve metrics on {host}:{port}: {cause}") from None
-        threading.Thread(target=server.serve_forever, args=(0.1,), name="metrics", daemon=True).start()
-        try:
-            yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
-        finally:
-            server.shutdown()
-            server.server_close()
+
+        def probe(check: Callable[[], str | None]) -> Route:
+            return lambda _: (
+                Answer(503, f"{trouble}\n".encode()) if (trouble := check()) else Answer(200, b"ok\n")
+            )
+
+        routes: dict[str, Route] = {
+            "/metrics": lambda _: Answer(200, generate_latest(self.registry), EXPOSITION),
+            "/healthz": probe(unhealthy),
+            "/readyz": probe(unready),
+        }
+        pages: dict[str, Route] = {"/keys": self._keys_page, "/key": self._key_page} if self.pages else {}
+        with listening(host, port, routes, pages) as address:
+            yield f"{address}/metrics"
+
+    def _keys_page(self, query: dict[str, str]) -> Answer:
+        assert self.pages is not None
+        return Answer(200, self.pages.keys_page(self.keys.copy(), query.get("q", "")).encode(), HTML)
+
+    def _key_page(self, query: dict[str, str]) -> Answer:
+        assert self.pages is not None
+        key = query.get("name", "")
+        if key not in self.keys and "\\" in key:
+            key = next((own for own in self.keys.copy() if _label(own) == key), key)
+        stats, has_moved = self.keys.get(key), key in self._moved
+        page = self.pages.key_page(key, stats, has_moved=has_moved)
+        return Answer(200 if stats else 410 if has_moved else 404, page.encode(), HTML)
 
 
 def family(name: str, text: str, values: float | dict[Any, float], label: str = "") -> Metric:
@@ -147,49 +178,22 @@ def family(name: str, text: str, values: float | dict[Any, float], label: str = 
         return kind(f"shiftwatch_{name}", text, value=values)
     metric = kind(f"shiftwatch_{name}", text, labels=[label])
     for labelled, value in values.items():
-        metric.add_metric([str(labelled).encode(errors="backslashreplace").decode()], float(value))
+        metric.add_metric([_label(labelled)], float(value))
     return metric
 
 
-class _Server(ThreadingHTTPServer):
-    def __init__(
-        self,
-        address: tuple[str, int],
-        registry: CollectorRegistry,
-        probes: dict[str, Callable[[], str | None]],
-    ) -> None:
-        self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
-        self.registry, self.probes = registry, probes
-        super().__init__(address, _Handler)
-
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        """A scraper that hangs up early is not worth a traceback."""
+def _label(value: Any) -> str:
+    """JSON can spell half of a surrogate pair, which neither a label nor a URL can."""
+    return str(value).encode(errors="backslashreplace").decode()
 
 
-class _Handler(BaseHTTPRequestHandler):
-    server: _Server
-    timeout = 10
-
-    def do_GET(self) -> None:
-        path = self.path.partition("?")[0]
-        if path == "/metrics":
-            self._answer(200, generate_latest(self.server.registry), EXPOSITION)
-        elif path in self.server.probes:
-            trouble = self.server.probes[path]()
-            self._answer(503 if trouble else 200, f"{trouble or 'ok'}\n".encode())
-        else:
-            self._answer(404, b"Try /metrics, /healthz or /readyz.\n")
-
-    do_HEAD = do_GET
-
-    def _answer(self, status: int, body: bytes, kind: str = "text/plain; charset=utf-8") -> None:
-        self.send_response(status)
-        self.send_header("Content-Type", kind)
-        self.send_header("Content-Length", str(len(body)))
-        self.send_header("X-Content-Type-Options", "nosniff")
-        self.end_headers()
-        if self.command != "HEAD":
-            self.wfile.write(body)
-
-    def log_message(self, format: str, *args: Any) -> None:
-        pass
+def _latest_moves(keys: Mapping[str, KeyStats]) -> Iterator[Metric]:
+    for side in ("before", "after"):
+        text = f"The strongest channel's aspect {side} the key's latest change."
+        metric = GaugeMetricFamily(f"shiftwatch_key_change_{side}", text, labels=["key", "channel", "aspect"])
+        for key, stats in keys.items():
+            if (event := stats.latest) and event.channels:
+                value = getattr(event, side)[0]
+                labels = [_label(key), _label(event.channels[0]), event.aspect]
+                metric.add_metric(labels, math.nan if value is None else value)
+        yield metric

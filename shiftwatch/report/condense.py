@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.data.panel import Name
-from shiftwatch.data.times import FLOAT, NAIVE, NONE, encode_times
+from shiftwatch.data.times import FLOAT, NAIVE, NONE, Stamps, encode_times
 from shiftwatch.report.picture import Clock, Curve, Floats
 from shiftwatch.report.wording import counted
 
@@ -51,10 +51,20 @@ class Buckets:
         greatest = np.fmax.reduceat(low if high is None else high, self.starts)
         return Curve(self.middles, drawable(np.fmin.reduceat(low, self.starts)), drawable(greatest), **style)
 
+    def band(self, lower: Floats, upper: Floats, colour: str, label: str) -> Curve:
+        ends = np.fmin.reduceat(lower, self.starts), np.fmax.reduceat(upper, self.starts)
+        return Curve(
+            self.middles, drawable(ends[0]), drawable(ends[1]), colour, label, band=True, behind=True
+        )
+
     def peaks(self, values: Floats, **style: Any) -> Curve:
         return Curve(self.middles, drawable(np.fmax.reduceat(values, self.starts)), **style)
 
-    def clock(self, times: NDArray[Any] | None, *, zoned: bool = False) -> Clock | None:
+    def clock(self, times: Any, *, zoned: bool = False) -> Clock | None:
+        if isinstance(times, Stamps):
+            return clock_of(
+                self.first_rows, Stamps(times[0][self.starts], times[1][self.starts]), zoned=zoned
+            )
         return None if times is None else clock_of(self.first_rows, times[self.starts], zoned=zoned)
 
     def note(self) -> str:
@@ -66,9 +76,9 @@ def drawable(values: Any) -> Floats:
     return np.clip(np.asarray(values, np.float64), -LARGEST, LARGEST)
 
 
-def clock_of(rows: Floats, times: NDArray[Any], *, zoned: bool = False) -> Clock | None:
+def clock_of(rows: Floats, times: Any, *, zoned: bool = False) -> Clock | None:
     """Times with a zone are shown in UTC, where they never run backwards."""
-    numbers, kinds = encode_times(times, len(times))
+    numbers, kinds = times if isinstance(times, Stamps) else encode_times(times, len(times))
     dated = bool((kinds >= NAIVE).any())
     if dated:
         moments = numbers / 1000

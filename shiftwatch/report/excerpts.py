@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.report.taken import PARTS, widened
+
 CHUNK = 256
 RECENT_CHUNKS = 8
 
@@ -16,15 +18,15 @@ class CloseUps:
     A change is known only after its rows came, so nothing is dropped until the next rows come.
     """
 
-    def __init__(self, width: int, cells: int) -> None:
-        self._most = cells // (width * CHUNK)
+    def __init__(self, cells: int) -> None:
+        self._cells, self._width = PARTS * cells, 1
         self._chunks: dict[int, list[tuple[NDArray[np.float64], NDArray[Any] | None]]] = defaultdict(list)
         self._wanted: set[int] = set()
         self._count = 0
 
     def add(self, values: NDArray[np.float64], times: NDArray[Any] | None) -> None:
         self._drop()
-        start = 0
+        start, self._width = 0, values.shape[1]
         while start < len(values):
             chunk, filled = divmod(self._count + start, CHUNK)
             piece = slice(start, start + CHUNK - filled)
@@ -41,12 +43,13 @@ class CloseUps:
         rows = (CHUNK * np.array(list(self._chunks))[:, None] + np.arange(CHUNK)).ravel()
         values, times = zip(*(piece for pieces in self._chunks.values() for piece in pieces), strict=True)
         is_timed = all(piece is not None for piece in times)
-        return rows[rows < self._count], np.concatenate(values), np.concatenate(times) if is_timed else None
+        table = np.concatenate([widened(piece, self._width) for piece in values])
+        return rows[rows < self._count], table, np.concatenate(times) if is_timed else None
 
     def _drop(self) -> None:
-        latest = (self._count - 1) // CHUNK
-        recent = latest - min(RECENT_CHUNKS, self._most // 2)
+        latest, most = (self._count - 1) // CHUNK, self._cells // (self._width * CHUNK)
+        recent = latest - min(RECENT_CHUNKS, most // 2)
         useful = [chunk for chunk in self._chunks if chunk >= recent or chunk in self._wanted]
-        for chunk in self._chunks.keys() - useful[-max(self._most, 1) :]:
+        for chunk in self._chunks.keys() - useful[-max(most, 1) :]:
             del self._chunks[chunk]
         self._wanted = {chunk for chunk in self._wanted if chunk in self._chunks or chunk > latest}

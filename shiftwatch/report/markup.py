@@ -32,18 +32,20 @@ def _tile(tile: Grid | Graph) -> str:
 def _table(table: Table) -> str:
     kinds = [' class="number"' * (name in table.numeric) for name in table.columns]
 
-    def cells(tag: str, texts: list[str]) -> str:
-        return "".join(
-            f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in zip(kinds, texts, strict=True)
-        )
+    def cells(tag: str, texts: list[str], link: str | None = None) -> str:
+        texts = list(map(escape, texts))
+        if link:
+            texts[0] = f'<a href="{escape(link)}">{texts[0]}</a>'
+        return "".join(f"<{tag}{kind}>{text}</{tag}>" for kind, text in zip(kinds, texts, strict=True))
 
     lines = []
     for k, row in enumerate(table.rows):
         zoom = ' tabindex="0" data-span="{} {}"'.format(*table.spans[k]) if table.spans else ""
-        lines.append(f"<tr{zoom}>{cells('td', row)}</tr>\n")
+        lines.append(f"<tr{zoom}>{cells('td', row, table.links[k] if table.links else None)}</tr>\n")
     note = f'<p class="note">{escape(table.note)}</p>' if table.note else ""
+    kind = "table long" if table.links else "table"
     return (
-        f'<div class="table"><table><thead><tr>{cells("th", table.columns)}</tr></thead>\n'
+        f'<div class="{kind}"><table><thead><tr>{cells("th", table.columns)}</tr></thead>\n'
         f"<tbody>{''.join(lines)}</tbody></table></div>{note}"
     )
 

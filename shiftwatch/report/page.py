@@ -2,6 +2,7 @@
 
 import os
 from base64 import b64encode
+from functools import cache
 from hashlib import sha256
 from html import escape
 from importlib.resources import files
@@ -17,23 +18,31 @@ from shiftwatch.writing import write_whole
 
 SCRIPTS = ("tools.js", "ticks.js", "strip.js", "timeline.js", "grid.js", "main.js")
 OPEN_SECTIONS = 6
+ALL_KEYS = '<a href="keys">All keys</a>'
+SEARCH = (
+    '<form><input type="search" name="q" value="{}" placeholder="Find a key" aria-label="Find a key"></form>'
+)
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the result's pictures and tables as one page. The file appears whole, or not at all."""
-    write_whole(Path(path), _page(describe(result)).encode())
+    write_whole(Path(path), page_html(describe(result)).encode())
 
 
-def _page(picture: Picture) -> str:
-    style, script = _asset("page.css"), "".join(map(_asset, SCRIPTS))
+def page_html(picture: Picture, *, live: bool = False, search: str | None = None) -> str:
+    """A `live` page keeps fetching itself anew. It has a box to `search` the keys, or else a link to them."""
+    style, script = _asset("page.css"), "".join(map(_asset, SCRIPTS + ("live.js",) * live))
+    # The browser itself then refuses any script or style but these, and every other request.
+    policy = f"default-src 'none'; img-src data:; style-src {_hash(style)}; script-src {_hash(script)}"
+    navigation = ALL_KEYS if search is None else SEARCH.format(escape(search))
     drawn = [
         {"timeline": section.timeline, "grids": [tile for tile in section.tiles if isinstance(tile, Grid)]}
         for section in picture.sections
     ]
     body = (section_html(part, k, is_open=k < OPEN_SECTIONS) for k, part in enumerate(picture.sections))
     return _asset("page.html").format(
-        # The browser itself then refuses every request, and any script or style but these.
-        policy=f"default-src 'none'; img-src data:; style-src {_hash(style)}; script-src {_hash(script)}",
+        policy=policy + "; connect-src 'self'; form-action 'self'" * live,
+        navigation=f'<nav>{navigation}<span id="pulse" role="status"></span></nav>' * live,
         title=escape(picture.title),
         summary=escape(picture.summary),
         sections="".join(body),
@@ -44,6 +53,7 @@ def _page(picture: Picture) -> str:
     )
 
 
+@cache
 def _asset(name: str) -> str:
     return (files("shiftwatch.report") / "assets" / name).read_text(encoding="utf-8")
 

@@ -14,6 +14,8 @@ COLOURS = {
     "weight": "#2f855a",
     "forecast": "#7b3fb5",
     "band": "#7b3fb5",
+    "usual": "#5f9e78",
+    "return": "#2f855a",
     "change": "#dd6b20",
     "alarm": "#c5221f",
     "positive": "#2166ac",
@@ -29,7 +31,8 @@ DIVERGING = (COLOURS["negative"], "#f0a581", "#ffffff", "#8bb8dc", COLOURS["posi
 class Curve:
     """A line through `low`, or with `high` the area between the two. NaN is a gap.
 
-    A `band` is pale, and a `dashed` curve is an estimate. `label` goes in the legend.
+    A `band` is pale, and a `dashed` curve is an estimate. `label` goes in the legend. One that is `behind`
+    the others has no say in the vertical scale.
     """
 
     rows: Floats
@@ -39,6 +42,7 @@ class Curve:
     label: str = ""
     band: bool = False
     dashed: bool = False
+    behind: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +62,18 @@ class Strip:
 
 @dataclass(frozen=True)
 class Mark:
-    """A change, with the row of its alarm where there was one. It is `refined` unless it is a first guess."""
+    """A change, with the row of its alarm where there was one. It is `refined` unless it is a first guess.
+
+    It was over at row `until`, if that is known. One that `returns` leads back to an earlier regime.
+    """
 
     change: int
     interval: tuple[int, int] | None = None
     alarm: int | None = None
     label: str = ""
     refined: bool = True
+    until: int | None = None
+    returns: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,13 +163,17 @@ class Graph:
 
 @dataclass(frozen=True)
 class Table:
-    """A cell may have several lines. `spans` gives, for each line of the table, the rows to zoom to."""
+    """A cell may have several lines. `spans` gives, for each line of the table, the rows to zoom to.
+
+    `links` gives, for each line, the address that its first cell leads to.
+    """
 
     columns: list[str]
     rows: list[list[str]]
     numeric: frozenset[str] = frozenset()
     spans: list[tuple[int, int]] | None = None
     note: str = ""
+    links: list[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)

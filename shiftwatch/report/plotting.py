@@ -103,6 +103,11 @@ def _draw_curve(axes: Axes, curve: Curve, x: Floats) -> None:
         dots: dict[str, Any] = {"marker": ".", "markevery": lonely} if lonely.any() else {}
         axes.plot(x, curve.low, linewidth=width, linestyle=dashes, **dots, **style)
         return
+    if curve.behind:
+        limits = axes.dataLim.frozen()
+        axes.fill_between(x, curve.low, curve.high, alpha=0.25, linewidth=0, zorder=0, **style)
+        axes.dataLim.set(limits)
+        return
     alpha = 0.2 if curve.band else 1.0
     axes.fill_between(x, curve.low, curve.high, alpha=alpha, linewidth=0 if curve.band else 0.8, **style)
     if lonely.any():
@@ -115,12 +120,17 @@ def _draw_marks(axes: Axes, timeline: Timeline, strip: Strip, clock: Clock | Non
     upright: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": COLOURS["change"]}
     kinds: list[tuple[list[Any], dict[str, Any]]] = [
         (timeline.marks, {"alpha": 0.25, "linewidth": 0.8}),
-        ([mark for mark in own if mark.refined], {"label": "change", "linewidth": 1.2}),
+        ([mark for mark in own if mark.refined and not mark.returns], {"label": "change", "linewidth": 1.2}),
         ([mark for mark in own if not mark.refined], {"label": "change, not yet refined", "linestyle": ":"}),
     ]
     for marks, style in kinds:
         if marks:
             axes.vlines(_places(clock, [mark.change for mark in marks]), 0, 1, **upright, **style)
+    ends = [mark.change for mark in own if mark.returns] + [mark.until for mark in own if mark.until]
+    if ends:
+        axes.vlines(
+            _places(clock, ends), 0, 1, COLOURS["return"], label="return", transform=upright["transform"]
+        )
     if intervals := [(mark.interval[0] - 0.5, mark.interval[1] + 0.5) for mark in own if mark.interval]:
         boxes = _corners(np.array([(*ends, 0, 1) for ends in _places(clock, intervals)]))
         shade = PolyCollection(boxes, alpha=0.22, linewidth=0, label="95% interval", **upright)

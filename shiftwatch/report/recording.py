@@ -1,16 +1,18 @@
 """What a run of a monitor looked like, in memory that does not grow with the run."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import UTC
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.batch.result import Result
-from shiftwatch.data.panel import Name, Panel
+from shiftwatch.data.panel import Panel
 from shiftwatch.report.excerpts import CloseUps
+from shiftwatch.report.picture import Floats
+from shiftwatch.report.taken import Channels, Points, widened
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.monitor import Monitor
 
@@ -21,102 +23,76 @@ MAX_FORECASTS = 2_000
 MAX_TRACES = 50
 
 
-class Points(NamedTuple):
-    """Each point covers the rows from its own to the next one's."""
-
-    rows: NDArray[np.int64]
-    low: NDArray[np.float64]
-    high: NDArray[np.float64]
-    scores: NDArray[np.float64]
-    times: NDArray[Any] | None
-
-
 class Trace:
     """One feed, in buckets of `stride` rows. When the buckets run out, each pair is merged into one.
 
     Attributes
     ----------
-    names, targets
-        The channels, and how many of the first are targets of a regression.
-    transform
-        What the monitor made of the values before it watched them: "diff", "log-return" or None.
     rows, times
         The first row of each bucket, and its time: datetime64, numbers, or None.
-    low, high
-        Buckets x channels: the least and greatest value, NaN where there is none. Equal while `stride` is 1.
-    scores
-        Each bucket's greatest score, where 1 is the threshold.
     first, count
         The first row, which is not 0 in a resumed run, and how many were seen.
     """
 
-    def __init__(self, names: Sequence[Name], first: int = 0, cells: int = MAX_CELLS) -> None:
-        self.names, self.first, self.count, self.stride = tuple(names), first, 0, 1
-        self._most = min(MAX_BUCKETS, max(256, cells // len(names)))
-        # The least values, then the negated greatest ones and scores, so that one reduction serves all.
-        self._least = np.empty((0, 2 * len(names) + 1))
+    def __init__(self, channels: Channels, first: int = 0, cells: int = MAX_CELLS) -> None:
+        self.channels, self.first, self.count, self.stride = channels, first, 0, 1
+        self._cells = cells
+        # The least values, then the negated greatest ones, so that one reduction serves both.
+        self._least = np.empty((0, 2, 0))
         self.times: NDArray[Any] | None = None
-        self.transform: str | None = None
-        self.targets = 0
-        self._close_ups = CloseUps(len(names) + 1, cells)
+        self._close_ups = CloseUps(cells)
 
     @property
     def rows(self) -> NDArray[np.int64]:
         return self.first + self.stride * np.arange(len(self._least))
 
-    @property
-    def low(self) -> NDArray[np.float64]:
-        return self._least[:, : len(self.names)]
-
-    @property
-    def high(self) -> NDArray[np.float64]:
-        return -self._least[:, len(self.names) : -1]
-
-    @property
-    def scores(self) -> NDArray[np.float64]:
-        return -self._least[:, -1]
-
-    def add(
-        self, values: NDArray[np.float64], scores: NDArray[np.float64], times: NDArray[Any] | None
-    ) -> None:
-        while self.count + len(values) > self._most * self.stride:
+    def add(self, table: Floats, times: Any) -> None:
+        """`table` is in the form of `taken.kept_rows`."""
+        most = min(MAX_BUCKETS, max(256, self._cells // len(self.channels.names)))
+        self._least = widened(self._least, table.shape[1])
+        while self.count + len(table) > most * self.stride:
             self._least = np.fmin.reduceat(self._least, np.arange(0, len(self._least), 2))
             self.times = None if self.times is None else self.times[::2]
             self.stride *= 2
-        new = np.column_stack([values, -values, -scores])
         rest = -self.count % self.stride
-        if rest and len(new):
-            self._least[-1] = np.fmin(self._least[-1], np.fmin.reduce(new[:rest]))
-        starts = np.arange(rest, len(new), self.stride)
+        if rest and len(table):
+            self._least[-1] = np.fmin(self._least[-1], _extremes(table[:rest], [0])[0])
+        starts = np.arange(rest, len(table), self.stride)
         if len(starts):
-            self._least = np.concatenate([self._least, np.fmin.reduceat(new, starts)])
+            self._least = np.concatenate([self._least, _extremes(table, starts)])
             if times is not None:
                 self.times = np.concatenate([times[:0] if self.times is None else self.times, times[starts]])
-        self.count += len(values)
-        self._close_ups.add(np.column_stack([values, scores]), times)
+        self.count += len(table)
+        self._close_ups.add(table, times)
 
     def keep_rows_near(self, row: int) -> None:
         self._close_ups.want(row - self.first)
 
+    def buckets(self) -> Points:
+        is_timed = self.times is not None and len(self.times) == len(self._least)
+        return Points(self.rows, self._least[:, 0], -self._least[:, 1], self.times if is_timed else None)
+
     def points(self) -> Points:
         """The buckets, with single rows in place of those whose rows were all kept."""
-        offsets, values, times = self._close_ups.kept()
+        buckets, (offsets, table, times) = self.buckets(), self._close_ups.kept()
         sizes = np.diff(self.rows, append=self.first + self.count)
         opened = np.bincount(offsets // self.stride, minlength=len(sizes)) == sizes
         single = opened[offsets // self.stride]
         order = np.argsort(np.concatenate([self.rows[~opened], self.first + offsets[single]]))
-        known = self.times if self.times is not None and len(self.times) == len(sizes) else None
 
         def merged(of_buckets: NDArray[Any], of_rows: NDArray[Any]) -> NDArray[Any]:
             return np.concatenate([of_buckets[~opened], of_rows[single]])[order]
 
         return Points(
             merged(self.rows, self.first + offsets),
-            merged(self.low, values[:, :-1]),
-            merged(self.high, values[:, :-1]),
-            merged(self.scores, values[:, -1]),
-            None if known is None or times is None else merged(known, times),
+            merged(buckets.least, table),
+            merged(buckets.greatest, table),
+            None if buckets.times is None or times is None else merged(buckets.times, times),
         )
+
+
+def _extremes(table: Floats, starts: Any) -> Floats:
+    return np.stack([np.fmin.reduceat(table, starts), -np.fmax.reduceat(table, starts)], axis=1)
 
 
 class Recording(Result):
@@ -142,20 +118,19 @@ class Recording(Result):
         self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self.forecasts: deque[Mapping[str, Any]] = deque(maxlen=MAX_FORECASTS)
 
-    def trace(self, key: str | None, names: Sequence[Name], first: int) -> Trace | None:
+    def trace(self, key: str | None, channels: Channels, first: int) -> Trace | None:
         """The key's trace, begun at row `first` if it is new; None if there is no room for it."""
         if key not in self.traces and len(self.traces) < MAX_TRACES:
-            self.traces[key] = Trace(names, first, MAX_CELLS if key is None else MAX_CELLS // 20)
+            self.traces[key] = Trace(channels, first, MAX_CELLS if key is None else MAX_CELLS // 20)
         return self.traces.get(key)
 
     def add_rows(self, key: str | None, monitor: Monitor, X: Panel, y: Panel | None) -> None:
         """Keep the rows that the key's monitor has just taken."""
-        names = X.names if y is None else y.names + X.names
-        if trace := self.trace(key, names, monitor.rows - len(X)):
-            trace.transform = monitor.settings["transform"]
-            trace.targets = len(names) - len(X.names)
-            values = X.values if y is None else np.column_stack([y.values, X.values])
-            trace.add(values, monitor.scores, X.times)
+        if trace := self.trace(key, Channels.of(monitor, X, y), monitor.rows - len(X)):
+            times: Any = X.times
+            if getattr(times, "tz", None):
+                times, self.zone = times.tz_convert(None).to_numpy(), UTC
+            trace.add(trace.channels.table(monitor, X, y), times)
 
     def add(self, results: Iterable[Event | Mapping[str, Any]]) -> None:
         for result in results:

@@ -1,6 +1,6 @@
 """Many feeds in one stream of rows, told apart by a key."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,10 +21,17 @@ class Recorder(Protocol):
         """Keep what is wanted of the rows that the monitor has just taken."""
 
 
+class Viewer(Protocol):
+    def add_rows(
+        self, key: str, monitor: Monitor, X: Panel, y: Panel | None, events: Iterable[Event]
+    ) -> None:
+        """The same, with the events that those rows raised."""
+
+
 class Keyed:
     """A feed for each key. The key "" stands for a stream that has no keys.
 
-    `observe` is told of each key's rows and events, and `recording` keeps what a picture of them needs.
+    `observe` is told of each key's rows and events, and `recording` and `pages` keep what pictures need.
     """
 
     def __init__(self, settings: Mapping[str, Any], *, forecasting: bool = False) -> None:
@@ -33,6 +40,7 @@ class Keyed:
         self.feeds: dict[str, Feed] = {}
         self.observe: Observer | None = None
         self.recording: Recorder | None = None
+        self.pages: Viewer | None = None
 
     def update_many(
         self,
@@ -56,8 +64,8 @@ class Keyed:
             found += [(at[feed.place_of(step["at"], len(own))], _named(step, key)) for step in forecasts]
             if self.observe:
                 self.observe(key, feed.monitor, len(own), events)
-            if self.recording:
-                self._record(key, feed.bars() or (own, target))
+            if self.recording or self.pages:
+                self._record(key, feed.bars() or (own, target), events)
         return [outcome for _, outcome in sorted(found, key=lambda pair: pair[0])]
 
     def flush(self) -> list[Outcome]:
@@ -68,17 +76,19 @@ class Keyed:
             found += [_named(event, key) for event in events]
             if self.observe:
                 self.observe(key, feed.monitor, 0, events)
-            if self.recording and (bars := feed.bars()):
-                self._record(key, bars)
+            if bars := feed.bars():
+                self._record(key, bars, events)
         return found
 
     def forecast(self, key: str, horizon: int) -> list[Outcome]:
         """The key's forecast from its latest row, or nothing if it has seen too few."""
         return [_named(step, key) for step in self.feeds[key].forecast(horizon)]
 
-    def _record(self, key: str, rows: tuple[Any, Panel | None]) -> None:
+    def _record(self, key: str, rows: tuple[Any, Panel | None], events: list[Event]) -> None:
         if self.recording and len(rows[0]):
             self.recording.add_rows(key or None, self.feeds[key].monitor, *rows)
+        if self.pages:
+            self.pages.add_rows(key, self.feeds[key].monitor, *rows, events)
 
 
 def _named(outcome: Outcome, key: str) -> Outcome:

@@ -111,6 +111,8 @@ def test_days_follow_the_local_clock_and_hours_do_not_repeat():
     ]
     assert hours.values[:, 0].tolist() == [2] * 73
     assert list(hours.times) == list(index[::2].tz_convert("UTC"))
+    in_utc = gather(series.tz_convert(None), "1d", "count", timezone="Europe/Berlin")
+    assert list(in_utc.times) == list(index[index.time == index[0].time()].tz_convert(None))
     assert [time.weekday() for time in gather(series, timedelta(weeks=1)).times] == [0, 0]
 
 

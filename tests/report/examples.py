@@ -10,6 +10,7 @@ from shiftwatch.batch.regions.field import Field
 from shiftwatch.batch.segmentation import Segment, Segmentation
 from shiftwatch.data.panel import Panel
 from shiftwatch.report.recording import Recording
+from shiftwatch.report.taken import Channels, kept_rows
 from shiftwatch.stream.events import Event
 
 NAMES = ("</script><!--", "<img src=x onerror=console.error(1)>", r"$\no{$ & {title}", "\"'\u202e\x00")
@@ -37,10 +38,10 @@ def recorded(data, events, keys=(None,)):
     """Made without a monitor, so that the picture's tests do not rest on its tuning."""
     recording = Recording(f"{NAMES[1]}\udcff")  # a file's name need not be UTF-8
     for key in keys:
-        if trace := recording.trace(key, data.names, 0):
+        if trace := recording.trace(key, Channels(data.names), 0):
             scores = np.full(len(data), 0.4)
             scores[[alarm.at for alarm in events if alarm.kind == "alarm"]] = 1.5
-            trace.add(data.values, scores, data.times)
+            trace.add(kept_rows(data.values, scores), data.times)
         recording.add(events if key is None else [own.for_key(key) for own in events])
     return recording
 

@@ -45,7 +45,7 @@ def test_edges_factors_and_terms_mark_their_channels():
     marked = [("d", [0, 1]), ("channel 7", [1, 2]), ("b~c", [0, 1]), ("a", [1]), ("alarm score", [0, 1, 2])]
     assert [(strip.name, strip.marks) for strip in strips] == marked
     assert lines(recording)[1]["What changed"] == "coefficient of factor 2[t-1]"
-    recording.traces[None].targets = 1
+    recording.traces[None].channels.targets = 1
     assert describe(recording).sections[0].timeline.strips[0].name == "a"
 
 

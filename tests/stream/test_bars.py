@@ -95,4 +95,4 @@ def test_keys_forecasts_and_recordings_count_bars_however_they_are_batched(rng):
     assert found == again
     assert [step["at"] for step in found if isinstance(step, dict)][::2] == [149, 224, 299, 374]
     assert keyed.feeds["a"].forecaster.rows == 400
-    np.testing.assert_array_equal(keyed.recording.traces["b"].low, gather(ticks, "1min").values)
+    np.testing.assert_array_equal(keyed.recording.traces["b"].buckets().low, gather(ticks, "1min").values)

@@ -15,7 +15,13 @@ __all__ = ["AGGREGATES", "BarOptions", "Bars", "Gatherer", "Ticks", "check_bars"
 
 
 def gather(
-    table: Any, every: Any, aggregate: Any = None, *, times: Any = None, prices: bool = False
+    table: Any,
+    every: Any,
+    aggregate: Any = None,
+    *,
+    times: Any = None,
+    prices: bool = False,
+    timezone: str | None = None,
 ) -> Panel:
     """A whole table, or `Ticks`, as bars. Its rows may be in any order, so none is late.
 
@@ -29,7 +35,7 @@ def gather(
         table = as_ticks(panel.values, panel.names, panel.times)
     if times is None and (times := table.times) is None:
         raise InputError("every needs the time of each row, and the table has no times")
-    gatherer, stamps = Gatherer(options, prices=prices), encode_times(times, len(table))
+    gatherer, stamps = Gatherer(options, prices=prices, timezone=timezone), encode_times(times, len(table))
     order = np.argsort(gatherer.grid.place(stamps)[0], kind="stable")
     ordered = Ticks(None, table.codes, table.values, table.names)[order]
     bars = gatherer.add(ordered, type(stamps)(stamps.numbers[order], stamps.kinds[order]), final=True)

@@ -35,10 +35,15 @@ class Gatherer:
     """
 
     def __init__(
-        self, options: BarOptions, *, prices: bool = False, most_channels: int = MOST_CHANNELS
+        self,
+        options: BarOptions,
+        *,
+        prices: bool = False,
+        most_channels: int = MOST_CHANNELS,
+        timezone: str | None = None,
     ) -> None:
         self.options, self._prices, self._most_channels = options, prices, most_channels
-        self.grid = Grid(duration("every", options.every))
+        self.grid = Grid(duration("every", options.every), timezone)
         self.late = self.left_out = 0
         self._lateness = duration("lateness", options.lateness or "0s", zero=True) // MICROSECOND
         self._columns: dict[Name, int] = {}

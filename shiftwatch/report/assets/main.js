@@ -38,18 +38,28 @@ function linkGraphs(section) {
   }
 }
 
-function build(section, { timeline, grids }, colours) {
-  if (timeline) linkTable(section, new Timeline(section.querySelector(".timeline"), timeline, colours));
+const timelines = new Map();
+
+function build(section, { timeline, grids }, colours, choice) {
+  if (timeline) {
+    timelines.set(section, new Timeline(section.querySelector(".timeline"), timeline, colours, choice));
+    linkTable(section, timelines.get(section));
+  }
   const group = [];
   section.querySelectorAll(".grid").forEach((root, k) => group.push(new Grid(root, grids[k], colours, group)));
   linkGraphs(section);
 }
 
-const { colours, sections } = await unpack(document.getElementById("data").textContent);
-for (const section of document.querySelectorAll("details")) {
-  const start = () => build(section, sections[section.dataset.section], colours);
-  if (section.open) start();
-  else section.addEventListener("toggle", start, { once: true });
+/** `choices` are the channels that were chosen in each section, before the page was refreshed. */
+function buildAll({ colours, sections }, choices = []) {
+  timelines.clear();
+  document.querySelectorAll("details").forEach((section, k) => {
+    const start = () => build(section, sections[section.dataset.section], colours, choices[k]);
+    if (section.open) start();
+    else section.addEventListener("toggle", start, { once: true });
+  });
 }
+
+buildAll(await unpack(document.getElementById("data").textContent));
 addEventListener("scroll", (event) => showTip(event, ""), { passive: true });
 document.body.ariaBusy = "false";

@@ -35,7 +35,9 @@ class Strip {
     // A crowd of marks goes behind the data, which it would otherwise hide.
     const isCrowded = marks.length > width / 12;
     if (isCrowded) this.drawMarks(pen, height, marks, frame, 0.35);
-    this.curves.forEach((curve, k) => drawCurve(pen, curve, traced[k], y));
+    for (const behind of [true, false]) {
+      this.curves.forEach((curve, k) => curve.behind === behind && drawCurve(pen, curve, traced[k], y));
+    }
     if (this.threshold !== null) {
       const level = crisp(y(this.threshold));
       rule(pen, this.colours.alarm, GUTTER, level, width, level, 1, [5, 3]);
@@ -48,6 +50,7 @@ class Strip {
     let low = Infinity, high = -Infinity;
     const [left, right] = frame.view.map(frame.x);
     traced.forEach((points, k) => {
+      if (this.curves[k].behind) return;
       // The points just outside the view count only where the view has none of its own, and never a fit's.
       const inside = points.filter(([x]) => x >= left && x <= right);
       for (const [, least, most] of inside.length > 1 || this.curves[k].dashed || k ? inside : points) {
@@ -89,19 +92,21 @@ class Strip {
   marksInView({ view: [low, high] }) {
     return this.allMarks
       .map((mark, k) => ({ ...mark, isOwn: this.own.has(k) }))
-      .filter(({ change, alarm, interval }) => {
-        const rows = [change, alarm ?? change, ...(interval ?? [])];
+      .filter(({ change, alarm, until, interval }) => {
+        const rows = [change, alarm ?? change, until ?? change, ...(interval ?? [])];
         return Math.max(...rows) >= low && Math.min(...rows) <= high;
       });
   }
 
   drawMarks(pen, height, marks, frame, strength) {
-    const { change, alarm } = this.colours;
+    const { change, alarm, return: back } = this.colours;
     pen.fillStyle = alarm;
     for (const mark of marks) {
       const x = crisp(frame.x(mark.change));
       pen.globalAlpha = strength * (mark.isOwn ? 1 : 0.3);
-      rule(pen, change, x, 0, x, height, mark.isOwn ? 1.5 : 1, mark.refined ? [] : [2, 3]);
+      const width = mark.isOwn ? 1.5 : 1, end = crisp(frame.x(mark.until));
+      rule(pen, mark.returns ? back : change, x, 0, x, height, width, mark.refined ? [] : [2, 3]);
+      if (mark.until !== null) rule(pen, back, end, 0, end, height, width);
       pen.globalAlpha = 1;
       if (!mark.isOwn || mark.alarm === null) continue;
       const tip = crisp(frame.x(mark.alarm));

@@ -3,8 +3,8 @@
 const FIRST_STRIPS = 8, FEWEST_ROWS = 8;
 
 class Timeline {
-  constructor(root, timeline, colours) {
-    Object.assign(this, { root, marks: timeline.marks, clock: timeline.clock, inSight: new Set() });
+  constructor(root, timeline, colours, choice = { text: "", showsAll: false }) {
+    Object.assign(this, { root, choice, marks: timeline.marks, clock: timeline.clock, inSight: new Set() });
     const [first, last] = timeline.extent, spare = 0.5 + (last - (timeline.view?.[0] ?? first)) / 200;
     this.rows = timeline.extent;
     this.extent = [first - spare, last + spare];
@@ -63,8 +63,10 @@ class Timeline {
   chooser(channels) {
     const filter = element("input"), count = element("span", "status");
     Object.assign(filter, { type: "search", placeholder: "Find a channel", ariaLabel: "Find a channel" });
-    let showsAll = false;
+    filter.value = this.choice.text;
+    let { showsAll } = this.choice;
     const choose = () => {
+      this.choice = { text: filter.value, showsAll };
       const found = channels.filter(({ name }) => name.toLowerCase().includes(filter.value.toLowerCase()));
       const shown = new Set(showsAll ? found : found.slice(0, FIRST_STRIPS));
       for (const strip of channels) strip.node.hidden = !shown.has(strip);
@@ -144,7 +146,8 @@ class Timeline {
     if (mark) {
       const interval = mark.interval ? ` (${mark.interval.map(grouped).join(" to ")})` : "";
       const alarm = mark.alarm === null ? "" : `, alarm at ${grouped(mark.alarm)}`;
-      lines.push(`Change at row ${grouped(mark.change)}${interval}${alarm}`, mark.label);
+      const over = mark.until === null ? "" : `, over at ${grouped(mark.until)}`;
+      lines.push(`${mark.returns ? "Return" : "Change"} at row ${grouped(mark.change)}${interval}${alarm}${over}`, mark.label);
     }
     return lines.join("\n").trim();
   }
@@ -156,6 +159,7 @@ function legend({ strips, marks }, colours) {
     if (label) entries.set(label, [band ? "area" : dashed ? "dashed" : "line", colour]);
   }
   if (marks.some((mark) => mark.refined)) entries.set("change", ["upright", colours.change]);
+  if (marks.some((mark) => mark.returns || mark.until !== null)) entries.set("return", ["upright", colours.return]);
   if (marks.some((mark) => mark.interval)) entries.set("95% interval", ["area", colours.change]);
   if (marks.some((mark) => !mark.refined)) entries.set("change, not yet refined", ["guess", colours.change]);
   if (marks.some((mark) => mark.alarm !== null)) entries.set("alarm", ["pointer", colours.alarm]);

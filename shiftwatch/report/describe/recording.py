@@ -1,7 +1,7 @@
 """The picture of a live run."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,19 +19,23 @@ from shiftwatch.report.describe.tables import (
 )
 from shiftwatch.report.picture import COLOURS, Curve, Mark, Picture, Section, Strip, Timeline
 from shiftwatch.report.recording import MAX_TRACES, Recording
+from shiftwatch.report.taken import LOWER, UPPER, Channels, Points
 from shiftwatch.report.wording import counted, named, printable
 from shiftwatch.stream.events import Event
+from shiftwatch.stream.key_stats import is_return, regime_after
 
 Step = Mapping[str, Any]
+Found = tuple[Event, Change]
 
 TRANSFORMED = {"diff": "differences from row to row", "log-return": "log-returns"}
 
 
 def describe_recording(recording: Recording) -> Picture:
-    alarms = {event.id: event.at for event in recording.events if event.kind == "alarm"}
-    changes: dict[str | None, list[tuple[Event, Change]]] = defaultdict(list)
-    for event in recording.changes:
-        changes[event.key].append((event, _change(event, alarms.get(event.id))))
+    alarms = sum(event.kind == "alarm" for event in recording.events)
+    events: dict[str | None, list[Event]] = defaultdict(list)
+    for event in recording.events:
+        events[event.key].append(event)
+    changes = defaultdict(list, {key: changes_of(own) for key, own in events.items()})
     traces = {key: trace for key, trace in recording.traces.items() if trace.count}
     sections = [
         _section(recording, key, changes[key], MOST_VALUES // len(traces))
@@ -53,57 +57,99 @@ def describe_recording(recording: Recording) -> Picture:
         f"{alarmed} in {rows}{keys}."
         if len(traces) < MAX_TRACES
         else f"{alarmed} in all. Only the first {MAX_TRACES} keys are drawn.",
-        f"The latest {len(alarms):,} alarms are shown." if recording.alarms > len(alarms) else "",
+        f"The latest {alarms:,} alarms are shown." if recording.alarms > alarms else "",
     )
     return Picture(printable(recording.title) or "Changes in a feed", summary, sections)
 
 
-def _change(event: Event, alarm: int | None) -> Change:
+def changes_of(events: Iterable[Event]) -> list[Found]:
+    """One for each change of one key: its refined event, or its alarm while there is no other."""
+    alarms: dict[str, int] = {}
+    found: dict[str, Found] = {}
+    regime = 0
+    for event in events:
+        if event.kind == "alarm":
+            alarms[event.id] = event.at
+        found[event.id] = event, _change(event, alarms.get(event.id), is_return(event, regime))
+        regime = regime_after(event, regime)
+    return list(found.values())
+
+
+def _change(event: Event, alarm: int | None, returns: bool) -> Change:
     whats = (
         [event.aspect] * NAMED if event.terms is None else [f"coefficient of {named(t)}" for t in event.terms]
     )
     before, after = ((*values, *[None] * NAMED) for values in (event.before, event.after))
     moves = list(map(Move, map(named, event.channels[:NAMED]), whats, before, after))
     refined = event.kind == "refined"
-    mark = Mark(event.change, event.interval if refined else None, alarm, move_label(moves), refined)
-    return Change(mark, event.change_time, moves, len(event.channels))
+    interval = event.interval if refined else None
+    mark = Mark(
+        event.change, interval, alarm, move_label(moves), refined, getattr(event, "until", None), returns
+    )
+    return Change(mark, event.change_time, moves, len(event.channels), regime=getattr(event, "regime", None))
 
 
-def _section(
-    recording: Recording, key: str | None, found: list[tuple[Event, Change]], values: int
+def _section(recording: Recording, key: str | None, found: list[Found], values: int) -> Section:
+    trace, heading = recording.traces[key], counted(len(found), "change")
+    steps = _latest_steps([step for step in recording.forecasts if step.get("key") == key])
+    heading, stop = heading if key is None else f"{named(key)}: {heading}", trace.first + trace.count
+    zoned = recording.zone is not None
+    return feed_section(heading, trace.channels, trace.points(), stop, found, steps, values, zoned=zoned)
+
+
+def feed_section(
+    heading: str,
+    channels: Channels,
+    points: Points,
+    stop: int,
+    found: list[Found],
+    steps: Mapping[int, Step | None],
+    values: int,
+    *,
+    zoned: bool,
 ) -> Section:
-    trace = recording.traces[key]
-    known = {str(name): name for name in trace.names}
+    """The `points` up to row `stop`, with their changes and forecasts, in about so many `values`."""
+    names, first = channels.names[: points.low.shape[1]], int(points.rows[0])
+    known = {str(name): name for name in names}
     mentions = [_channels_of(event, known) for event, _ in found]
-    targets = list(trace.names[: trace.targets])
-    mentions = [[*targets, *channels] if channels else [] for channels in mentions]
-    order = changed_first(trace.names, mentions)
+    mentions = [[*names[: channels.targets], *own] if own else [] for own in mentions]
+    order = changed_first(names, mentions)
     marks = [change.mark for _, change in found]
     focus = [mark.change for mark in marks]
-    points, last = trace.points(), trace.first + trace.count - 1
-    buckets = Buckets(np.append(points.rows, last + 1), len(order) + 1, [*focus, last], values)
-    steps = _latest_steps([step for step in recording.forecasts if step.get("key") == key])
+    buckets = Buckets(np.append(points.rows, stop), len(order) + 1, [*focus, stop - 1], values)
     strips = [
         Strip(
-            named(name := trace.names[channel]),
-            [buckets.curve(points.low[:, channel], points.high[:, channel]), *_forecasts(steps, str(name))],
-            [k for k, channels in enumerate(mentions) if name in channels or not channels],
+            named(name := names[channel]),
+            [
+                buckets.curve(points.low[:, channel], points.high[:, channel]),
+                *_band(buckets, points, channel),
+                *_forecasts(steps, str(name)),
+            ],
+            [k for k, own in enumerate(mentions) if name in own or not own],
         )
         for channel in order
     ]
     score = buckets.peaks(points.scores, colour=COLOURS["score"])
     strips.append(Strip("alarm score", [score], list(range(len(marks))), threshold=1.0, pinned=True))
-    clock = buckets.clock(points.times, zoned=recording.zone is not None)
-    timeline = Timeline(strips, (trace.first, max(last, *steps, 0)), marks, clock)
+    timeline = Timeline(
+        strips, (first, max(stop - 1, *steps, 0)), marks, buckets.clock(points.times, zoned=zoned)
+    )
     table = change_table([change for _, change in found[-MOST_LINES:]], len(found), which="last")
+    transform = channels.transform
     note = sentences(
-        f"{counted(trace.count, 'row')} of {counted(len(trace.names), 'channel')}.",
-        f"Before and after describe the {TRANSFORMED[trace.transform]}." if trace.transform and found else "",
-        channels_note(len(trace.names)),
+        f"{counted(stop - first, 'row')} of {counted(len(names), 'channel')}.",
+        f"Before and after describe the {TRANSFORMED[transform]}."
+        if transform in TRANSFORMED and found
+        else "",
+        channels_note(len(names)),
         buckets.note(),
     )
-    heading = counted(len(found), "change")
-    return Section(heading if key is None else f"{named(key)}: {heading}", note, timeline, table=table)
+    return Section(heading, note, timeline, table=table)
+
+
+def _band(buckets: Buckets, points: Points, channel: int) -> list[Curve]:
+    lower, upper = points.least[:, LOWER][:, channel], points.greatest[:, UPPER][:, channel]
+    return [] if np.isnan(lower).all() else [buckets.band(lower, upper, COLOURS["usual"], "usual")]
 
 
 def _channels_of(event: Event, known: Mapping[str, Name]) -> list[Name]:

@@ -32,6 +32,7 @@ class Change(NamedTuple):
     moves: Sequence[Move]
     channels: int
     key: str = ""
+    regime: int | None = None
 
 
 def table_of(
@@ -57,7 +58,7 @@ def change_table(
     changes: Sequence[Change], total: int, *, which: str = "first", zooms: bool = True
 ) -> Table | None:
     spans = [_span(change.mark) for change in changes] if zooms else None
-    numeric = ("Row", "Before", "After", "95% interval", "Alarm at row")
+    numeric = ("Row", "Before", "After", "95% interval", "Alarm at row", "Over at row")
     table = table_of(map(_line, changes), total, numeric, which=which, spans=spans)
     seen = {move.what for change in changes for move in change.moves}
     meanings = (meaning for what, meaning in MEANINGS.items() if what in seen)
@@ -88,12 +89,14 @@ def _line(change: Change) -> dict[str, str]:
         "What changed": "\n".join(move.what for move in moves),
         "Before": "\n".join(before for before, _ in values),
         "After": "\n".join(after for _, after in values),
+        "Regime": "-" if change.regime is None else f"{'back to ' * mark.returns}{change.regime}",
         "Row": f"{mark.change:,}",
         "95% interval": interval,
         "Alarm at row": "-" if mark.alarm is None else f"{mark.alarm:,}",
+        "Over at row": "-" if mark.until is None else f"{mark.until:,}",
     }
 
 
 def _span(mark: Mark) -> tuple[int, int]:
     low, high = mark.interval or (mark.change, mark.change)
-    return low, max(high, mark.alarm or 0)
+    return low, max(high, mark.alarm or 0, mark.until or 0)

@@ -1,0 +1,73 @@
+"""The rows that a monitor has just taken, in the form that is kept for pictures."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.data.panel import Name, Panel
+from shiftwatch.report.picture import Floats
+from shiftwatch.stream.monitor import Monitor
+
+# A kept row is the score, then three numbers for each channel, so that a new channel adds to its end.
+PARTS = 3
+SCORE, VALUES, LOWER, UPPER = 0, *(slice(start, None, PARTS) for start in (1, 2, 3))
+BAND_SPREADS = 2
+
+
+class Points(NamedTuple):
+    """Each point covers the rows from its own to the next one's, and has their least and greatest."""
+
+    rows: NDArray[np.int64]
+    least: Floats
+    greatest: Floats
+    times: Any
+
+    @property
+    def low(self) -> Floats:
+        return self.least[:, VALUES]
+
+    @property
+    def high(self) -> Floats:
+        return self.greatest[:, VALUES]
+
+    @property
+    def scores(self) -> Floats:
+        return self.greatest[:, SCORE]
+
+
+class Channels:
+    """The channels of a picture, in the order of their coming. The first `targets` are responses."""
+
+    def __init__(self, names: Sequence[Name], targets: int = 0, transform: str | None = None) -> None:
+        self.names, self.targets, self.transform = tuple(names), targets, transform
+
+    @classmethod
+    def of(cls, monitor: Monitor, X: Panel, y: Panel | None) -> "Channels":
+        responses = () if y is None else y.names
+        return cls(responses + X.names, len(responses), monitor.transform)
+
+    def table(self, monitor: Monitor, X: Panel, y: Panel | None) -> Floats:
+        """What is kept of these rows. Channels that are new join."""
+        names, values = X.names, X.values
+        if y is not None:
+            names, values = y.names + names, np.column_stack([y.values, values])
+        if names != self.names:
+            self.names = tuple(dict.fromkeys(self.names + names))
+            places = {name: place for place, name in enumerate(names)}
+            values = widened(values, len(names) + 1)[:, [places.get(name, -1) for name in self.names]]
+        return kept_rows(values, monitor.scores)
+
+
+def kept_rows(values: Floats, scores: Floats) -> Floats:
+    table = np.full((len(values), 1 + PARTS * values.shape[1]), np.nan)
+    table[:, SCORE], table[:, VALUES] = scores, values
+    return table
+
+
+def widened(table: Floats, width: int) -> Floats:
+    """With missing values at the end of its last axis."""
+    if table.shape[-1] == width:
+        return table
+    return np.concatenate([table, np.full((*table.shape[:-1], width - table.shape[-1]), np.nan)], axis=-1)
