@@ -16,7 +16,8 @@ import pandas as pd
 from shiftwatch.connectors.files.formats import Opener
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.source import Input
-from shiftwatch.connectors.files.table import Table, read_table
+from shiftwatch.connectors.files.table import Table
+from shiftwatch.connectors.files.whole import read_table
 
 BLOCK = 20_000
 # Channels, whether rows have times, and the format of the numbers.

@@ -85,7 +85,7 @@ def _show(example: Example, recording: "Recording", output: Output) -> None:
     import numpy as np
 
     from shiftwatch.cli.events import EventPrinter
-    from shiftwatch.connectors.files.table import read_table
+    from shiftwatch.connectors.files.whole import read_table
     from shiftwatch.stream.events import Event
     from shiftwatch.stream.keyed import Keyed
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shiftwatch.cli.output import Output, note, progress_bar
-from shiftwatch.cli.params import Integers, Names
+from shiftwatch.cli.params import ByChannel, Integers, Names, NumberOr
 from shiftwatch.cli.paths import output_file_option, refuse_overwrites
-from shiftwatch.connectors.files.options import ReadOptions
+from shiftwatch.connectors.files.options import ReadOptions, Shaping
 
 if TYPE_CHECKING:
     from shiftwatch.batch.result import Result
@@ -23,10 +23,12 @@ Command = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Source:
-    """The file named on the command line, and how to read it."""
+    """The files named on the command line, and how to read them."""
 
     path: str
     options: ReadOptions
+    more: tuple[str, ...] = ()
+    shaping: Shaping = field(default_factory=Shaping)
 
     def read(self) -> "Panel":
         """The whole table. Says on stderr which columns it took, and what it had to skip."""
@@ -34,11 +36,18 @@ class Source:
 
     def read_with(self, names: Sequence[str], flag: str = "--target") -> "tuple[Panel, Panel | None]":
         """The whole table, with the columns that `flag` names set apart; None without names."""
-        from shiftwatch.connectors.files.table import read_table
+        from shiftwatch.connectors.files.whole import read_table
 
         with progress_bar() as progress:
             return read_table(
-                self.path, self.options, apart=tuple(names), apart_flag=flag, tell=note, progress=progress
+                self.path,
+                self.options,
+                more=self.more,
+                shaping=self.shaping,
+                apart=tuple(names),
+                apart_flag=flag,
+                tell=note,
+                progress=progress,
             )
 
 
@@ -63,15 +72,34 @@ def _names_option(flag: str, text: str) -> Callable[[Command], Command]:
     )
 
 
-def _source(file: str, **options: Any) -> Source:
-    refuse_overwrites(file)
-    return Source(file, ReadOptions(**options))
+def _source(file: tuple[str, ...], **options: Any) -> Source:
+    refuse_overwrites(*file)
+    shaping = Shaping(
+        **{name: options.pop(name) for name in ("pivot", "every", "aggregate") if name in options}
+    )
+    if shaping.aggregate and not shaping.every:
+        raise click.UsageError("--aggregate needs --every")
+    return Source(file[0], ReadOptions(**options), file[1:], shaping)
 
 
-input_options = _bundle(
-    "source",
-    _source,
-    file=click.argument("file", metavar="FILE|-"),
+pivot_option = click.option(
+    "--pivot", metavar="NAME", help="Join the series that this column names into one panel."
+)
+_every_option = click.option(
+    "--every",
+    type=NumberOr(),
+    metavar="DURATION",
+    help="Gather readings into bars of this length, such as 1min.",
+)
+_aggregate_option = click.option(
+    "--aggregate",
+    type=ByChannel(),
+    metavar="HOW",
+    help="mean, last, sum, min, max or count; or size=sum,...  [default: mean; last for prices]",
+)
+
+_READING: dict[str, Any] = dict(  # noqa: C408
+    file=click.argument("file", metavar="FILE...|-", nargs=-1, required=True),
     columns=_names_option("--columns", "Use only these columns.  [default: every column of numbers]"),
     ignore=_names_option("--ignore", "Leave these columns out."),
     time=click.option("--time", metavar="NAME", help="The column of times, or 'none'.  [default: found]"),
@@ -88,7 +116,14 @@ input_options = _bundle(
         help="The line that holds the column names, or 0 for none.",
     ),
     sheet=click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    missing=_names_option("--missing", "More codes for a missing value, or 'none' to look for none."),
     strict=click.option("--strict", is_flag=True, help="Stop at a bad row instead of skipping it."),
+)
+
+input_options = _bundle("source", _source, **_READING)
+# The same, for a command that works on a finished panel.
+panel_options = _bundle(
+    "source", _source, **_READING, pivot=pivot_option, every=_every_option, aggregate=_aggregate_option
 )
 
 target_option = _names_option("--target", "The response y of a regression on the other columns.")
@@ -118,6 +153,11 @@ monitor_options = _bundle(
     ),
     volatility=click.option(
         "--volatility", is_flag=True, default=None, help="Allow for volatility that comes in clusters."
+    ),
+    every=_every_option,
+    aggregate=_aggregate_option,
+    lateness=click.option(
+        "--lateness", type=NumberOr(), metavar="DURATION", help="How long a bar stays open past its end."
     ),
 )
 

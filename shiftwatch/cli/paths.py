@@ -18,10 +18,10 @@ def output_file_option(flag: str, metavar: str, text: str) -> Callable[..., Any]
     return click.option(flag, type=OUTPUT_FILE, callback=_in_usable_folder, metavar=metavar, help=text)
 
 
-def refuse_overwrites(source: str) -> None:
+def refuse_overwrites(*sources: str) -> None:
     """No output file of the running command may be its input, or another of its outputs."""
     context = click.get_current_context()
-    taken = {_standard_input() if source == "-" else _identity(source): "the input"}
+    taken = {_standard_input() if source == "-" else _identity(source): "the input" for source in sources}
     for param in context.command.params:
         path = context.params.get(param.name or "") if param.type is OUTPUT_FILE else None
         if path is not None and (identity := _identity(path)) is not None:

@@ -13,6 +13,7 @@ from shiftwatch.cli.options import (
     input_options,
     monitor_options,
     output_option,
+    pivot_option,
     report_option,
     save_report,
 )
@@ -25,13 +26,19 @@ if TYPE_CHECKING:
     from shiftwatch.connectors.files.checkpoint import Checkpoint
 
 MAX_KEYS = 10_000
+ROLES = ("key", "pivot", "target")
 COUNT = click.IntRange(min=1)
 
 
 @click.command("watch")
 @input_options
 @click.option("--follow", is_flag=True, help="Wait for more rows, also when the file is rotated.")
-@click.option("--key", metavar="NAME", help="Keep one monitor for each value of this column.")
+@click.option(
+    "--key",
+    metavar="A,B",
+    help="Keep one monitor for each value of these columns, or 'none'.  [default: found]",
+)
+@pivot_option
 @click.option(
     "--max-keys",
     type=COUNT,
@@ -74,12 +81,16 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
     follow, state, report, horizon = (given[name] for name in ("follow", "state", "report", "forecast"))
     if given["forecast_every"] and not horizon:
         raise InputError("--forecast-every needs --forecast")
+    if follow and source.more:
+        raise InputError("--follow takes one file")
     with ExitStack() as stack:
         if state is not None:
             stack.enter_context(locked(state))
-        saved = _resume(state, settings, given["key"], given["target"], bool(horizon))
+        saved = _resume(state, settings, {name: given[name] for name in ROLES}, bool(horizon))
         signals = stack.enter_context(_caught_signals())
-        feed = Input(source.path, follow, lambda: bool(signals), stack.enter_context(progress_bar()))
+        feed = Input(
+            source.path, follow, lambda: bool(signals), stack.enter_context(progress_bar()), source.more
+        )
         opener = Opener(feed, source.options, note, growing=follow or state is not None)
         watch = Watch(
             opener, saved, EventPrinter(output), given["max_keys"], state, horizon, given["forecast_every"]
@@ -124,27 +135,28 @@ def _caught_signals() -> Iterator[list[int]]:
 
 
 def _resume(
-    state: Path | None, settings: dict[str, Any], key: str | None, target: str | None, forecasting: bool
+    state: Path | None, settings: dict[str, Any], roles: dict[str, Any], forecasting: bool
 ) -> "Checkpoint":
     """The saved run, or a new one. Options that are left out keep their saved values."""
     from shiftwatch.connectors.files.checkpoint import Checkpoint
+    from shiftwatch.connectors.records.keys import pivot_settings
     from shiftwatch.connectors.records.names import fold
     from shiftwatch.stream.keyed import Keyed
 
-    saved = Checkpoint.load(state) if state else None
+    saved, target = Checkpoint.load(state) if state else None, roles["target"]
     if saved is None:
         model = settings.get("model", "regression" if target else "auto")
         keyed = Keyed(settings | {"model": model}, forecasting=forecasting)
         if model.endswith("regression") != (target is not None):
             raise InputError(f"--model {model} {'takes no' if target else 'needs a'} --target")
-        return Checkpoint(keyed, key, target)
-    old = saved.keyed.settings | {"key": saved.key, "target": saved.target}
-    new = Keyed(saved.keyed.settings | settings).settings
-    new |= {name: value for name, value in (("key", key), ("target", target)) if value is not None}
+        return Checkpoint(keyed, **roles)
+    old = saved.keyed.settings | {name: getattr(saved, name) for name in ROLES}
+    new = Keyed(pivot_settings(saved.keyed.settings | settings, saved.sole)).settings
+    new |= {name: value for name, value in roles.items() if value is not None}
     differences = [
         f"--{name.replace('_', '-')} was {readable(old[name]) if old[name] else 'not set'}"
         for name in new
-        if fold(new[name]) != fold(old[name])
+        if new[name] != old[name] and fold(new[name]).replace(", ", ",") != fold(old[name]).replace(", ", ",")
     ] + ["--forecast was not set"] * (forecasting and not saved.keyed.forecasting)
     if differences:
         raise InputError(

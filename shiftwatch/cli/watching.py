@@ -7,22 +7,22 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from shiftwatch.cli.events import EventPrinter
+from shiftwatch.cli.feeding import feed_rows, finish
 from shiftwatch.cli.output import note
+from shiftwatch.cli.summary import Summary
 from shiftwatch.connectors.files.bookmark import Rewritten
 from shiftwatch.connectors.files.checkpoint import AFRESH, Checkpoint
+from shiftwatch.connectors.files.columns import Roles
 from shiftwatch.connectors.files.formats import Opener
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import NoRows
 from shiftwatch.connectors.files.table import Table
+from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.names import fold, listed
-from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
-from shiftwatch.report.wording import counted
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.keyed import Outcome
+from shiftwatch.stream.keyed import Keyed, Outcome
 
 if TYPE_CHECKING:
     from shiftwatch.connectors.metrics import Metrics
@@ -45,9 +45,7 @@ class Watch:
     metrics: "Metrics | None" = None
     recording: "Recording | None" = None
 
-    rows: int = field(default=0, init=False)
-    alarms: int = field(default=0, init=False)
-    _unrefined: set[str] = field(default_factory=set, init=False)
+    _summary: Summary = field(default_factory=Summary, init=False)
     _unforecast: dict[str, None] = field(default_factory=dict, init=False)
     _zoned: bool = field(default=False, init=False)
     # The state is saved only between batches, where the monitors and the bookmark agree.
@@ -61,45 +59,74 @@ class Watch:
             self._publish([])
             for part, table in enumerate(self._tables()):
                 self._watch(table, is_first=part == 0)
-            self._forecast()
             # With saved state the end of the input is only a pause, and later rows will refine an alarm.
             if self.state is None:
-                self._publish(self.saved.keyed.flush())
+                self._publish(finish(self.saved, **self._forecasting))
+            self._forecast()
         finally:
             self._save()
-        self._sum_up()
+        for line in self._summary.lines(self.saved, is_resumable=self.state is not None):
+            note(line)
+
+    @property
+    def _forecasting(self) -> dict[str, Any]:
+        return {"horizon": self.horizon if self.every else None, "every": self.every or 1}
 
     def _tables(self) -> Iterator[Table]:
         source, saved = self.opener.source, self.saved
         for part, chunks in enumerate(source.parts()):
             if part:
                 note(f"{source.name} was replaced or truncated: reading it from the top.")
-            apart = () if saved.target is None else (saved.target,)
+            apart = () if saved.target is None or saved.pivot else (saved.target,)
             try:
-                table = Table(self.opener, chunks, key=saved.key, apart=apart, known=saved.known)
+                table = Table(
+                    self.opener, chunks, Roles(saved.key, saved.pivot, apart, find_key=True), saved.known
+                )
             except NoRows as error:
                 if not (self.opener.growing or source.stopped()):
                     raise
                 note(f"{error}.")
                 continue
-            for what in ("channels", "time"):
-                old, new = getattr(saved.known, what), getattr(table.known, what)
-                if saved.known.channels and list(map(fold, old)) != list(map(fold, new)):
+            self._adopt(table)
+            if not part or not self._summary.rows:
+                table.describe("Watching")
+            yield table
+
+    def _adopt(self, table: Table) -> None:
+        """The first table settles how the feed is read, and later ones must agree with it."""
+        saved, keyed, known = self.saved, self.saved.keyed, table.known
+        if keyed.settings["every"] and not known.time:
+            raise InputError("--every needs the time of each row, and there is none (see --time)")
+        if not saved.known.channels:
+            if table.pivot and not keyed.settings["every"] and not table.shares_times:
+                raise InputError("the series of --pivot have few times in common: give --every, such as 1min")
+            saved.key, saved.sole = saved.key or table.key, table.sole
+            keyed.settings = Keyed(pivot_settings(keyed.settings, table.sole)).settings
+        else:
+            # Channels may have joined since.
+            channels = known.channels[: len(saved.known.channels) if known.late else None]
+            for what, old, new in (
+                ("channels", saved.known.channels, channels),
+                ("time", saved.known.time, known.time),
+            ):
+                if list(map(fold, old)) != list(map(fold, new)):
                     raise InputError(
                         f"the earlier rows had the {what} {listed(old) or 'none'}, and these have "
                         f"{listed(new) or 'none'}. {AFRESH}"
                     )
-            saved.known = replace(table.known, channels=saved.known.channels or table.channels)
-            if not part or not self.rows:
-                table.describe("Watching")
-            yield table
+        self._remember(table)
+
+    def _remember(self, table: Table) -> None:
+        """The monitors go on knowing each channel by its first spelling."""
+        earlier = self.saved.known.channels
+        self.saved.known = replace(table.known, channels=(*earlier, *table.channels[len(earlier) :]))
 
     def _watch(self, table: Table, is_first: bool) -> None:
         source = self.opener.source
         self._zoned = table.zoned
         if self.recording and table.zoned:
             self.recording.zone = UTC
-        batches = self._within_key_limit(self._counting(table))
+        batches = self._within_key_limit(table)
         if self.opener.growing:
             path = str(Path(source.path).resolve()) if source.is_file else ""
             batches = self.saved.bookmark.unseen(batches, path, note, is_new_file=not is_first)
@@ -108,6 +135,8 @@ class Watch:
             for rows in batches:
                 pauses = 0 if len(rows) else pauses + 1
                 if len(rows):
+                    if rows.late > self.saved.known.late:
+                        self._remember(table)
                     self._take(rows)
                 elif pauses == 2:
                     self._forecast()
@@ -127,32 +156,26 @@ class Watch:
                 bad, backward = table.bad_rows, now_backward
             yield rows
 
-    def _within_key_limit(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+    def _within_key_limit(self, table: Table) -> Iterator[Rows]:
         keys = set(self.saved.keyed.feeds)
-        for rows in batches:
+        for rows in self._counting(table):
             for key, index in rows.by_key.items():
                 if key not in keys and len(keys) >= self.max_keys:
                     yield rows[: index[0]]
                     raise InputError(
-                        f"{self.opener.source.name}: the key {key!r} on line {rows.lines[index[0]]:,} is "
-                        f"past the limit of {self.max_keys:,} keys: check --key, or raise --max-keys"
+                        f"{self.opener.source.name}: the key {key!r} on "
+                        f"{table.where(rows.lines[index[0]])} is past the limit of {self.max_keys:,} keys: "
+                        "check --key, or raise --max-keys"
                     )
                 keys.add(key)
             yield rows
 
     def _take(self, rows: Rows) -> None:
-        began, names = time.monotonic(), tuple(self.saved.known.channels)
-        target = self.saved.target
+        began = time.monotonic()
         self._is_whole = False
-        outcomes = self.saved.keyed.update_many(
-            rows.by_key,
-            Panel(np.ascontiguousarray(rows.values[:, : len(names)]), names, rows.times),
-            None if target is None else Panel(rows.values[:, -1:].copy(), (target,)),
-            horizon=self.horizon if self.every else None,
-            every=self.every or 1,
-        )
+        outcomes = feed_rows(self.saved, rows, **self._forecasting)
         self._is_whole = self._has_changed = True
-        self.rows += len(rows)
+        self._summary.add_rows(rows)
         if self.horizon and not self.every:
             self._unforecast |= dict.fromkeys(rows.by_key)
         self._publish(outcomes)
@@ -165,7 +188,10 @@ class Watch:
     def _forecast(self) -> None:
         keys, self._unforecast = self._unforecast, {}
         if self.horizon:
-            self._publish([step for key in keys for step in self.saved.keyed.forecast(key, self.horizon)])
+            keyed = self.saved.keyed
+            self._publish(
+                [step for key in keys if key in keyed.feeds for step in keyed.forecast(key, self.horizon)]
+            )
 
     def _publish(self, outcomes: list[Outcome]) -> None:
         """What cannot be printed, as when the pipe has closed, stays in the state for the next run."""
@@ -178,11 +204,7 @@ class Watch:
             for record in unsent:
                 self.printer.print(record)
                 sent, self._has_changed = sent + 1, True
-                if record["kind"] == "alarm":
-                    self.alarms += 1
-                    self._unrefined.add(record["id"])
-                elif record["kind"] == "refined":
-                    self._unrefined.discard(record["id"])
+                self._summary.add_event(record)
         finally:
             self.saved.unsent = [record for record in unsent[sent:] if record["kind"] != "forecast"]
 
@@ -204,18 +226,3 @@ class Watch:
             self.saved.save(self.state)
             self._has_changed, self._saved_at = False, time.monotonic()
             self._save_took = self._saved_at - began
-
-    def _sum_up(self) -> None:
-        feeds = self.saved.keyed.feeds
-        monitors = [feed.monitor for feed in feeds.values()]
-        keys = f" of {counted(len(feeds), 'key')}" if self.saved.key else ""
-        rows = counted(self.rows, "new row" if self.state else "row")
-        missing = sum(monitor.missing for monitor in monitors)
-        gaps = f" {counted(missing, 'value')} missing." if missing else ""
-        note(f"Watched {rows}{keys}: {counted(self.alarms, 'alarm')}.{gaps}")
-        if missing and self.saved.keyed.settings["transform"] == "log-return":
-            note("With --transform log-return, values of 0 or below count as missing.")
-        if self.rows and not self.alarms and all(monitor.warming_up for monitor in monitors):
-            note("That is too few to learn from, so no alarm could be raised yet (see --warmup).")
-        if self._unrefined:
-            note(f"{counted(len(self._unrefined), 'alarm')} will be refined when more rows come.")

@@ -97,7 +97,11 @@ class CleanParser:
 def _type_of(style: NumberStyle | TimeStyle | None, decimal: str) -> Any:
     if isinstance(style, TimeStyle) and style.form == "iso":
         return pa.timestamp("us", "UTC" if style.zoned else None)
-    if isinstance(style, NumberStyle) and not style.unit and (style.decimal or ".") == decimal:
+    if (
+        isinstance(style, NumberStyle)
+        and not (style.unit or style.flagged)
+        and (style.decimal or ".") == decimal
+    ):
         return pa.float64()
     return pa.string()
 

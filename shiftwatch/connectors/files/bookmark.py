@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.errors import InputError
@@ -66,7 +65,7 @@ class Bookmark:
         """The same input again, perhaps longer: pass over as many rows as were read, and return the rest."""
         left, checksum = self.count, 0
         for rows in batches:
-            checksum = zlib.crc32(_content(rows[:left]).data, checksum)
+            checksum = zlib.crc32(rows[:left].content(late=False).data, checksum)
             if len(rows) >= left:
                 break
             left -= len(rows)
@@ -86,7 +85,7 @@ class Bookmark:
         count, checksum, head = (self.count, self.checksum, self.head) if goes_on else (0, 0, [])
         earlier, behind, skipped = dict(self.last), set(self.last), 0
         for rows in batches:
-            count, checksum = count + len(rows), zlib.crc32(_content(rows).data, checksum)
+            count, checksum = count + len(rows), zlib.crc32(rows.content(late=False).data, checksum)
             head = head + _marks(rows[: HEAD - len(head)])
             if behind and _has_dates(rows) and (self.overlapped or not goes_on):
                 new = _later(rows, earlier, behind)
@@ -133,15 +132,5 @@ def _has_dates(rows: Rows) -> bool:
     return rows.times is not None and rows.times.dtype.kind == "M"
 
 
-def _content(rows: Rows) -> NDArray[np.float64]:
-    """The rows as bytes that are the same on every machine, however they were batched."""
-    parts: list[NDArray[np.float64]] = [np.where(np.isnan(rows.values), np.inf, rows.values + 0.0)]
-    if rows.times is not None:
-        parts.append(rows.ticks.astype(np.float64))
-    if rows.keys is not None:
-        parts.append(np.array([zlib.crc32(key.encode(errors="replace")) for key in rows.keys], np.float64))
-    return np.ascontiguousarray(np.column_stack(parts), "<f8")
-
-
 def _marks(rows: Rows) -> list[int]:
-    return [zlib.crc32(row) for row in _content(rows)]
+    return [zlib.crc32(row) for row in rows.content(late=False)]

@@ -8,6 +8,8 @@ import numpy as np
 
 from shiftwatch.connectors.files.bookmark import Bookmark
 from shiftwatch.connectors.files.columns import Known
+from shiftwatch.connectors.records.panels import Moments
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import StateError
 from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.keyed import Keyed
@@ -15,13 +17,16 @@ from shiftwatch.stream.state.container import MAGIC, pack, unpack
 from shiftwatch.writing import write_whole
 
 KIND = "watch run"
-VERSION = 1
+VERSION = 2  # 1 had no pivot, and less in Known
 AFRESH = "Give --state another file to start afresh."
 
 
 @dataclass
 class Checkpoint:
-    """`unsent` holds, in JSON form, the events that were raised but could not be printed."""
+    """`unsent` holds, in JSON form, the events that were raised but could not be printed.
+
+    With a `pivot`, `sole` is the channel that has no name in the panel, and `moments` holds open rows.
+    """
 
     keyed: Keyed
     key: str | None = None
@@ -29,6 +34,9 @@ class Checkpoint:
     known: Known = field(default_factory=Known)
     bookmark: Bookmark = field(default_factory=Bookmark)
     unsent: list[dict[str, Any]] = field(default_factory=list)
+    pivot: str | None = None
+    sole: Name | None = None
+    moments: dict[str, Moments] = field(default_factory=dict)
 
     def to_bytes(self) -> bytes:
         parts = {key: feed.to_parts() for key, feed in self.keyed.feeds.items()}
@@ -41,6 +49,8 @@ class Checkpoint:
             "known": asdict(self.known),
             "bookmark": vars(self.bookmark),
             "unsent": self.unsent,
+            "pivot": [self.pivot, self.sole],
+            "moments": {key: own.saved() for key, own in self.moments.items()},
         }
         arrays = {
             f"{name}/{key}": np.frombuffer(part, np.uint8)
@@ -59,7 +69,10 @@ class Checkpoint:
                     {name: arrays[f"{name}/{key}"].tobytes() for name in names}
                 )
             known, bookmark = Known(**header["known"]), Bookmark(**header["bookmark"])
-            return cls(keyed, header["key"], header["target"], known, bookmark, header["unsent"])
+            saved = cls(keyed, header["key"], header["target"], known, bookmark, header["unsent"])
+            saved.pivot, saved.sole = header.get("pivot", (None, None))
+            saved.moments = {key: Moments.restored(own) for key, own in header.get("moments", {}).items()}
+            return saved
         except (KeyError, TypeError, AttributeError) as error:
             raise StateError(f"the saved state is damaged: {error}") from None
 

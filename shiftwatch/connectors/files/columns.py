@@ -1,274 +1,294 @@
-"""Decides from the first rows which column is the time, which are channels, and how each is written."""
+"""Decides from the first rows which columns are the key, the time and the channels."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from difflib import get_close_matches
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from shiftwatch.connectors.files.codes import graded_by, quality_columns
+from shiftwatch.connectors.files.keycolumns import find_key
 from shiftwatch.connectors.files.layout import kind_of
-from shiftwatch.connectors.files.numbers import Evidence, NumberStyle, examine, is_missing
+from shiftwatch.connectors.files.numbers import NumberStyle, examine, has_flags
 from shiftwatch.connectors.files.options import ReadOptions
-from shiftwatch.connectors.files.sheet import Sheet, Wanted
-from shiftwatch.connectors.files.times import TimeStyle, is_clock, numeric_style, text_style
-from shiftwatch.connectors.records.names import DATE_WORDS, TIME_WORDS, fold, listed, names_a_time, words
+from shiftwatch.connectors.files.sample import Sample, groups_of, kind_of_column
+from shiftwatch.connectors.files.sheet import Row, Sheet, Wanted
+from shiftwatch.connectors.files.timecolumns import TimeColumns, find_time, is_numeric_time, time_columns
+from shiftwatch.connectors.records.decode import is_within, wrapping
+from shiftwatch.connectors.records.names import fold, listed, names_a_time, words
+from shiftwatch.connectors.records.roles import COUNTER, TIMES, is_terse, why_not_channel
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
-COUNTER_NAMES = frozenset(
-    {"", "index", "idx", "i", "row", "seq", "sequence", "unnamed", "no", "nr", "record"}
-)
+COUNTER_NAMES = frozenset({"", "index", "i", "unnamed", "no", "nr", "record"})
+VALUE_WORDS = frozenset({"value", "val", "state", "reading", "payload", "wert"})
 TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"})
 
 
 @dataclass(frozen=True)
 class Known:
-    """What an earlier part of the same feed settled, so that a few rows are read as many would be."""
+    """What an earlier part of the same feed settled, so that a few rows are read as many would be.
+
+    `late` counts the last channels, which joined after the first rows; none may where the feed is not `open`.
+    `codes` are the doubtful codes that were found, and `missing` is --missing. The defaults read as
+    state of the first release was read.
+    """
 
     header: Sequence[Name] = ()
     channels: Sequence[Name] = ()
     time: Sequence[Name] = ()
     decimal: str | None = None
     date_order: str | None = None
+    late: int = 0
+    open: bool = False
+    units: Sequence[str] = ()
+    codes: Sequence[float] = ()
+    missing: Sequence[str] = ("none",)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that a command takes for a part of their own. `find_key` looks for a key not given."""
+
+    key: str | None = None
+    pivot: str | None = None
+    apart: Sequence[str] = ()
+    apart_flag: str = "--target"
+    find_key: bool = False
 
 
 @dataclass
 class Plan:
-    """Columns by position. `time` may be a date and a clock, or a year, a month and a day."""
+    """Columns by position."""
 
     channels: list[int] = field(default_factory=list)
     apart: list[int] = field(default_factory=list)
-    time: list[int] = field(default_factory=list)
-    key: int | None = None
+    late: list[int] = field(default_factory=list)
+    time: TimeColumns | None = None
+    key: list[int] = field(default_factory=list)
+    pivot: list[int] = field(default_factory=list)
+    series: list[int] = field(default_factory=list)  # a key that was found, whether or not it is used
     label: int | None = None  # where a row of totals would say that it is one
+    quality: dict[int, list[int]] = field(default_factory=dict)  # the channels that each speaks of
     numbers: dict[int, NumberStyle] = field(default_factory=dict)
-    time_style: TimeStyle | None = None
-    unseen: set[int] = field(default_factory=set)  # channels that were empty in the first rows
+    missing: Sequence[str] = ()
+    unseen: set[int] = field(default_factory=set)  # channels in which any text is a missing value
     left_out: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     @property
+    def read(self) -> list[int]:
+        """The columns of `Rows.values`."""
+        return [*self.channels, *self.apart, *self.late]
+
+    @property
     def wanted(self) -> Wanted:
-        texts = dict.fromkeys(at for at in (self.key, self.label, *self.time) if at is not None)
-        numbers = {at: self.numbers[at] for at in (*self.channels, *self.apart)}
-        return texts | numbers | ({self.time[0]: self.time_style} if len(self.time) == 1 else {})
-
-
-def join_time(columns: Sequence[Any]) -> Any:
-    """The cells of a time that may be spread over columns."""
-    if len(columns) == 1:
-        return columns[0]
-    rows = zip(*columns, strict=True)
-    # A workbook holds a date as its midnight.
-    return [" ".join(as_text(cell).removesuffix("T00:00:00") for cell in cells) for cells in rows]
-
-
-def as_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    return "" if cell is None else str(cell).strip()
+        time = self.time.places if self.time else ()
+        texts = (*self.key, *self.pivot, *self.quality, self.label, *time)
+        styles: Wanted = {at: None for at in texts if at is not None}
+        numbers = {at: self.numbers[at] for at in self.read}
+        return {**styles, **numbers, **({time[0]: self.time.style} if self.time and len(time) == 1 else {})}
 
 
 class Planner:
     def __init__(self, sheet: Sheet, options: ReadOptions, known: Known) -> None:
         self._sheet, self._options, self._known = sheet, options, known
         self._names = sheet.names
-        self._cells = list(zip(*sheet.sample, strict=True))
-        self._evidence = [examine(cells) for cells in self._cells]
-        self._kinds = [_kind_of_column(cells) for cells in self._cells]
-        self._groups: list[list[int]] = [list(range(len(sheet.sample)))]
-        self._plan = Plan()
-        self._places: dict[str, list[int]] = defaultdict(list)
-        for at, name in enumerate(self._names):
-            self._places[fold(name)].append(at)
-        votes = Counter(found.decimal for found in self._evidence if found.decimal)
-        self._usual_decimal = votes.most_common(1)[0][0] if votes else known.decimal
+        self._sample = Sample(sheet.names, sheet.sample, known.decimal)
+        self._plan = Plan(missing=options.missing or tuple(known.missing if known.channels else ()))
+        self._file = len(sheet.names) - 1 if sheet.files else None
 
-    def plan(
-        self, key: str | None, apart: Sequence[str], apart_flag: str, later_dates: Callable[[], Iterable[str]]
-    ) -> Plan:
-        plan, options = self._plan, self._options
-        ignored = {self._find(name, "--ignore") for name in options.ignore}
-        plan.apart = [self._find(name, apart_flag) for name in apart]
-        asked = list(dict.fromkeys(self._find(name, "--columns") for name in options.columns))
-        if key is not None:
-            plan.key = self._find(key, "--key")
-            groups = defaultdict(list)
-            for row, cell in enumerate(self._cells[plan.key]):
-                groups[as_text(cell)].append(row)
-            self._groups = list(groups.values())
-        free = [
-            at for at in range(len(self._names)) if at not in ignored and at not in (*plan.apart, plan.key)
-        ]
-        kept = [self._find(name, "the earlier rows") for name in self._known.channels] if not asked else []
-        numeric = {at for at in (*asked, *kept) if self._kinds[at] != "time"}
-        plan.time = self._find_time([at for at in free if at not in numeric], has_channels=bool(numeric))
-        free = [at for at in free if at not in plan.time]
-        plan.channels = self._choose(free, asked, kept)
-        for at in (*plan.channels, *plan.apart):
-            plan.numbers[at] = self._number_style(at)
-        plan.unseen = {at for at in plan.channels if self._kinds[at] == "missing" and at not in asked}
-        if plan.time:
-            plan.time_style = self._time_style(later_dates)
-        elif any(why == "text" and names_a_time(self._names[at]) for at, why in plan.left_out.items()):
+    @cached_property
+    def wider(self) -> Sequence[Row]:
+        """Rows from all through the input, since the first may be of one series only."""
+        return max(self._sheet.preview(), self._sheet.sample, key=len)
+
+    def plan(self, roles: Roles) -> Plan:
+        plan, options, sample, known = self._plan, self._options, self._sample, self._known
+        ignored = {sample.find(name, "--ignore") for name in options.ignore}
+        plan.apart = [sample.find(name, roles.apart_flag) for name in roles.apart]
+        asked = list(dict.fromkeys(sample.find(name, "--columns") for name in options.columns))
+        plan.key, plan.pivot = sample.find_all(roles.key, "--key"), sample.find_all(roles.pivot, "--pivot")
+        sample.group_by(plan.key + plan.pivot)
+        taken = {*ignored, *plan.apart, *plan.key, *plan.pivot}
+        free = [at for at in range(len(self._names)) if at not in taken]
+        kept = [] if asked else [sample.find(name, "the earlier rows") for name in known.channels]
+        numeric = {at for at in (*asked, *kept) if sample.kinds[at] != "time"}
+        wrappers = wrapping([str(name) for name in self._names])
+        wrapped = {at for at in free if at not in numeric and is_within(str(self._names[at]), wrappers)}
+        time = self._find_time([at for at in free if at not in numeric | wrapped], has_channels=bool(numeric))
+        free = [at for at in free if at not in time]
+        if roles.key is None and roles.pivot is None and not known.channels:
+            plan.series = self._find_series([at for at in free if at not in asked], asked, wrapped)
+            if roles.find_key:
+                plan.key = plan.series
+                sample.group_by(plan.key)
+        free = [at for at in free if at not in plan.key and at != self._file]
+        graders = (
+            []
+            if plan.missing == ("none",)
+            else quality_columns(sample, [at for at in free if at not in numeric])
+        )
+        self._find_mixed(free, asked + kept)
+        plan.left_out = {at: "a record's envelope" for at in free if at in wrapped} | dict.fromkeys(
+            graders, "quality"
+        )
+        self._choose([at for at in free if at not in plan.left_out], asked, kept)
+        self._style_channels(asked)
+        named = {
+            at: self._names[at] for at in plan.read if at not in plan.unseen or sample.kinds[at] == "number"
+        }
+        plan.quality = {at: graded for at in graders if (graded := graded_by(self._names[at], named))}
+        if not time and any(
+            why == "text" and names_a_time(self._names[at]) for at, why in plan.left_out.items()
+        ):
             plan.notes.append("The times are in no known form: check that the rows run oldest first.")
-        if 0 not in plan.wanted and TOTALS.isdisjoint(map(fold, self._cells[0][:-1])):
-            plan.label = None if plan.time_style and plan.time_style.form != "number" else 0
+        if 0 not in plan.wanted and TOTALS.isdisjoint(map(fold, sample.cells[0][:-1])):
+            plan.label = None if plan.time and plan.time.style.form != "number" else 0
         return plan
 
-    def _find(self, name: Name, asker: str) -> int:
-        places = self._places.get(fold(name), [])
-        exact = [at for at in places if self._names[at] == name]
-        if len(places) == 1 or exact:
-            return (exact or places)[0]
+    def _find_time(self, free: list[int], has_channels: bool) -> list[int]:
+        sample, known, plan = self._sample, self._known, self._plan
+        if self._options.time is not None:
+            places = sample.find_all(self._options.time, "--time")
+        elif known.channels:
+            places = [sample.find(name, "the earlier rows") for name in known.time]
+        else:
+            places = find_time(sample, free, has_channels)
         if places:
-            raise InputError(f"several columns are called {name!r} but for case: spell it exactly in {asker}")
-        texts = [str(other) for other in self._names]
-        if close := get_close_matches(str(name), texts, 1):
-            raise InputError(f"there is no column {name!r} (from {asker}); did you mean {close[0]!r}?")
-        raise InputError(f"there is no column {name!r} (from {asker}); the columns are {listed(texts)}")
+            order = self._options.date_order or known.date_order
+            plan.time = time_columns(sample, places, order, self._number_style, self._sheet.dates, plan.notes)
+        return places
 
-    def _choose(self, free: list[int], asked: list[int], kept: list[int]) -> list[int]:
-        plan, is_free = self._plan, set(free)
+    def _find_series(self, free: list[int], asked: list[int], wrapped: set[int]) -> list[int]:
+        if self._sheet.key is not None:
+            return [at for at in free if self._names[at] == self._sheet.key]
+        # Telegraf's tags name its series, but Debezium's old values do not.
+        free = [at for at in free if at not in wrapped or str(self._names[at]).startswith("tags.")]
+        time = self._plan.time
+        file = None if time and time.style.form == "clock" else self._file
+        free = [at for at in free if at != self._file or at == file]
+        return find_key(self._sample, free + asked, asked, time, lambda: self.wider, file)
+
+    def _find_mixed(self, free: list[int], named: list[int]) -> None:
+        """A column of values may hold words for some series, and numbers for the others."""
+        plan, sample = self._plan, self._sample
+        if not (labels := plan.key + plan.pivot):
+            return
+        has_numbers = any(sample.kinds[at] == "number" and not self._why_not(at) for at in free)
+        mixed = [
+            at
+            for at in free
+            if at in named or not has_numbers or not VALUE_WORDS.isdisjoint(words(self._names[at]))
+        ]
+        if not mixed:
+            return
+        columns = list(zip(*self.wider, strict=True))
+        groups = groups_of([columns[at] for at in labels])[:2000]
+        for at in mixed:
+            parts = [[columns[at][row] for row in rows[:30]] for rows in groups]
+            kinds = list(map(kind_of_column, parts))
+            if "number" in kinds and not {"text", "time"}.isdisjoint(kinds):
+                numbers = [
+                    cell for kind, part in zip(kinds, parts, strict=True) if kind == "number" for cell in part
+                ]
+                sample.kinds[at], sample.evidence[at] = "number", examine(numbers)
+                plan.unseen.add(at)
+
+    def _choose(self, free: list[int], asked: list[int], kept: list[int]) -> None:
+        plan, sample, known, is_free = self._plan, self._sample, self._known, set(free)
         for at in (*asked, *plan.apart):
-            is_used = at in is_free or at in plan.apart
-            if is_used and self._kinds[at] in ("text", "time"):
-                cell = next(cell for cell in self._cells[at] if kind_of(cell) == self._kinds[at])
+            if (at in is_free or at in plan.apart) and sample.kinds[at] in ("text", "time"):
+                cell = next(cell for cell in sample.cells[at] if kind_of(cell) == sample.kinds[at])
                 raise InputError(f"column {self._names[at]!r} holds text such as {cell!r:.40}, not numbers")
         if chosen := [at for at in asked or kept if at in is_free]:
-            others = is_free.difference(chosen) if kept else ()
-            plan.left_out = {at: "not in earlier rows" for at in others if self._kinds[at] == "number"}
-            return chosen
-        plan.left_out = {at: why for at in free if (why := self._why_not(at))}
-        chosen = [at for at in free if at not in plan.left_out]
-        if not any(self._kinds[at] == "number" for at in chosen):
-            # With nothing else to watch, a column that counts up is the data.
-            chosen += [at for at in free if self._kinds[at] == "number" and not plan.apart][-1:]
+            founders = len(chosen) - known.late * (len(chosen) > known.late)
+            plan.channels, plan.late = chosen[:founders], chosen[founders:]
+            others = [at for at in free if kept and at not in chosen and sample.kinds[at] == "number"]
+            earlier = set(map(fold, known.header))
+            plan.late += [
+                at
+                for at in others
+                if known.open and fold(self._names[at]) not in earlier and not self._why_not(at)
+            ]
+            plan.left_out |= {at: "not in earlier rows" for at in others if at not in plan.late}
+            return
         if named := listed([self._names[at] for at in asked]):
             raise InputError(
                 f"no column of numbers is left to use: --columns names only {named}, which is the time "
                 "or is taken by another option"
             )
+        reasons = {at: why for at in free if (why := self._why_not(at))}
+        chosen = [at for at in free if at not in reasons]
+        if not any(sample.kinds[at] == "number" for at in chosen):
+            # With nothing else to watch, a column that counts up is the data.
+            chosen += [at for at in free if sample.kinds[at] == "number" and not plan.apart][-1:]
         if not chosen:
             raise InputError(f"no column of numbers is left to use; the columns are {listed(self._names)}")
-        plan.left_out = {at: why for at, why in plan.left_out.items() if at not in chosen and why != "blank"}
-        return chosen
+        plan.left_out |= {at: why for at, why in reasons.items() if at not in chosen and why != "blank"}
+        plan.channels = chosen
 
     def _why_not(self, at: int) -> str | None:
-        kind, name = self._kinds[at], self._names[at]
+        sample = self._sample
+        kind, name = sample.kinds[at], self._names[at]
         if kind != "number":
-            return {"text": "text", "time": "times"}.get(kind) or ("blank" if isinstance(name, int) else None)
-        if self._is_numeric_time(at):
-            return "times"
-        values = self._values(at)
-        values_seen = values[np.isfinite(values)]
-        if not np.all(values_seen % 1 == 0):
+            return {"text": "text", "time": TIMES}.get(kind) or ("blank" if isinstance(name, int) else None)
+        if is_numeric_time(sample, at):
+            return TIMES
+        values = sample.values(at)
+        if not len(seen := values[np.isfinite(values)]):
             return None
-        if words(name)[-1:] == ["id"]:
-            return "an identifier"
-        is_named = " ".join(words(name)) in COUNTER_NAMES and (at == 0 or bool(words(name)))
-        for steps in (np.diff(values_seen), self._steps(values)):
+        is_whole = bool(np.all(seen % 1 == 0))
+        terse = type(sample.first(at)) is int and self._is_terse
+        why = why_not_channel(name, int(seen[0]) if is_whole else float(seen[0]), terse=terse)
+        if not is_whole or why not in (None, COUNTER):
+            return why
+        if self._plan.key + self._plan.pivot and name == "table" and not sample.steps(values).any():
+            return "the number of its series"
+        is_named = why == COUNTER or (
+            " ".join(words(name)) in COUNTER_NAMES and (at == 0 or bool(words(name)))
+        )
+        for steps in (np.diff(seen), sample.steps(values)):
             is_counter = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.95 if len(steps) else False
-            needed = 2 if is_named or values_seen[:3].tolist() in ([0, 1, 2], [1, 2, 3]) else 10
-            if len(steps) >= needed and (is_counter or (is_named and np.all(steps > 0))):
-                return "a row counter"
+            needed = 2 if is_named or seen[:3].tolist() in ([0, 1, 2], [1, 2, 3]) else 10
+            if len(steps) >= needed and (
+                is_counter or (is_named and np.mean(steps > 0) > (0.8 if why else 0.999))
+            ):
+                return COUNTER
         return None
 
-    def _values(self, at: int) -> NDArray[np.float64]:
-        found = self._evidence[at]
-        style = NumberStyle(found.decimal or self._usual_decimal or ".", found.unit, found.multiples)
-        return style.read_all(self._cells[at])[0]
+    @cached_property
+    def _is_terse(self) -> bool:
+        return is_terse(dict(zip(self._names, self._sheet.sample[0], strict=False)))
 
-    def _steps(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        with np.errstate(all="ignore"):
-            steps = np.concatenate([np.diff(values[rows]) for rows in self._groups])
-        return steps[np.isfinite(steps)]
-
-    def _find_time(self, free: list[int], has_channels: bool) -> list[int]:
-        if (given := self._options.time) is not None:
-            if fold(given) == "none":
-                return []
-            return [
-                self._find(name, "--time")
-                for name in ([given] if fold(given) in self._places else given.split(","))
-            ]
-        if self._known.channels:
-            return [self._find(name, "the earlier rows") for name in self._known.time]
-        written = [at for at in free if self._kinds[at] == "time"]
-        clocks = [at for at in written if is_clock(self._first(at))]
-        dates = [at for at in written if at not in clocks]
-        numeric = [at for at in free if self._kinds[at] == "number"]
-        if len(numeric) < 2 and not has_channels:
-            numeric = []
-        if not dates and clocks:
-            dates = [
-                at
-                for at in numeric
-                if "date" in words(self._names[at]) and len(as_text(self._first(at))) == 8
-            ]
-        if dates:
-            best = max(dates, key=lambda at: (len(set(self._cells[at])) > 1, names_a_time(self._names[at])))
-            has_clock = any(":" in as_text(cell).removesuffix("T00:00:00") for cell in self._cells[best])
-            return [best] if has_clock else [best, *clocks[:1]]
-        parts = [
-            at for part in ("year", "month", "day") for at in self._places.get(part, [])[:1] if at in free
-        ]
-        if [fold(self._names[at]) for at in parts[:2]] == ["year", "month"]:
-            return [*parts, *clocks[:1]] if len(parts) == 3 else parts
-        numeric.sort(key=lambda at: "index" in words(self._names[at]))
-        return [at for at in numeric if self._is_numeric_time(at)][:1] or clocks[:1]
-
-    def _first(self, at: int) -> Any:
-        return next((cell for cell in self._cells[at] if not is_missing(cell)), "")
-
-    def _is_numeric_time(self, at: int) -> bool:
-        """A response_time goes up and down; the time of a row does not."""
-        name = words(self._names[at])
-        is_named = names_a_time(self._names[at]) or name in (["seconds"], ["sec"], ["elapsed"])
-        if not is_named and name not in ([], ["index"]):
-            return False
-        values = self._values(at)
-        steps = self._steps(values)
-        moves = np.sign(steps[steps != 0])
-        is_sorted = len(moves) > 0 and abs(moves.mean()) > 0.8
-        if numeric_style(values, NumberStyle(), is_date=False).form != "number":
-            return is_sorted or (is_named and (not len(moves) or set(name) <= TIME_WORDS))
-        if name in (["time"], ["timestamp"]):
-            return is_sorted or bool(moves.sum() > len(moves) / 2)
-        # T may be a temperature that happens to rise, but not by even steps.
-        is_even = (
-            is_sorted and np.mean(np.isclose(steps[steps != 0], np.median(steps[steps != 0]), 0.1)) > 0.9
+    def _style_channels(self, asked: list[int]) -> None:
+        plan, sample, known = self._plan, self._sample, self._known
+        flagged = (
+            []
+            if self._options.decimal or plan.missing == ("none",)
+            else has_flags({at: sample.cells[at] for at in plan.read})
         )
-        return is_named and is_sorted and bool(is_even or not {"time", "date", "year", "ts"}.isdisjoint(name))
-
-    def _time_style(self, later_dates: Callable[[], Iterable[str]]) -> TimeStyle:
-        time = self._plan.time
-        name = " and ".join(repr(self._names[at]) for at in time)
-        if len(time) > 1 or self._kinds[time[0]] != "number":
-            cells = join_time([self._cells[at] for at in time])
-            return text_style(cells, name, self._options.date_order or self._known.date_order, later_dates)
-        is_date = not (DATE_WORDS - {"day", "month"}).isdisjoint(words(self._names[time[0]]))
-        values = self._values(time[0])
-        style = numeric_style(values, self._number_style(time[0]), is_date)
-        if style.origin:
-            self._plan.notes.append(f"Column {name} is read as a spreadsheet's count of days from 1900.")
-        elif np.all((values > 36_000) & (values < 55_000)):
-            self._plan.notes.append(f"Column {name} is kept as numbers; name it 'date' if it counts days.")
-        return style
+        units = dict(zip(map(fold, known.channels), known.units, strict=False))
+        for at in plan.read:
+            style = NumberStyle(".", flagged=True) if at in flagged else self._number_style(at)
+            unit = units.get(fold(self._names[at])) or style.unit
+            plan.numbers[at] = replace(style, unit=unit, missing=frozenset(map(fold, plan.missing)))
+        if flagged:
+            plan.notes.append(
+                f"In {listed([self._names[at] for at in flagged])}, a cell such as "
+                f"{sample.first(flagged[0])} is a whole number and its flag; --decimal , makes it a fraction."
+            )
+        plan.unseen |= {at for at in plan.channels if sample.kinds[at] == "missing" and at not in asked}
+        plan.unseen |= set(plan.late)
 
     def _number_style(self, at: int) -> NumberStyle:
-        found = self._evidence[at]
-        decimal = (
-            self._options.decimal or found.decimal or self._usual_decimal or self._guess_decimal(at, found)
-        )
+        found = self._sample.evidence[at]
+        decimal = self._options.decimal or found.decimal or self._sample.decimal or self._guess_decimal(at)
         return NumberStyle(decimal, found.unit, found.multiples)
 
-    def _guess_decimal(self, at: int, found: Evidence) -> str | None:
+    def _guess_decimal(self, at: int) -> str | None:
         """Nothing in the file shows its decimal mark. 987 next to 1,012 looks like a thousands mark."""
-        separator = self._sheet.separator
+        separator, found = self._sheet.separator, self._sample.evidence[at]
         if found.doubtful is None:
             return "." if separator == "," else None
         mark = "," if "," in found.doubtful else "."
@@ -279,13 +299,7 @@ class Planner:
                 f"{found.doubtful!r} in column {self._names[at]!r} may have a decimal mark or a thousands "
                 "mark: give --decimal . or --decimal ,"
             )
-        self._usual_decimal = decimal = "." if separator == "," else mark
+        self._sample.decimal = decimal = "." if separator == "," else mark
         role = "decimal" if decimal == mark else "thousands"
         self._plan.notes.append(f"{found.doubtful} is read as having a {role} mark; --decimal changes that.")
         return decimal
-
-
-def _kind_of_column(cells: Sequence[Any]) -> str:
-    filled = [cell for cell in cells if not is_missing(cell)]
-    kinds = Counter(map(kind_of, filled[:: len(filled) // 60 + 1]))
-    return max(("time", "number", "text"), key=lambda kind: kinds[kind]) if kinds else "missing"

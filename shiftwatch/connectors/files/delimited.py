@@ -8,11 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
-from shiftwatch.connectors.files.layout import JUDGED, Layout, find_layout, is_blank, is_comment, kind_of
+from shiftwatch.connectors.files.body import Body
+from shiftwatch.connectors.files.layout import JUDGED, Layout, find_layout, is_comment, kind_of
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import Block, Numbered, Row, Sheet, Wanted, sample_size
-from shiftwatch.connectors.files.text import Lines, count_lines, top_of
-from shiftwatch.connectors.records.names import fold
+from shiftwatch.connectors.files.text import Lines, Text, count_lines, top_of
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
@@ -20,9 +20,11 @@ ONE_COLUMN = "\x1f"
 NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 DATE_THEN_CLOCK = re.compile(r"(\d[-/.]\d\d?[-/.]\d{1,4}) (?=\d\d?:\d\d)")
+CLOCK_THEN_HALF = re.compile(r"(:\d\d) (?=[AP]M\b)")
 MAX_CELL_LINES = 50
 # Below this many bytes, loading Arrow takes longer than it saves.
 ARROW_FROM = 200_000
+CAREFUL_PART = 1 << 20
 
 
 @dataclass
@@ -37,6 +39,7 @@ def split(lines: Lines, separator: str, final: bool = False) -> Split:
     texts = lines.texts()
     if separator == " ":
         texts = [DATE_THEN_CLOCK.sub(r"\1T", text.replace("\t", " ").strip()) for text in texts]
+        texts = [CLOCK_THEN_HALF.sub(r"\1", text) if "M" in text else text for text in texts]
     found = Split([], [], Lines(lines.first + len(texts), b""))
     at = 0
     while at < len(texts):
@@ -96,9 +99,9 @@ def _merit(lines: Lines, separator: str) -> float:
 
 
 def open_delimited(
-    head: str, lines: Callable[[], Iterable[Lines]], options: ReadOptions, known: Sequence[Name]
+    text: Text, options: ReadOptions, known: Sequence[Name], tell: Callable[[str], None]
 ) -> Sheet:
-    """`head` is the whole lines seen so far; `lines` gives all of them from the start."""
+    head = text.head
     declared = SEP_LINE.match(head)
     if declared:
         head = head[declared.end() - 1 :]
@@ -108,39 +111,55 @@ def open_delimited(
             raise InputError(f"--sep must be one character, 'tab' or 'space', not {options.sep!r}")
     else:
         separator = declared[1] if declared else find_separator(head, options)
-    layout = find_layout(split(top_of(head, 300), separator, final=True).rows, options.header, known)
+    layout = find_layout(
+        split(top_of(head, 300 + (options.header or 0)), separator, final=True).rows, options.header, known
+    )
     if separator == " " and layout.least < len(layout.names):
         raise InputError(
             f"the header has {len(layout.names)} words, but the rows have {layout.least} cells: put names "
             "that have spaces in quotes, or give --header 0"
         )
-    body = _Body(layout, separator)
-    top = top_of(head, layout.start + sample_size(len(layout.names)))
-    sample = [cells for _, cells in body.data(split(top, separator, final=True).rows, [])]
-    return Sheet(
-        layout.names, sample, lambda wanted: body.blocks(lines(), wanted), "line", separator, layout.notes
-    )
+
+    def rows_of(lines: Lines) -> list[Row]:
+        return [cells for _, cells in Body(layout).data(split(lines, separator, final=True).rows, [])]
+
+    def preview() -> list[Row]:
+        with suppress(InputError):  # It is met again, and told, when the rows are read.
+            return rows_of(text.skim())
+        return []
+
+    def blocks(wanted: Wanted) -> Iterator[Block]:
+        return _Parser(layout, separator, Body(layout, tell)).blocks(text.lines(), wanted)
+
+    sample = rows_of(top_of(head, layout.start + sample_size(len(layout.names))))
+    return Sheet(layout.names, sample, blocks, "line", separator, layout.notes, preview)
 
 
-class _Body:
-    def __init__(self, layout: Layout, separator: str) -> None:
-        self._layout, self._separator = layout, separator
-        self._header = [fold(name) for name in layout.names if isinstance(name, str)]
-        self._names = {name for name in self._header if kind_of(name) == "text"}
+class _Parser:
+    def __init__(self, layout: Layout, separator: str, body: Body) -> None:
+        self._layout, self._separator, self._body = layout, separator, body
 
     def blocks(self, runs: Iterable[Lines], wanted: Wanted) -> Iterator[Block]:
         held = Lines(1, b"")
         for lines, block in self._parse_ahead(self._from_start(runs), wanted):
-            if block is None or held.data:
+            if block is not None and not held.data and self._is_of_this_table(lines):
+                yield block
+                continue
+            for part in list(lines.in_parts(CAREFUL_PART)) or [lines]:
                 block, held = self._carefully(
-                    Lines(held.first, held.data + lines.data) if held.data else lines, wanted
+                    Lines(held.first, held.data + part.data) if held.data else part, wanted
                 )
-            yield block
+                yield block
         yield self._carefully(held, wanted, final=True)[0]
+
+    def _is_of_this_table(self, lines: Lines) -> bool:
+        """Whether clean lines are data. Their first shows that."""
+        first = Lines(lines.first, lines.data[: lines.data.find(b"\n") + 1])
+        return bool(self._body.data(split(first, self._separator, final=True).rows, []))
 
     def _carefully(self, lines: Lines, wanted: Wanted, final: bool = False) -> tuple[Block, Lines]:
         found = split(lines, self._separator, final)
-        rows = self.data(found.rows, found.faults)
+        rows = self._body.data(found.rows, found.faults)
         return Block.of(rows, wanted, found.faults), found.unfinished
 
     def _parse_ahead(self, runs: Iterator[Lines], wanted: Wanted) -> Iterator[tuple[Lines, Block | None]]:
@@ -162,27 +181,3 @@ class _Body:
                 yield lines
             elif count_lines(lines.data) > above:
                 yield Lines(self._layout.start, lines.data.split(b"\n", above)[-1])
-
-    def data(self, rows: list[Numbered], faults: list[tuple[int, str]]) -> list[Numbered]:
-        """The rows of data, at the table's width. Those that do not fit are added to `faults`."""
-        kept = []
-        for line, cells in rows:
-            if line < self._layout.start or is_blank(cells) or is_comment(cells):
-                continue
-            has_name = (
-                cells[0].strip().casefold() in self._names or cells[-1].strip().casefold() in self._names
-            )
-            if has_name and self._is_header_again(line, cells):
-                continue
-            try:
-                kept.append((line, self._layout.fit(cells)))
-            except ValueError as error:
-                faults.append((line, str(error)))
-        return kept
-
-    def _is_header_again(self, line: int, cells: Row) -> bool:
-        """Files joined end to end repeat their header. Another header would shift the columns."""
-        names = [fold(cell) for cell in cells if cell.strip()]
-        if names != self._header and len(names) > 1 and all(kind_of(name) == "text" for name in names):
-            raise InputError(f"line {line:,} starts a table with other columns: read it as a file of its own")
-        return names == self._header

@@ -1,27 +1,28 @@
 """Tells the format of an input from its first bytes, whatever its name."""
 
-import io
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
+from pathlib import PurePosixPath
+from typing import IO
 
-from shiftwatch.connectors.files import binary, delimited, jsonrows
+from shiftwatch.connectors.files import binary, delimited, jsonrows, monitoring, packing
+from shiftwatch.connectors.files.joining import Member, join_sheets
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import NoRows, Sheet
-from shiftwatch.connectors.files.source import CHUNK, GZIP, Chunks, Input, gunzip, peek
-from shiftwatch.connectors.files.text import Lines, find_encoding, refuse_long_lines, to_utf8, whole_lines
-from shiftwatch.connectors.files.times import NUMERIC_DATE
+from shiftwatch.connectors.files.source import CHUNK, Chunks, Input, peek
+from shiftwatch.connectors.files.text import Text, find_encoding, refuse_long_lines, to_utf8
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 MAX_HEAD = 2 * CHUNK
-UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook: save it as xlsx or CSV",
-    b"\xfd7zXZ": "packed with xz: unpack it into a pipe",
-    b"BZh91AY": "packed with bzip2: unpack it into a pipe",
-    b"\x28\xb5\x2f\xfd": "packed with zstd: unpack it into a pipe",
-}
+MAX_NESTING = 3
+MAX_MEMBERS = 10_000
+ZIP = b"PK\3\4"
+
+Again = Callable[[], Chunks] | None  # reads the same bytes once more, where that can be done
 
 
 @dataclass(frozen=True)
@@ -34,70 +35,107 @@ class Opener:
     growing: bool = False
 
     def open(self, chunks: Chunks, known: Sequence[Name]) -> Sheet:
+        source = self.source
+        if not source.more:
+            return self._open(chunks, source.again if source.is_file else None, known)
+        paths = (source.path, *source.more)
+        members = [Member(path, partial(self._open_file, path)) for path in paths]
+        return join_sheets(members, known, self.tell)
+
+    def _open_file(self, path: str, known: Sequence[Name], tell: Callable[[str], None]) -> Sheet:
+        one = replace(self.source, path=path, more=())
+        if not one.is_file:
+            raise InputError("there is no such file, and a pipe cannot be one of several")
+        return replace(self, source=one, tell=tell).open(next(one.parts()), known)
+
+    def _open(self, chunks: Chunks, again: Again, known: Sequence[Name], depth: int = 0) -> Sheet:
         start, chunks = peek(chunks)
-        if self.source.follow and self.source.is_file and start.startswith((GZIP, b"PAR1", b"PK\3\4")):
-            raise InputError("--follow needs plain text, not gzip, Parquet or xlsx")
-        if is_packed := start.startswith(GZIP):
-            start, chunks = peek(gunzip(chunks, self.source))
-        on_disk = self.source.is_file and not is_packed
-        if start.startswith(b"PAR1\x15"):
-            return binary.open_parquet(self.source.path if on_disk else io.BytesIO(b"".join(chunks)))
-        if start.startswith(b"PK\3\4"):
-            return binary.open_workbook(io.BytesIO(b"".join(chunks)), self.options, known)
-        encoding = self.options.encoding or find_encoding(start)
-        for mark, what in UNREAD.items():
-            if start.startswith(mark):
-                raise InputError(f"it is {what}")
-        if encoding == "utf-8" and b"\0" in start[:200] and not start[:200].replace(b"\0", b"").isascii():
-            raise InputError("it is not text, gzip, Parquet or xlsx")
-        return self._open_text(to_utf8(chunks, encoding, self.tell), known)
+        source, packed = self.source, packing.packing_of(start)
+        opens = binary.opener_of(start)
+        if not (packed or opens or start.startswith(ZIP)):
+            return self._open_text(start, chunks, again, known)
+        if source.follow and source.is_file:
+            raise InputError("--follow needs plain text, not a packed or binary file")
+        if depth > MAX_NESTING:
+            raise InputError(f"it is packed more than {MAX_NESTING} times over")
+        if packed:
+            unpacked = again and (lambda: packing.unpack(again(), packed, source))
+            return self._open(packing.unpack(chunks, packed, source), unpacked, known, depth + 1)
+        on_disk = source.is_file and not depth
+        file = open(source.path, "rb") if on_disk else packing.spooled(chunks)  # noqa: SIM115
+        return opens(file) if opens else self._open_zip(file, known, depth)
 
-    def later_dates(self) -> Iterator[str]:
-        """Every date like 01/02/2024 in the file, for when its first rows do not show which is the day."""
-        if self.source.is_file:
-            again = Input(self.source.path, stopped=self.source.stopped)
-            start, chunks = peek(next(again.parts()))
-            if start.startswith(GZIP):
-                start, chunks = peek(gunzip(chunks, again))
-            for chunk in to_utf8(chunks, self.options.encoding or find_encoding(start), lambda _: None):
-                whole = chunk.decode().partition("\n")[2].rpartition("\n")[0]
-                yield from dict.fromkeys(NUMERIC_DATE.findall(whole))
+    def _open_zip(self, file: IO[bytes], known: Sequence[Name], depth: int) -> Sheet:
+        """A workbook; or else the largest file in it, with those that have the same columns."""
+        import zipfile
 
-    def _open_text(self, chunks: Chunks, known: Sequence[Name]) -> Sheet:
+        with packing.reading("an xlsx workbook or a zip archive"):
+            archive = zipfile.ZipFile(file)
+        if "[Content_Types].xml" in archive.namelist():
+            return binary.open_workbook(file, self.options, known, self.tell)
+        if "META-INF/manifest.xml" in archive.namelist():
+            raise InputError("it is an OpenDocument file: save it as xlsx or CSV")
+        entries = [
+            entry
+            for entry in archive.infolist()
+            if entry.file_size and not PurePosixPath(entry.filename).name.startswith(".")
+        ]
+        if len(entries) > MAX_MEMBERS:
+            raise InputError(f"it holds {len(entries):,} files, and the limit is {MAX_MEMBERS:,}")
+
+        def open_entry(entry: zipfile.ZipInfo, known: Sequence[Name], tell: Callable[[str], None]) -> Sheet:
+            read = partial(packing.read_stream, partial(archive.open, entry), "a zip archive", self.source)
+            return replace(self, tell=tell, growing=False)._open(read(), read, known, depth + 1)
+
+        members = [Member(entry.filename, partial(open_entry, entry), entry.file_size) for entry in entries]
+        return join_sheets(members, known, self.tell, alike_only=True)
+
+    def _open_text(self, start: bytes, chunks: Chunks, again: Again, known: Sequence[Name]) -> Sheet:
         """Look at the first megabyte; or, of a live feed, at what comes in its first moments."""
+        packing.refuse_by_name(start)
+        encoding = self.options.encoding or find_encoding(start)
+        if encoding == "utf-8" and b"\0" in start[:200] and not start[:200].replace(b"\0", b"").isascii():
+            raise InputError("it is not text, or a packed or binary format that is known")
+        chunks = to_utf8(chunks, encoding, self.tell)
         head, began = b"", None
+
+        def sheet(ended: bool) -> Sheet:
+            def once_more() -> Iterator[bytes]:
+                return to_utf8(again(), encoding, lambda _: None) if again else iter([head])
+
+            text = Text(head.decode(), chain([head], chunks), self._take_last, once_more)
+            return replace(self._sheet(text, known, ended), text=once_more)
+
         for chunk in chunks:
             head += chunk
             if head and began is None:
                 began = time.monotonic()
             if len(head) > MAX_HEAD or (len(head) >= CHUNK // 2 and head.count(b"\n") >= 30):
-                break
+                return sheet(ended=False)
             if not chunk and began and _has_waited(head.count(b"\n"), time.monotonic() - began, bool(known)):
                 try:
-                    return self._sheet(head, chunks, known, ended=False)
+                    return sheet(ended=False)
                 except NoRows:
                     continue
-        else:
-            return self._sheet(head, chunks, known, ended=True)
-        return self._sheet(head, chunks, known, ended=False)
+        return sheet(ended=True)
 
-    def _sheet(self, head: bytes, chunks: Chunks, known: Sequence[Name], ended: bool) -> Sheet:
-        def lines() -> Iterator[Lines]:
-            return whole_lines(chain([head], chunks), self._take_last)
-
-        text = head.decode()
-        if not text.strip():
+    def _sheet(self, text: Text, known: Sequence[Name], ended: bool) -> Sheet:
+        head = text.head
+        if not head.strip():
             raise NoRows("it is empty")
-        is_json = self.options.sep is None and jsonrows.is_json(text)
-        if is_json and not jsonrows.is_json_lines(text):
-            return jsonrows.open_json(map(bytes.decode, chain([head], chunks)), known, self.tell)
-        refuse_long_lines(head, 1)
+        is_json = self.options.sep is None and jsonrows.is_json(head)
+        if is_json and not jsonrows.is_json_lines(head):
+            return jsonrows.open_json(text, known, self.tell)
+        refuse_long_lines(head.encode(), 1)
         # A last line with no end may be cut off, so it is judged by only when there is little else.
-        if ended and (not self._may_grow or text.endswith("}")) and text.count("\n") < 3:
-            text += "\n"
+        if ended and (not self._may_grow or head.endswith("}")) and head.count("\n") < 3:
+            text = replace(text, head=head + "\n")
         if is_json:
-            return jsonrows.open_json_lines(text, lines, known, self.tell)
-        return delimited.open_delimited(text, lines, self.options, known)
+            return jsonrows.open_lines(text, jsonrows.load, known, self.tell)
+        if self.options.sep is None and monitoring.is_line_protocol(text.head):
+            sheet = jsonrows.open_lines(text, monitoring.read_point, known, self.tell)
+            return replace(sheet, key=monitoring.SERIES)
+        return delimited.open_delimited(text, self.options, known, self.tell)
 
     @property
     def _may_grow(self) -> bool:

@@ -1,21 +1,35 @@
-"""JSON Lines, a JSON array of rows, or a JSON document that holds a table."""
+"""JSON Lines, a JSON array of rows, or a JSON document that holds a table or some series."""
 
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 import orjson
 
-from shiftwatch.connectors.files.sheet import Block, NoRows, Sheet, Wanted, check_width, sample_size
-from shiftwatch.connectors.files.text import Lines, top_of
-from shiftwatch.connectors.records.names import fold
+from shiftwatch.connectors.files.monitoring import SERIES, rows_of_series, series_in
+from shiftwatch.connectors.files.sheet import (
+    MAX_COLUMNS,
+    Block,
+    NoRows,
+    Row,
+    Sheet,
+    Wanted,
+    check_width,
+    sample_size,
+)
+from shiftwatch.connectors.files.text import Lines, Text, top_of
+from shiftwatch.connectors.records.decode import batch_in, is_within, wrapping
+from shiftwatch.connectors.records.names import fold, names_a_time
+from shiftwatch.connectors.records.roles import as_number, is_terse, why_not_channel
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 MAX_DEPTH = 32
+PREVIEW_RECORDS = 200_000
 MAX_DOCUMENT = 32_000_000
 TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
 
@@ -32,34 +46,79 @@ def is_json(head: str) -> bool:
 
 def is_json_lines(head: str) -> bool:
     texts = [text for text in head.split("\n", 20)[:20] if text.strip()]
-    values = [_load(text) for text in texts if text.lstrip().startswith(("{", "["))]
+    values = [load(text) for text in texts if text.lstrip().startswith(("{", "["))]
     whole = [value for value in values if not isinstance(value, ValueError)]
     if len(texts) == 1:
-        return bool(whole) and isinstance(whole[0], dict) and _find_table(whole[0]) is None
+        return (
+            bool(whole)
+            and isinstance(whole[0], dict)
+            and _find_table(whole[0]) is None
+            and not _has_series(whole)
+        )
     return len(whole) >= min(2, len(texts)) > 0 or (len(whole) == 1 and texts[0].rstrip().endswith("}"))
 
 
-def open_json_lines(
-    head: str, lines: Callable[[], Iterable[Lines]], known: Sequence[Name], tell: Callable[[str], None]
+def open_lines(
+    text: Text, read: Callable[[str], Any], known: Sequence[Name], tell: Callable[[str], None]
 ) -> Sheet:
-    return _sheet(
-        next(_line_values([top_of(head, 1000)])), lambda: _line_values(lines()), "line", known, tell
-    )
+    """A record on each line. `read` gives its value, or a ValueError."""
+
+    def values(lines: Lines) -> list[tuple[int, Any]]:
+        texts = enumerate(lines.texts(), lines.first)
+        return _unbatched(
+            (n, read(one)) for n, one in texts if one.strip() and not one.startswith(("```", "#", "//"))
+        )
+
+    first = values(top_of(text.head, 1000))
+    return _sheet(first, lambda: map(values, text.lines()), lambda: values(text.skim()), "line", known, tell)
 
 
-def open_json(pieces: Iterable[str], known: Sequence[Name], tell: Callable[[str], None]) -> Sheet:
-    runs = _stream_values(iter(pieces))
+def open_json(text: Text, known: Sequence[Name], tell: Callable[[str], None]) -> Sheet:
+    runs = _stream_values(map(bytes.decode, text.chunks))
     first: list[tuple[int, Any]] = []
     for run in runs:
         first += run
         if len(first) >= 1000 or (not run and len(first) > 20):
             break
-    if len(first) == 1 and (table := _find_table(first[0][1], tell)) is not None:
+    values, key = [value for _, value in first], None
+    if _has_series(values):
+        values += [value for run in runs for _, value in run]
+        first, key = list(enumerate(rows_of_series(series_in(values)), 1)), SERIES
+    elif len(first) == 1 and (table := _find_table(values[0], tell)) is not None:
         first = list(enumerate(table, 1))
-    return _sheet(first, lambda: chain([first], runs), "record", known, tell)
+
+    def spread() -> list[tuple[int, Any]]:
+        more: list[tuple[int, Any]] = []
+        if len(first) == len(values) >= 1000:
+            with suppress(InputError):
+                more += islice(
+                    chain.from_iterable(_stream_values(map(bytes.decode, text.again()))), PREVIEW_RECORDS
+                )
+        rows = _unbatched(more or first)
+        return [row for n, row in enumerate(rows) if n < 5000 or n % max(300, len(rows) // 200) < 30]
+
+    sheet = _sheet(
+        _unbatched(first), lambda: map(_unbatched, chain([first], runs)), spread, "record", known, tell
+    )
+    return replace(sheet, key=key)
 
 
-def _load(text: str) -> Any:
+def _has_series(values: list[Any]) -> bool:
+    """Whether they are, or hold, several series. Records with times of their own are rows."""
+    if (
+        not values
+        or not isinstance(values[0], dict)
+        or (any(map(names_a_time, values[0])) and len(values) > 1)
+    ):
+        return False
+    return len(series_in(values[:50])) > 1
+
+
+def _unbatched(values: Iterable[tuple[int, Any]]) -> list[tuple[int, Any]]:
+    return [(n, row) for n, value in values for row in batch_in(value) or [value]]
+
+
+def load(text: str) -> Any:
     with suppress(orjson.JSONDecodeError):
         return orjson.loads(text)
     try:
@@ -68,14 +127,6 @@ def _load(text: str) -> Any:
         return ValueError(TOO_DEEP)
     except ValueError as error:
         return ValueError(f"it is not JSON ({getattr(error, 'msg', error)})")
-
-
-def _line_values(runs: Iterable[Lines]) -> Values:
-    for lines in runs:
-        texts = enumerate(lines.texts(), lines.first)
-        yield [
-            (n, _load(text)) for n, text in texts if text.strip() and not text.startswith(("```", "#", "//"))
-        ]
 
 
 def _stream_values(pieces: Iterator[str]) -> Values:
@@ -176,6 +227,7 @@ def _flatten_labels(document: Any) -> dict[str, str]:
 def _sheet(
     first: list[tuple[int, Any]],
     runs: Callable[[], Values],
+    spread: Callable[[], list[tuple[int, Any]]],
     place: str,
     known: Sequence[Name],
     tell: Callable[[str], None],
@@ -203,14 +255,20 @@ def _sheet(
     if are_objects and not spelled.keys().isdisjoint(map(fold, known)):
         # A field of the earlier rows may be absent from these few.
         spelled = {fold(name): name for name in known} | spelled
-    fields = _Fields(list(spelled.values()), place, tell)
+    fields = _Fields(list(spelled.values()), header, are_objects, tell)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         for run in runs():
-            yield fields.block([item for item in run if not header or item[0] > first[0][0]], wanted)
+            yield from fields.blocks([item for item in run if not header or item[0] > first[0][0]], wanted)
 
-    names = header or [" ".join(name.split()) if isinstance(name, str) else name for name in fields.names]
-    return Sheet(names, [fields.cells(row) for row in rows], blocks, place)
+    def preview() -> list[Row]:
+        found: list[Row] = []
+        for _, value in spread()[bool(header) :]:
+            with suppress(ValueError):
+                found.append(fields.cells(_flatten(value)))
+        return found
+
+    return Sheet(fields.names, [fields.cells(row) for row in rows], blocks, place, preview=preview)
 
 
 def _header_of(first: list[tuple[int, Any]]) -> list[Name]:
@@ -224,29 +282,40 @@ def _header_of(first: list[tuple[int, Any]]) -> list[Name]:
 
 
 class _Fields:
-    def __init__(self, names: list[Name], place: str, tell: Callable[[str], None]) -> None:
-        self.names, self._place, self._tell = names, place, tell
-        self._known = set(names)
-        self._spelled = {fold(name): name for name in names}
-        self._told: set[Name] = set()
+    """The columns of the records so far. In objects, a new field joins with its first reading."""
+
+    def __init__(
+        self, fields: list[Name], header: list[Name], may_grow: bool, tell: Callable[[str], None]
+    ) -> None:
+        self.names = header or list(map(_tidy, fields))
+        self._fields, self._may_grow, self._tell = fields, may_grow, tell
+        self._founders, self._known = len(fields), set(fields)
+        self._spelled = {fold(name): name for name in fields}
 
     def cells(self, row: dict[Name, Any]) -> list[Any]:
         if not self._known.issuperset(row):
             row = {self._spelled.get(fold(name), name): cell for name, cell in row.items()}
-        return [row.get(name) for name in self.names]
+        return [row.get(name) for name in self._fields]
 
-    def block(self, run: list[tuple[int, Any]], wanted: Wanted) -> Block:
-        rows, faults = [], []
+    def blocks(self, run: list[tuple[int, Any]], wanted: Wanted) -> Iterator[Block]:
+        """A row that brings a new field begins a block."""
+        rows: list[tuple[int, Row]] = []
+        faults: list[tuple[int, str]] = []
         for number, value in run:
             try:
                 row = _flatten(value)
-                if not self._known.issuperset(row):
-                    self._mention_new(number, row)
+                if self._may_grow and not self._known.issuperset(row) and (new := self._joiners(value, row)):
+                    yield self._block(rows, wanted, faults)
+                    rows, faults = [], []
+                    self._add(new)
                 self._check(value, row)
                 rows.append((number, self.cells(row)))
             except ValueError as error:
                 faults.append((number, str(error)))
-        return Block.of(rows, wanted, faults)
+        yield self._block(rows, wanted, faults)
+
+    def _block(self, rows: list[tuple[int, Row]], wanted: Wanted, faults: list[tuple[int, str]]) -> Block:
+        return Block.of(rows, {**wanted, **dict.fromkeys(range(self._founders, len(self._fields)))}, faults)
 
     def _check(self, value: Any, row: dict[Name, Any]) -> None:
         if isinstance(value, list) and len(row) != len(self.names):
@@ -254,10 +323,33 @@ class _Fields:
         if self._known.isdisjoint(row) and not any(fold(name) in self._spelled for name in row):
             raise ValueError("it has none of the fields of the other rows")
 
-    def _mention_new(self, number: int, row: dict[Name, Any]) -> None:
-        for name in row.keys() - self._known - self._told:
-            if len(self._told) < 10 and fold(name) not in self._spelled:
-                self._told.add(name)
-                self._tell(
-                    f"The field {name!r:.60} first appears at {self._place} {number:,}, and is left out."
-                )
+    def _joiners(self, value: Any, row: dict[Name, Any]) -> list[Name]:
+        numbers = {name: as_number(cell) for name, cell in row.items() if name not in self._known}
+        new = [
+            name for name, number in numbers.items() if number is not None and fold(name) not in self._spelled
+        ]
+        if not new or not isinstance(value, dict):
+            return []
+        wrappers, terse = wrapping(list(map(str, row))), is_terse(row)
+        return [
+            name
+            for name in new
+            if not is_within(str(name), wrappers)
+            and not why_not_channel(name, numbers[name], terse=terse and type(row[name]) is int)
+        ]
+
+    def _add(self, new: list[Name]) -> None:
+        for name in new[: MAX_COLUMNS - len(self._fields)]:
+            if self._spelled.setdefault(fold(name), name) == name:
+                self._fields.append(name)
+                self.names.append(_tidy(name))
+                self._known.add(name)
+        if len(self._fields) == MAX_COLUMNS:
+            self._may_grow = False
+            self._tell(
+                f"The records have reached the limit of {MAX_COLUMNS:,} fields, so new ones are left out."
+            )
+
+
+def _tidy(name: Name) -> Name:
+    return " ".join(name.split()) if isinstance(name, str) else name

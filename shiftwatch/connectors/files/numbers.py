@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import nan
@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.connectors.files.units import ratio
 from shiftwatch.connectors.records.roles import is_missing
 
 SWITCHES = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}
-MULTIPLES = {"": 0, "k": 3, "K": 3, "M": 6, "B": 9}
+MULTIPLES = {"": 0, "k": 3, "K": 3, "M": 6, "B": 9, "Mil": 6, "Bil": 9}
 
 CURRENCY = r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY)"
 WRITTEN = re.compile(
@@ -26,6 +27,7 @@ WRITTEN = re.compile(
 BRACKETED = re.compile(rf"(?:{CURRENCY} ?)?\((.*)\)")
 NOT_PLAIN = re.compile(r"[^-+.eE0-9\n]|\.\d+\.")
 SURE_POINT = re.compile(r"\.(?!\d{3}$)\d", re.MULTILINE)
+FLAGGED = re.compile(r"([-+]?\d{3,}),([0-9A-Z])")
 LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 
 
@@ -81,11 +83,17 @@ def is_number(cell: Any) -> bool:
 
 @dataclass(frozen=True)
 class NumberStyle:
-    """How one column writes its numbers. With `decimal` None a point is taken, and a comma is refused."""
+    """How one column writes its numbers. With `decimal` None a point is taken, and a comma is refused.
+
+    Other multiples of its `unit` are converted. A `flagged` cell is a whole number and a quality flag, as
+    in `+0150,1`. `missing` holds the user's words for no value.
+    """
 
     decimal: str | None = None
     unit: str = ""
     multiples: bool = False
+    flagged: bool = False
+    missing: frozenset[str] = frozenset()
 
     def read(self, cell: Any) -> float:
         """The value, or NaN for a missing one. Raises ValueError for what is not a number in this style."""
@@ -93,6 +101,10 @@ class NumberStyle:
             return nan
         if not isinstance(cell, str):
             return float(cell) if is_plain(cell) else nan
+        if self.missing and cell.strip().casefold() in self.missing:
+            return nan
+        if self.flagged and (flagged := FLAGGED.fullmatch(cell.strip())):
+            return float(flagged[1])
         if self._is_direct(cell) and is_plain(cell):
             return float(cell)
         if (switch := SWITCHES.get(cell.strip().lower())) is not None:
@@ -108,7 +120,9 @@ class NumberStyle:
         power = written.power + (MULTIPLES.get(written.unit, 0) if self.multiples else 0)
         value = float(f"{'-' * written.negative}{whole}.{match['fraction'] or ''}0e{power}")
         if value != 0 and not self._takes_unit(written.unit):
-            raise ValueError("has another unit than its column")
+            if (factor := ratio(written.unit, self.unit)) is None:
+                raise ValueError("has another unit than its column")
+            return float(f"{value * factor:.15g}")
         return value
 
     def read_all(self, cells: Sequence[Any]) -> tuple[NDArray[np.float64], dict[int, str]]:
@@ -169,3 +183,18 @@ def examine(cells: Sequence[Any]) -> Evidence:
     multiples = len(units) > 1 and set(units) <= set(MULTIPLES) and units[""] < units.total() - 1
     unit = "" if multiples or not units else units.most_common(1)[0][0]
     return Evidence(votes.most_common(1)[0][0] if votes else None, doubtful, has_bare, unit, multiples)
+
+
+def has_flags(columns: Mapping[int, Sequence[Any]]) -> list[int]:
+    """The columns of values with flags: padded with zeros, and with a "fraction" that stays the same."""
+    found, is_padded = [], False
+    for at, cells in columns.items():
+        if isinstance(cells[0], str) and FLAGGED.fullmatch(cells[0].strip()):
+            pairs = [pair.groups() for cell in cells if (pair := FLAGGED.fullmatch(str(cell).strip()))]
+            flags = Counter(flag for value, flag in pairs if value.strip("+-9"))
+            values = {value for value, _ in pairs}
+            if len(pairs) > 0.9 * len(cells) and max(flags.values(), default=0) >= 0.6 * flags.total():
+                found.append(at)
+                is_varied = len(values) >= 5 and flags.most_common(1)[0][0] != "0"
+                is_padded |= is_varied and any(value.lstrip("+-")[0] == "0" for value in values)
+    return found if is_padded else []

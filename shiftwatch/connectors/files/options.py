@@ -1,6 +1,7 @@
 """What the user can say about a file. Whatever is left unsaid is found from the file itself."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,4 +15,14 @@ class ReadOptions:
     encoding: str | None = None
     header: int | None = None
     sheet: str | None = None
+    missing: tuple[str, ...] = ()
     strict: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shaping:
+    """How the rows of a whole table become those of a panel."""
+
+    pivot: str | None = None
+    every: str | None = None
+    aggregate: Any = None

@@ -1,5 +1,7 @@
 """Rows of numbers, as the reader hands them on."""
 
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,19 +12,58 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Rows:
-    """`values` has the channels and then the columns set apart. Times are datetime64[us], or numbers."""
+    """`values` has the first channels, the columns set apart, and then the `late` channels that have joined.
+
+    Times are datetime64[us], or numbers. `series` holds the values of the columns to pivot by.
+    """
 
     values: NDArray[np.float64]
     lines: NDArray[np.int64]
     times: NDArray[Any] | None = None
     keys: NDArray[Any] | None = None
+    series: NDArray[Any] | None = None
+    late: int = 0
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: Any) -> "Rows":
-        times, keys = (None if part is None else part[rows] for part in (self.times, self.keys))
-        return Rows(self.values[rows], self.lines[rows], times, keys)
+        times, keys, series = (
+            None if own is None else own[rows] for own in (self.times, self.keys, self.series)
+        )
+        return Rows(self.values[rows], self.lines[rows], times, keys, series, self.late)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        late = max(part.late for part in parts)
+        values = np.concatenate([part.widened(late) for part in parts])
+        lines, times, keys, series = (
+            None
+            if getattr(parts[0], name) is None
+            else np.concatenate([getattr(part, name) for part in parts])
+            for name in ("lines", "times", "keys", "series")
+        )
+        assert lines is not None
+        return cls(values, lines, times, keys, series, late)
+
+    def widened(self, late: int) -> NDArray[np.float64]:
+        """The values with that many late channels, which are missing where they had not yet joined."""
+        if late == self.late:
+            return self.values
+        return np.column_stack([self.values, np.full((len(self), late - self.late), np.nan)])
+
+    def content(self, *, late: bool = True) -> NDArray[np.float64]:
+        """Bytes that are the same on every machine; and without `late` channels, however rows are batched."""
+        values = self.values if late else self.values[:, : self.values.shape[1] - self.late]
+        parts: list[NDArray[np.float64]] = [np.where(np.isnan(values), np.inf, values + 0.0)]
+        if self.times is not None:
+            parts.append(self.ticks.astype(np.float64))
+        for labels in (self.keys, self.series):
+            if labels is not None:
+                parts.append(
+                    np.array([zlib.crc32(one.encode(errors="replace")) for one in labels], np.float64)
+                )
+        return np.ascontiguousarray(np.column_stack(parts), "<f8")
 
     @property
     def ticks(self) -> NDArray[Any]:
@@ -35,7 +76,18 @@ class Rows:
         """An index of the rows of each key. Without keys, all rows have the key ""."""
         if self.keys is None:
             return {"": slice(None)} if len(self) else {}
-        found: dict[str, list[int]] = {}
-        for row, key in enumerate(self.keys.tolist()):
-            found.setdefault(key, []).append(row)
-        return {key: np.array(rows) for key, rows in found.items()}
+        return _index(self.keys.tolist())
+
+    @cached_property
+    def by_series(self) -> dict[Any, Any]:
+        """An index of the rows of each series of each key."""
+        if self.series is None:
+            return self.by_key
+        return _index(self.series.tolist() if self.keys is None else zip(self.keys, self.series, strict=True))
+
+
+def _index(labels: Any) -> dict[Any, Any]:
+    found: dict[Any, list[int]] = {}
+    for row, label in enumerate(labels):
+        found.setdefault(label, []).append(row)
+    return {label: np.array(rows) for label, rows in found.items()}

@@ -4,13 +4,18 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from shiftwatch.connectors.files.numbers import NumberStyle
-from shiftwatch.connectors.files.times import TimeStyle
+from shiftwatch.connectors.files.times import NUMERIC_DATE, TimeStyle
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 MAX_COLUMNS = 10_000
 BLOCK_CELLS = 100_000
+# The lines of each of several files are numbered from a multiple of this.
+FILE_STEP = 1 << 40
 
 Row = Sequence[Any]
 Numbered = tuple[int, Row]
@@ -26,7 +31,7 @@ class NoRows(InputError):
 class Block:
     """The wanted columns of some rows: lists of cells, or arrays where the format has read them already."""
 
-    lines: Sequence[int]
+    lines: Sequence[int] | NDArray[np.int64]
     columns: dict[int, Any]
     faults: list[tuple[int, str]] = field(default_factory=list)
 
@@ -35,10 +40,20 @@ class Block:
         columns = {at: [cells[at] for _, cells in rows] for at in wanted}
         return cls([line for line, _ in rows], columns, list(faults))
 
+    @property
+    def numbers(self) -> NDArray[np.int64]:
+        lines = self.lines
+        return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines, np.int64)
+
 
 @dataclass
 class Sheet:
-    """`names` are positions where there is no header. `place` is what a line number counts."""
+    """`names` are positions where there is no header. `place` is what a line number counts.
+
+    `names` may grow while blocks are read, and those then hold the new columns too. `preview` gives rows from
+    all through the input, where it can be read twice. `key` is the column that the format has as its key.
+    With several `files`, the last column names each row's.
+    """
 
     names: list[Name]
     sample: list[Row]
@@ -46,6 +61,20 @@ class Sheet:
     place: str = "line"
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    preview: Callable[[], list[Row]] = list
+    text: Callable[[], Iterable[bytes]] = list
+    key: str | None = None
+    files: Sequence[str] = ()
+
+    def where(self, line: int) -> str:
+        file, line = divmod(int(line), FILE_STEP)
+        return f"{self.place} {line:,}" + (f" of {self.files[file]}" if self.files else "")
+
+    def dates(self) -> Iterator[str]:
+        """Every date like 01/02/2024 in the text, for when its first rows do not show which is the day."""
+        for chunk in self.text():
+            whole = chunk.decode().partition("\n")[2].rpartition("\n")[0]
+            yield from dict.fromkeys(NUMERIC_DATE.findall(whole))
 
 
 def sample_size(width: int) -> int:

@@ -6,7 +6,6 @@ import select
 import stat
 import sys
 import time
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -18,7 +17,6 @@ from shiftwatch.errors import InputError
 CHUNK = 1 << 20
 LONG_CHUNK = 4 * CHUNK  # each chunk has a cost for each column
 POLL_SECONDS = 0.05
-GZIP = b"\x1f\x8b"
 
 # An empty chunk means that nothing more has arrived yet, so that the reader can do other work.
 Chunks = Iterator[bytes]
@@ -26,12 +24,13 @@ Chunks = Iterator[bytes]
 
 @dataclass(frozen=True)
 class Input:
-    """`path` is "-" for standard input. Reading ends early once `stopped` returns true."""
+    """`path` is "-" for standard input, and `more` are further files. Reading ends once `stopped` is true."""
 
     path: str
     follow: bool = False
     stopped: Callable[[], bool] = lambda: False
     progress: Callable[[int, int], None] = lambda done, total: None
+    more: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -47,6 +46,10 @@ class Input:
         yield self._chunks()
         while self.follow and self.is_file and not self.stopped():
             yield self._chunks()
+
+    def again(self) -> Chunks:
+        """A file from its start to its present end, without a show of progress."""
+        return Input(self.path, stopped=self.stopped)._chunks()
 
     def _chunks(self) -> Chunks:
         with self._open() as stream:
@@ -114,27 +117,6 @@ def peek(chunks: Chunks) -> tuple[bytes, Chunks]:
     start = b""
     for chunk in chunks:
         start += chunk
-        if len(start) >= 4 or (not chunk and start.endswith(b"\n")):
+        if len(start) >= 16 or (not chunk and start.endswith(b"\n")):
             break
     return start[:4096], chain([start], chunks)
-
-
-def gunzip(chunks: Chunks, source: Input) -> Chunks:
-    """Unpack in bounded steps, however well the data was packed. Members may follow one another."""
-    member = None
-    for packed in chunks:
-        if not packed:
-            yield b""
-        while packed and not source.stopped():
-            if member is None and not packed.strip(b"\0"):
-                break
-            member = member or zlib.decompressobj(wbits=31)
-            try:
-                plain = member.decompress(packed, CHUNK)
-            except zlib.error as error:
-                raise InputError(f"it is a damaged gzip file ({error})") from None
-            packed, member = (member.unused_data, None) if member.eof else (member.unconsumed_tail, member)
-            if plain:
-                yield plain
-    if member is not None and not source.stopped():
-        raise InputError("it is a gzip file that is cut off before its end")

@@ -1,108 +1,155 @@
-"""The one table reader: a file or a pipe in, rows of numbers out."""
+"""The one table reader: files or a pipe in, rows of numbers out."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import UTC
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.columns import TOTALS, Known, Planner, as_text, join_time
+from shiftwatch.connectors.files.codes import Codes
+from shiftwatch.connectors.files.columns import Known, Planner, Roles
+from shiftwatch.connectors.files.convert import Converter
 from shiftwatch.connectors.files.formats import Opener
-from shiftwatch.connectors.files.options import ReadOptions
+from shiftwatch.connectors.files.numbers import NumberStyle
+from shiftwatch.connectors.files.ordering import by_time, reverse
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sheet import Block, NoRows
-from shiftwatch.connectors.files.source import Chunks, Input
-from shiftwatch.connectors.files.timeline import Timeline, reverse, runs_backwards
+from shiftwatch.connectors.files.source import Chunks
+from shiftwatch.connectors.files.timeline import Timeline, directions, is_stacked
 from shiftwatch.connectors.records.names import listed
-from shiftwatch.data.panel import Name, Panel
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
-MAX_KEY = 256
 # A feed that is all bad must not flood the log: past this many, only the 100th, 1,000th, ... is named.
 NAMED_BAD_ROWS = 20
+NAMED_JOINERS = 10
+NO_ROLES, NOTHING = Roles(), Known()
 
 
 class Table:
-    """One file. Making it reads the first rows, and says what was found in them."""
+    """One input. Making it reads the first rows, and says what was found in them."""
 
     def __init__(
-        self,
-        opener: Opener,
-        chunks: Chunks,
-        *,
-        key: str | None = None,
-        apart: tuple[str, ...] = (),
-        apart_flag: str = "--target",
-        known: Known = Known(),  # noqa: B008
+        self, opener: Opener, chunks: Chunks, roles: Roles = NO_ROLES, known: Known = NOTHING
     ) -> None:
         self._opener, self._tell = opener, opener.tell
         self.bad_rows = 0
-        self.timeline: Timeline | None = None
         with self._naming_the_file():
             self._sheet = sheet = opener.open(chunks, known.header)
             if not sheet.sample:
                 raise NoRows("there are no rows of data")
             planner = Planner(sheet, opener.options, known)
-            self._plan = plan = planner.plan(key, apart, apart_flag, opener.later_dates)
-            self._spoken_for: set[int] = set(plan.unseen)
-            sample, _ = self._convert(Block.of(list(enumerate(sheet.sample)), plan.wanted))
-            self._spoken_for = set()
-            self.newest_first = bool(plan.time) and runs_backwards(sample)
-            if self.newest_first and opener.source.follow:
-                raise InputError("its rows run newest first, so it cannot be followed (see --time)")
-        self._mixes_feeds = False
-        if plan.time:
-            has_labels = key is None and not {"text", "an identifier"}.isdisjoint(plan.left_out.values())
-            self._mixes_feeds = has_labels and 3 * len(np.unique(sample.ticks)) < 2 * len(sample)
-            self.timeline = Timeline(sample, sheet.place, self._tell)
-        self.channels = self._names(plan.channels)
+            self._plan = plan = planner.plan(roles)
+            if plan.pivot and not plan.time:
+                raise InputError("--pivot needs the time of each row, and there is none (see --time)")
+            rows = planner.wider if plan.key or plan.pivot else sheet.sample
+            quiet = Converter(plan, sheet.names, False, lambda _: None)
+            sample, _ = quiet.convert(Block.of(list(enumerate(rows)), plan.wanted))
+            self._reorder, self._order_note = self._order_of(sample)
+            if self._reorder and opener.source.follow:
+                raise InputError("its rows do not run oldest first, so it cannot be followed (see --time)")
+        self.timeline = Timeline(sample, sheet.where, self._tell) if plan.time else None
+        self._codes = None
+        if plan.missing != ("none",):
+            self._codes = Codes(sample, self._names(plan.read), known.codes, self._tell)
         self.apart = self._names(plan.apart)
-        self.zoned = plan.time_style is not None and plan.time_style.zoned
-        decimals = {style.decimal for style in plan.numbers.values()}
-        self.known = Known(
-            sheet.names,
+        self.key, self.pivot = (
+            ",".join(map(str, self._names(own))) or None for own in (plan.key, plan.pivot)
+        )
+        self.zoned = plan.time is not None and plan.time.style.zoned
+        seen = (
+            [at for at in plan.channels if not np.isnan(sample.values[:, plan.read.index(at)]).all()]
+            if plan.pivot
+            else []
+        )
+        self.sole = sheet.names[seen[0]] if len(seen) == 1 else None
+        self.shares_times = bool(plan.pivot) and _shares_times(sample)
+        self._is_open = known.open if known.channels else not opener.options.columns
+        self._has_found_key = roles.key is None and bool(plan.key)
+
+    @property
+    def channels(self) -> tuple[Name, ...]:
+        """Those so far: a JSON field joins with its first number."""
+        return self._names(self._plan.channels + self._plan.late)
+
+    @property
+    def known(self) -> Known:
+        plan = self._plan
+        decimals = {plan.numbers[at].decimal for at in plan.channels + plan.apart}
+        return Known(
+            list(self._sheet.names),
             self.channels,
-            self._names(plan.time),
+            self._names(list(plan.time.places)) if plan.time else (),
             decimals.pop() if len(decimals) == 1 else None,
-            plan.time_style.order if plan.time_style else None,
+            plan.time.style.order if plan.time else None,
+            len(plan.late),
+            self._is_open,
+            [plan.numbers[at].unit for at in plan.channels + plan.late],
+            self._codes.found if self._codes else (),
+            plan.missing,
         )
 
     def describe(self, verb: str) -> None:
         """Say which columns are used, and every guess that was made."""
-        plan, names = self._plan, self._sheet.names
+        plan, names, tell = self._plan, self._sheet.names, self._tell
         times = f"times from {' and '.join(map(str, self.known.time))}" if plan.time else "no times"
         count = f"{len(self.channels):,} column{'s' * (len(self.channels) > 1)}"
-        self._tell(f"{verb} {count}, with {times}{' (in UTC)' * self.zoned}: {listed(self.channels)}.")
-        if plan.left_out:
-            self._tell(f"Left out: {listed([f'{names[at]} ({why})' for at, why in plan.left_out.items()])}.")
-        for line in (*self._sheet.notes, *plan.notes):
-            self._tell(line)
-        if self._mixes_feeds:
-            self._tell(
-                "Times repeat. If the rows belong to several feeds, they are mixed up (see watch --key)."
+        each = f" for each {self.key}" if self.key else ""
+        panel = f" of each {self.pivot}, as one panel" if self.pivot else ""
+        tell(f"{verb} {count}{panel}{each}, with {times}{' (in UTC)' * self.zoned}: {listed(self.channels)}.")
+        if self._has_found_key:
+            tell(
+                f"Each {self.key} is a series of its own. --key none turns that off, "
+                f"and --pivot {self.key} joins them into one panel."
             )
-        if self.newest_first:
-            self._tell("The rows run newest first, so they are read from the last to the first.")
+        elif plan.series:
+            series = ",".join(map(str, self._names(plan.series)))
+            tell(f"The rows are of several series, which are mixed up here: give --pivot {series}.")
+        if plan.left_out:
+            left_out = sorted(plan.left_out.items())
+            tell(f"Left out: {listed([f'{names[at]} ({why})' for at, why in left_out])}.")
+        for line in filter(
+            None,
+            (*self._sheet.notes, *plan.notes, *(self._codes.notes if self._codes else ()), self._order_note),
+        ):
+            tell(line)
 
     def batches(self) -> Iterator[Rows]:
         """Rows as they arrive, oldest first. An empty batch means a pause in the input."""
-        batches = reverse(self._good_rows()) if self.newest_first else self._good_rows()
+        batches = self._reorder(self._good_rows()) if self._reorder else self._good_rows()
         with self._naming_the_file():
             for rows in batches:
                 # Text ends by itself after the lines already read, which a pipe could not give again.
-                if self._opener.source.stopped() and (self.newest_first or self._opener.source.is_file):
+                if self._opener.source.stopped() and (self._reorder or self._opener.source.is_file):
                     return
                 if self.timeline and len(rows):
                     self.timeline.check(rows)
-                yield rows
+                late = len(self._plan.late)
+                yield replace(rows, values=rows.widened(late), late=late) if rows.late < late else rows
 
     def sum_up(self) -> None:
         if self.timeline and (summary := self.timeline.summary()):
             self._tell(summary)
         if self.bad_rows:
             self._tell(f"Skipped {self.bad_rows:,} bad row{'s' * (self.bad_rows > 1)}.")
+
+    def where(self, line: int) -> str:
+        return self._sheet.where(line)
+
+    def _order_of(self, sample: Rows) -> tuple[Callable[[Iterator[Rows]], Iterator[Rows]] | None, str | None]:
+        plan, files = self._plan, self._sheet.files
+        if files and (plan.time is None or plan.time.style.form == "clock"):
+            return None, f"The {len(files):,} files have no dates, so they are read in the order given."
+        if plan.time is None:
+            return None, None
+        if files:
+            return by_time, f"The {len(files):,} files are read as one feed, in order of time."
+        ways = directions(sample)
+        if ways == {"backward", "forward"} or (plan.pivot and ("backward" in ways or is_stacked(sample))):
+            return by_time, "The rows are put in order of time."
+        if "backward" in ways:
+            return reverse, "The rows run newest first, so they are read from the last to the first."
+        return None, None
 
     def _names(self, places: list[int]) -> tuple[Name, ...]:
         return tuple(self._sheet.names[at] for at in places)
@@ -112,116 +159,46 @@ class Table:
         try:
             yield
         except InputError as error:
+            if self._opener.source.more:
+                raise
             raise type(error)(f"{self._opener.source.name}: {error}") from None
 
     def _good_rows(self) -> Iterator[Rows]:
-        place, good = self._sheet.place, 0
-        for block in self._sheet.blocks(self._plan.wanted):
-            rows, faults = self._convert(block)
+        plan, sheet, strict = self._plan, self._sheet, self._opener.options.strict
+        converter, width, good = Converter(plan, sheet.names, strict, self._tell), len(sheet.names), 0
+        for block in sheet.blocks(plan.wanted):
+            for at in range(width, width := len(sheet.names)):
+                self._join(at, int(block.lines[0]))
+            rows, faults = converter.convert(block)
+            if self._codes and len(rows):
+                self._codes.blank(rows, self._names(plan.read))
             for line, fault in faults:
-                if self._opener.options.strict:
+                if strict:
                     yield rows[rows.lines < line]
-                    raise InputError(f"{place} {line:,}: {fault}")
+                    raise InputError(f"{sheet.where(line)}: {fault}")
                 self.bad_rows += 1
                 if self.bad_rows <= NAMED_BAD_ROWS or str(self.bad_rows).rstrip("0") == "1":
                     count = f" (bad row {self.bad_rows:,}; not all are named)" * (
                         self.bad_rows >= NAMED_BAD_ROWS
                     )
-                    self._tell(f"Skipped {place} {line:,}: {fault}{count}.")
+                    self._tell(f"Skipped {sheet.where(line)}: {fault}{count}.")
             good += len(rows)
             yield rows
         if self.bad_rows and not good and not self._opener.source.stopped():
             raise InputError("every row is bad")
 
-    def _convert(self, block: Block) -> tuple[Rows, list[tuple[int, str]]]:
-        """The good rows, and each bad line with what is wrong with it."""
-        plan, names, columns = self._plan, self._sheet.names, block.columns
-        faults: dict[int, str] = {}
-
-        def blame(at: int, cells: Any, found: dict[int, str]) -> None:
-            for row, fault in found.items():
-                cell = (
-                    "an empty cell"
-                    if isinstance(cells, np.ndarray) or not as_text(cells[row])
-                    else repr(cells[row])
-                )
-                faults.setdefault(row, f"{cell:.40} in column {names[at]!r:.60} {fault}")
-
-        times = keys = None
-        if plan.time_style is not None:
-            cells = join_time([columns[at] for at in plan.time])
-            times, found = plan.time_style.read_all(cells)
-            blame(plan.time[0], cells, found)
-        values = np.empty((len(plan.channels) + len(plan.apart), len(block.lines)))
-        for place, at in enumerate((*plan.channels, *plan.apart)):
-            values[place], found = plan.numbers[at].read_all(columns[at])
-            if found and at not in plan.unseen:
-                blame(at, columns[at], found)
-            elif found and at not in self._spoken_for:
-                self._spoken_for.add(at)
-                cell = columns[at][min(found)]
+    def _join(self, at: int, line: int) -> None:
+        plan = self._plan
+        if self._is_open:
+            plan.late.append(at)
+            plan.unseen.add(at)
+            plan.numbers[at] = NumberStyle(".")
+            if len(plan.late) <= NAMED_JOINERS:
                 self._tell(
-                    f"Column {names[at]!r} began empty, and cells such as {cell!r:.40} count as missing."
+                    f"The field {self._sheet.names[at]!r:.60} first appears at {self.where(line)}, and joins."
                 )
-        if (infinite := np.isinf(values)).any():
-            values[infinite] = np.nan
-        if plan.key is not None:
-            keys = np.array([as_text(cell) for cell in columns[plan.key]], object)
-            wrong = (row for row, key in enumerate(keys.tolist()) if not 0 < len(key) <= MAX_KEY)
-            blame(plan.key, keys.tolist(), dict.fromkeys(wrong, f"is not a key of 1 to {MAX_KEY} characters"))
-        if plan.label is not None:
-            cells = columns[plan.label]
-            totals = (row for row, cell in enumerate(cells) if str(cell).strip().lower() in TOTALS)
-            blame(plan.label, cells, dict.fromkeys(totals, "marks a row of totals"))
-        lines = block.lines
-        numbers = (
-            np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines, np.int64)
-        )
-        rows = Rows(values.T, numbers, times, keys)
-        if faults:
-            rows = rows[np.delete(np.arange(len(rows)), list(faults))]
-        return rows, sorted([*block.faults, *((lines[row], fault) for row, fault in faults.items())])
 
 
-def read_table(
-    path: str,
-    options: ReadOptions,
-    *,
-    apart: tuple[str, ...] = (),
-    apart_flag: str = "--target",
-    tell: Callable[[str], None],
-    progress: Callable[[int, int], None] = Input.progress,
-) -> tuple[Panel, Panel | None]:
-    """The whole table: the channels, and the columns `apart`, which the user named with `apart_flag`."""
-    source = Input(path, progress=progress)
-    table = Table(Opener(source, options, tell), next(source.parts()), apart=apart, apart_flag=apart_flag)
-    table.describe("Reading")
-    values = np.empty((0, len(table.channels) + len(apart)))
-    time_parts: list[Any] = []
-    for rows in table.batches():
-        # It grows in place, so the table is never held twice, and is copied while the next rows are parsed.
-        start = len(values)
-        values.resize((start + len(rows), values.shape[1]), refcheck=False)
-        values[start:] = rows.values
-        time_parts.append(rows.times)
-    table.sum_up()
-    times = _for_users(np.concatenate(time_parts), table.zoned) if table.timeline else None
-    width = len(table.channels)
-    empty = np.array([np.isnan(column[0]) and np.isnan(column).all() for column in values.T[:width]])
-    if empty.all():
-        raise InputError(f"{source.name}: there are no numbers in {listed(table.channels)}")
-    if empty.any():
-        tell(f"Left out, as empty: {listed([table.channels[at] for at in np.flatnonzero(empty)])}.")
-    kept = np.flatnonzero(~empty)
-    channels = values if len(kept) == values.shape[1] else values.take(kept, axis=1)
-    return (
-        Panel(channels, tuple(table.channels[at] for at in kept), times),
-        Panel(np.ascontiguousarray(values[:, width:]), table.apart, times) if apart else None,
-    )
-
-
-def _for_users(times: NDArray[Any], zoned: bool) -> NDArray[Any]:
-    if zoned:
-        return np.array([moment.replace(tzinfo=UTC) for moment in times.tolist()], object)
-    is_whole = times.dtype.kind == "f" and np.all(times % 1 == 0) and np.all(np.abs(times) < 2**53)
-    return times.astype(np.int64) if is_whole else times
+def _shares_times(sample: Rows) -> bool:
+    """Whether series have rows at the same times, or there are too few rows to tell."""
+    return len(sample.by_series) in (1, len(sample)) or len(np.unique(sample.ticks)) < 0.9 * len(sample)

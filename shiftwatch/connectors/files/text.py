@@ -6,6 +6,7 @@ It stays in bytes until its cells are needed, as copying it costs a third of wha
 import codecs
 import io
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from shiftwatch.connectors.files.source import Chunks
 from shiftwatch.errors import InputError
 
 MAX_LINE = 1_000_000
+# A skim takes the top of a text whole, and then a few lines at ever longer strides.
+SKIM_TOP, SKIM_STRIDE, SKIM_WINDOW, SKIM_END = 1 << 18, 1 << 14, 1 << 10, 1 << 30
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -43,6 +46,32 @@ class Lines(NamedTuple):
             stop = self.data.find(b"\n", start + size) + 1 or len(self.data)
             yield Lines(first, part := self.data[start:stop])
             first, start = first + count_lines(part), stop
+
+
+@dataclass(frozen=True)
+class Text:
+    """`head` is what was seen so far, `chunks` all from the start, and `again` what can be read twice."""
+
+    head: str
+    chunks: Iterable[bytes]
+    take_last: Callable[[int, bytes], bool]
+    again: Callable[[], Chunks]
+
+    def lines(self) -> Iterator[Lines]:
+        return whole_lines(self.chunks, self.take_last)
+
+    def skim(self) -> Lines:
+        """Some whole lines from all through the text, numbered as if they followed one another."""
+        parts, offset, due = [], 0, 0
+        for chunk in self.again():
+            while due < offset + len(chunk):
+                start = due and (chunk.find(b"\n", due - offset) + 1 or len(chunk))
+                stop = chunk.rfind(b"\n", start, start + (SKIM_WINDOW if due else SKIM_TOP)) + 1
+                parts.append(chunk[start : chunk.find(b"\n", max(start, stop)) + 1 or stop])
+                due = max(due, offset + stop) + max(SKIM_STRIDE, due // 24)
+            if (offset := offset + len(chunk)) > SKIM_END:
+                break
+        return Lines(1, b"".join(parts))
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.numbers import NumberStyle, is_missing, is_number
+from shiftwatch.connectors.files.months import foreign_names
+from shiftwatch.connectors.files.numbers import NumberStyle, is_number
+from shiftwatch.connectors.records.roles import epoch_unit, is_missing
 from shiftwatch.errors import InputError
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -20,8 +22,8 @@ SECOND, DAY = 10**6, 86_400 * 10**6
 EPOCH, EPOCH_UTC, TICK = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 EARLIEST, LATEST = (datetime.min - EPOCH) // TICK, (datetime.max - EPOCH) // TICK
 SPREADSHEET_DAYS_TO_1970 = 25_569
-# Digits of 202401, 20240131, and so on. Ten digits are epoch seconds.
-PACKED = (6, 8, 12, 14)
+# Digits of 202401, 20240131, and so on.
+PACKED = (6, 8, 10, 12, 14)
 
 ENGLISH = "january february march april may june july august september october november december"
 MONTHS = {name[:cut]: n for n, name in enumerate(ENGLISH.split(), 1) for cut in (3, 4, 9)}
@@ -30,6 +32,8 @@ CLOCK = re.compile(
     r"(?:^|[ t_:,])(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?(?:([ap])\.?m\b\.?)?"
     r" ?(z\b|utc|gmt)? ?(?:([-+])(\d\d?):?(\d\d)?)?(?: ?\b[a-z]{1,3}t\b| utc)?(?=$| )"
 )
+DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])\.([0-5]\d)\.([0-5]\d)")
+DOTTED_AFTER_DATE = re.compile(r"(?<=\d[ t])(\d\d?)\.(\d\d)(?:\.(\d\d))?(?=$|[ .,z+])")
 PERIOD = re.compile(r"(\d{4})[- :]?([qm])(\d\d?)|q([1-4])[- /]?(\d{4})")
 ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?")
 NUMERIC_DATE = re.compile(r"(?<![\d.:/-])\d\d?[-/]\d\d?[-/](?:\d\d){1,2}(?!\d)")
@@ -44,6 +48,8 @@ def read_time(cell: str, order: str) -> tuple[int, bool]:
     if len(text) > 60:
         raise ValueError(text)
     text = " ".join(text.lower().split())
+    if ":" not in text and (dotted := DOTTED_AFTER_DATE.search(text, 6)):
+        text = f"{text[: dotted.start()]}{dotted[0].replace('.', ':')}{text[dotted.end() :]}"
     if clock := CLOCK.search(text):
         ticks, zoned = _read_clock(clock)
         return _read_date(text[: clock.start()] + text[clock.end() :], order) + ticks, zoned
@@ -70,10 +76,18 @@ def _read_date(text: str, order: str) -> int:
     if len(text) == 8 and text.isdecimal():
         return _ticks(int(text[:4]), int(text[4:6]), int(text[6:]))
     parts = re.split(
-        r"[-/., 年月日]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", WEEKDAY.sub("", text).strip(" ,.日月")
+        r"[-/., 年月日년월일]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)", WEEKDAY.sub("", text).strip(" ,.日月일월")
     )
-    named = [MONTHS[part] for part in parts if part in MONTHS]
-    digits = [part for part in parts if part not in MONTHS]
+    months, digits = MONTHS, [part for part in parts if part.isdecimal()]
+    words = [part for part in parts if not part.isdecimal()]
+    if (len(words) > 1 or not MONTHS.keys() >= set(words)) and _may_be_dated(digits, text):
+        months, others = foreign_names()
+        words = [word.removeprefix("d'").removeprefix("d\u2019") for word in words]
+        # The month is the last such word, since Spanish has mar for Tuesday too.
+        month = [word for word in words if word in months][-1:]
+        parts = [*digits, *month] if others.issuperset(set(words) - set(month)) else []
+    named = [months[part] for part in parts if part in months]
+    digits = [part for part in parts if part not in months]
     if len(parts) not in (2, 3) or len(named) > 1 or not all(part.isdecimal() for part in digits):
         raise ValueError(text)
     if len(digits[0]) == 4:
@@ -90,6 +104,13 @@ def _read_date(text: str, order: str) -> int:
     if len(found["y"]) == 2:
         year += 2000 if year < 69 else 1900
     return _ticks(year, named[0] if named else int(found["m"]), int(found.get("d", 1)))
+
+
+def _may_be_dated(digits: list[str], text: str) -> bool:
+    """Loading the names of other languages takes time, so a label such as `pump 12` must not ask for them."""
+    if any(len(part) == 4 and "18" <= part < "22" for part in digits):
+        return len(digits) <= 3
+    return [len(part) for part in digits] in ([2, 2], [1, 2]) and text[0].isdecimal() and text[-1].isdecimal()
 
 
 def _ticks(year: int, month: int, day: int) -> int:
@@ -156,7 +177,7 @@ class TimeStyle:
 
     def _seconds(self, cell: Any) -> float:
         with suppress(ValueError):
-            if clock := CLOCK.fullmatch(str(cell).strip().lower()):
+            if clock := CLOCK.fullmatch(DOTTED_CLOCK.sub(r"\1:\2:\3", str(cell).strip().lower())):
                 return _read_clock(clock)[0] / SECOND
         return np.nan
 
@@ -176,8 +197,13 @@ class TimeStyle:
 def _unpack(number: float) -> datetime | None:
     digits = f"{number:.0f}"
     with suppress(ValueError):
-        if number.is_integer() and len(digits) in PACKED and "1800" <= digits[:4] <= "2100":
-            return datetime.fromisoformat(f"{digits[:6]}{digits[6:8] or '01'}T{digits[8:] or '00'}")
+        # Ten digits from 1800000000 are the Unix time of 2027.
+        earliest = "1900" if len(digits) == 10 else "1800"
+        if number.is_integer() and len(digits) in PACKED and earliest <= digits[:4] <= "2100":
+            day, clock = f"{digits[:6]}{digits[6:8] or '01'}", digits[8:] or "00"
+            if clock.rstrip("0") == "24":
+                return datetime.fromisoformat(day) + timedelta(days=1)
+            return datetime.fromisoformat(f"{day}T{clock}")
     return None
 
 
@@ -190,9 +216,8 @@ def numeric_style(values: NDArray[np.float64], numbers: NumberStyle, is_date: bo
         return TimeStyle("packed", numbers=numbers)
     if is_date and 10_000 < middle < 80_000:
         return TimeStyle("count", ticks=DAY, origin=SPREADSHEET_DAYS_TO_1970, numbers=numbers)
-    for per_second in (1, 10**3, 10**6, 10**9):
-        if (1e7 if is_date else 1e8) <= middle / per_second < 5e9:
-            return TimeStyle("count", zoned=True, ticks=SECOND / per_second, numbers=numbers)
+    if unit := epoch_unit(middle, least=1e7 if is_date else 1e8):
+        return TimeStyle("count", zoned=True, ticks=unit, numbers=numbers)
     return TimeStyle("number", numbers=numbers)
 
 
@@ -201,7 +226,9 @@ def text_style(
 ) -> TimeStyle:
     """The style of times in words or signs. `later_dates` looks past `cells` if they leave the order open."""
     texts = [str(cell).strip() for cell in cells if not is_missing(cell)]
-    if 2 * sum(map(is_clock, texts)) > len(texts):
+    dotted = [text for text in texts if DOTTED_CLOCK.fullmatch(text)]
+    are_dotted = len(dotted) > 0.9 * len(texts) and not all(map(is_time, dotted))
+    if are_dotted or 2 * sum(map(is_clock, texts)) > len(texts):
         return TimeStyle("clock")
     is_iso = 2 * sum(ISO.fullmatch(text) is not None for text in texts) > len(texts)
     if order is None and not is_iso:

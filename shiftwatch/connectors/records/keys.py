@@ -6,11 +6,10 @@ from typing import Any
 from uuid import UUID
 
 from shiftwatch.connectors.records.decode import BadRecord, Row, find
-from shiftwatch.connectors.records.roles import own_words
+from shiftwatch.data.bars import is_price
 
 MAX_KEY_BYTES = 256
 CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
-PRICES = frozenset({"price", "px", "bid", "ask", "mid", "close", "last"})
 BY_CHANNEL = ("aggregate", "min_change", "direction", "aspects")
 
 
@@ -68,6 +67,6 @@ def pivot_settings(settings: Mapping[str, Any], sole: Any) -> dict[str, Any]:
     for option in BY_CHANNEL:
         if isinstance(value := settings.get(option), Mapping) and set(value) == {sole}:
             settings[option] = value[sole]
-    if settings.get("every") and settings.get("aggregate") is None and not PRICES.isdisjoint(own_words(sole)):
+    if settings.get("every") and settings.get("aggregate") is None and is_price(sole):
         settings["aggregate"] = "last"
     return settings

@@ -13,7 +13,22 @@ MISSING = frozenset(
     | {"null", "(null)", "none", "nil", "\\n"}  # the last is MySQL's \N
     | {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", "\u221e", "-\u221e"}
     | {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#wert!"}
-    | {"unavailable", "unknown"}
+)
+# Words that sensors and their historians write in place of a reading.
+STAND_INS = frozenset(
+    {
+        "mm",
+        "ice",
+        "eqp",
+        "ssn",
+        "unavailable",
+        "unknown",
+        "offline",
+        "no data",
+        "nodata",
+        "bad input",
+        "i/o timeout",
+    }
 )
 TIMES, IDENTIFIER, COUNTER = "times", "an identifier", "a row counter"
 
@@ -97,7 +112,7 @@ def own_words(name: Any) -> tuple[str, ...]:
 
 
 def _is_moment(parts: tuple[str, ...], number: float | None) -> bool:
-    if "timestamp" in parts:
+    if parts[-1:] == ("timestamp",):
         return True
     if not DURATIONS.isdisjoint(parts):
         return False

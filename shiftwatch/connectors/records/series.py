@@ -50,7 +50,7 @@ STATES = frozenset(
 
 
 def series_fields(
-    labels: Mapping[Field, Sequence[Any]], times: NDArray[Any] | None, values: NDArray[np.float64]
+    labels: Mapping[Field, Any], times: NDArray[Any] | None, values: NDArray[np.float64]
 ) -> list[Field]:
     """The fewest of the `labels` that split these rows into series, or none if they are plainly one.
 
@@ -64,7 +64,14 @@ def series_fields(
     names = sorted(codes, key=lambda name: (_is(name, STATES), not _is(name, SERIES), _is(name, {"table"})))
     chosen = [] if times is None else _by_times({name: codes[name] for name in names}, times)
     if not chosen:
-        chosen = [name for name in names if _takes_turns(name, codes[name], values)][:1]
+        groups = np.zeros(len(values), np.int64)
+        for name in names:
+            split = _codes(groups * len(groups) + codes[name])
+            if groups.max() < split.max() < len(split) // 2 and _takes_turns(
+                name, groups, split, values, times is None
+            ):
+                groups = split
+                chosen.append(name)
     return [name for name in labels if name in chosen]
 
 
@@ -116,22 +123,31 @@ def _disorder(groups: Codes, times: NDArray[Any]) -> float:
     return float(max(repeats, (travel / span - 1) / 2 if span else 0))
 
 
-def _takes_turns(name: Any, codes: Codes, values: NDArray[np.float64]) -> bool:
-    if _is(name, STATES) or len(codes) < 20 or np.mean(np.diff(codes) != 0) < 0.1:
+def _takes_turns(
+    name: Any, groups: Codes, split: Codes, values: NDArray[np.float64], is_untimed: bool
+) -> bool:
+    order = np.argsort(groups, kind="stable")
+    turns = np.mean(np.diff(split[order]) != 0)
+    if _is(name, STATES) or len(split) < 20:
         return False
     if _is(name, SERIES):
-        return True
-    for column in values.T[:20]:
+        return is_untimed or turns > 0.1
+    for column in values.T[:20] if turns > 0.3 else ():
         seen = np.isfinite(column)
-        own, numbers = codes[seen], column[seen] / max(np.abs(column[seen]).max(initial=0), 1e-300)
-        counts = np.bincount(own)
-        if (free := len(own) - np.count_nonzero(counts)) < 10 or np.mean(np.diff(own) != 0) < 0.3:
-            continue
-        within = np.sum((numbers - (np.bincount(own, numbers) / np.maximum(counts, 1))[own]) ** 2) / free
+        numbers = column[seen] / max(np.abs(column[seen]).max(initial=0), 1e-300)
         # A label that fixes the value exactly, as a product does its price, is a lookup and no series.
-        if 1e-24 < within < 0.05 * numbers.var():
+        if 1e-24 < _variance_within(split[seen], numbers) < 0.05 * _variance_within(groups[seen], numbers):
             return True
     return False
+
+
+def _variance_within(groups: Codes, numbers: NDArray[np.float64]) -> float:
+    counts = np.bincount(groups)
+    if (free := len(groups) - np.count_nonzero(counts)) < 10:
+        return np.nan
+    return float(
+        np.sum((numbers - (np.bincount(groups, numbers) / np.maximum(counts, 1))[groups]) ** 2) / free
+    )
 
 
 def _codes(cells: Any) -> Codes:

@@ -18,6 +18,7 @@ from shiftwatch.connectors.records.keys import split_fields
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.connectors.records.roles import (
     MOMENTS,
+    STAND_INS,
     TIMES,
     UNITS,
     as_number,
@@ -210,7 +211,7 @@ class Shape:
         elif self.time is None:
             # With no time and no number, nothing shows that words are a reading at all.
             for name, cell in zip(self.numbers, cells, strict=True):
-                if not is_missing(cell):
+                if not _is_gap(cell):
                     raise _not_a_number(name, cell)
         return self._pack(*values)
 
@@ -243,7 +244,7 @@ def shape_of(row: Row, layout: Layout) -> Shape:
         channels = list(dict.fromkeys(name for names in nested for name in names if name not in taken))
     elif not channels:
         # Readings that are all missing are a row too.
-        channels = [name for name in waiting if is_missing(leaves[name])]
+        channels = [name for name in waiting if _is_gap(leaves[name])]
     if leaves.keys().isdisjoint(channels):
         raise BadRecord(
             "wrong-fields",
@@ -285,7 +286,7 @@ def _sort(
             passed.append(name)
         elif number is None and type(value) is not int:
             (waiting if is_missing(value) or is_word(value) or type(value) is float else passed).append(name)
-        elif _is_code(value) or why_not_channel(name, number, terse=terse and type(value) is int):
+        elif why_not_channel(name, number, terse=terse and type(value) is int):
             passed.append(name)
         else:
             channels.append(name)
@@ -302,9 +303,8 @@ def _is_text(value: Any) -> bool:
     return False
 
 
-def _is_code(value: Any) -> bool:
-    """A postcode or an account number keeps its leading zeros."""
-    return type(value) is str and len(value) > 1 and value[0] == "0" and value.isdecimal()
+def _is_gap(value: Any) -> bool:
+    return is_missing(value) or str(value).lower() in STAND_INS
 
 
 def _size(names: tuple[str, ...]) -> int:

@@ -122,13 +122,6 @@ def test_a_bad_json_line_is_skipped(read, row, line):
     assert f"Skipped line {line}: " in table.notes
 
 
-def test_a_json_field_that_comes_late_is_mentioned(read):
-    table = read(
-        "".join(json.dumps({"a": x} | ({"b": 1} if n > 1500 else {})) + "\n" for n, x in enumerate(NOISE))
-    )
-    assert "'b' first appears at line 1,502" in table.notes
-
-
 def test_a_cut_off_json_array_gives_its_whole_records(read):
     table = read(json.dumps([{"a": x} for x in NOISE[:30]])[:-4])
     assert table.values[:, 0].tolist() == NOISE[:29]
@@ -141,7 +134,7 @@ def test_totals_are_not_data_without_times_either(read):
 
 
 def test_many_bad_rows_are_counted_but_not_all_named(read):
-    table = read(lines("a,b", lambda n, x: f"{x},{x if n % 4 else 'x'}", 2000))
+    table = read(lines("a,b", lambda n, x: f"{x},{x if n % 4 else '1x2'}", 2000))
     assert table.notes.count("Skipped line") == 21
     assert "Skipped 500 bad rows." in table.notes
 
@@ -159,7 +152,8 @@ def test_weekends_are_not_gaps_in_trading_days(read):
 
 def test_mixed_feeds_are_pointed_out(read):
     assert (
-        "--key" in read(lines("date,site,x", lambda n, x: f"2024-01-{n // 2 + 1:02},{'ab'[n % 2]},{x}")).notes
+        "--pivot site"
+        in read(lines("date,site,x", lambda n, x: f"2024-01-{n // 2 + 1:02},{'ab'[n % 2]},{x}")).notes
     )
 
 

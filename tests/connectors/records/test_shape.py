@@ -54,7 +54,7 @@ def follow(*values, **layout):
         # What only says when or which.
         ([TRADE], {}, {"p": 3801.5, "q": 2}),
         (
-            ['{"tradeId": "81", "seq_no": 5, "zip": "02139", "sent_at": 1717000000.5, "bid": 3}'],
+            ['{"tradeId": "81", "seq_no": 5, "sent_at": 1717000000.5, "bid": 3}'],
             {},
             {"bid": 3},
         ),

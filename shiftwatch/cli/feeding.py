@@ -1,0 +1,40 @@
+"""Rows of a file, handed to the monitors of `watch` as they are or as panels."""
+
+from dataclasses import replace
+from typing import Any
+
+from shiftwatch.connectors.files.checkpoint import Checkpoint
+from shiftwatch.connectors.files.rows import Rows
+from shiftwatch.connectors.records.panels import Moments, apart, as_readings
+from shiftwatch.data.panel import Panel
+from shiftwatch.stream.keyed import Outcome
+
+
+def feed_rows(saved: Checkpoint, rows: Rows, **forecasting: Any) -> list[Outcome]:
+    keyed, channels, target = saved.keyed, tuple(saved.known.channels), saved.target
+    if rows.series is None:
+        founders = len(channels) - rows.late
+        names = (*channels[:founders], *([] if target is None else [target]), *channels[founders:])
+        return keyed.update_many(
+            rows.by_key, *apart(Panel(rows.values, names, rows.times), target), **forecasting
+        )
+    ticks = as_readings(rows.times, rows.series, rows.values, channels, saved.sole)
+    if keyed.settings["every"]:
+        return keyed.update_many(rows.by_key, replace(ticks, target=target), **forecasting)
+    panels = {key: saved.moments.setdefault(key, Moments()).add(ticks[at]) for key, at in rows.by_key.items()}
+    return _feed_panels(saved, panels, forecasting)
+
+
+def finish(saved: Checkpoint, **forecasting: Any) -> list[Outcome]:
+    """The input has ended for good: close the open rows and bars, and refine what is pending."""
+    panels = {key: own.close() for key, own in saved.moments.items()}
+    return _feed_panels(saved, panels, forecasting) + saved.keyed.flush()
+
+
+def _feed_panels(saved: Checkpoint, panels: dict[str, Panel], forecasting: dict[str, Any]) -> list[Outcome]:
+    return [
+        outcome
+        for key, panel in panels.items()
+        if panel.values.size
+        for outcome in saved.keyed.update_many({key: slice(None)}, *apart(panel, saved.target), **forecasting)
+    ]

@@ -1,0 +1,69 @@
+"""What `watch` says when its input ends."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from shiftwatch.connectors.files.checkpoint import Checkpoint
+from shiftwatch.connectors.files.rows import Rows
+from shiftwatch.connectors.files.times import DAY
+from shiftwatch.report.wording import counted
+
+DAYS_IN_A_MONTH = 30.44
+
+
+@dataclass
+class Summary:
+    """Counts the rows and the alarms of one run."""
+
+    rows: int = 0
+    alarms: int = 0
+    _unrefined: set[str] = field(default_factory=set)
+    _span: tuple[int, int] | None = None
+
+    def add_rows(self, rows: Rows) -> None:
+        self.rows += len(rows)
+        if rows.times is not None and rows.times.dtype.kind == "M":
+            ends = (int(rows.ticks.min()), int(rows.ticks.max()), *(self._span or ()))
+            self._span = min(ends), max(ends)
+
+    def add_event(self, record: dict[str, Any]) -> None:
+        if record["kind"] == "alarm":
+            self.alarms += 1
+            self._unrefined.add(record["id"])
+        elif record["kind"] == "refined":
+            self._unrefined.discard(record["id"])
+
+    def lines(self, saved: Checkpoint, is_resumable: bool) -> Iterator[str]:
+        feeds, settings = saved.keyed.feeds, saved.keyed.settings
+        monitors = [feed.monitor for feed in feeds.values()]
+        rows = counted(self.rows, "new row" if is_resumable else "row")
+        keys = f" of {counted(len(feeds), 'key')}" if any(feeds) else ""
+        bars = (
+            f", in {counted(sum(monitor.rows for monitor in monitors), 'bar')}" if settings["every"] else ""
+        )
+        missing, late = (sum(getattr(monitor, name) for monitor in monitors) for name in ("missing", "late"))
+        gaps = f" {counted(missing, 'value')} missing." if missing else ""
+        yield f"Watched {rows}{keys}{bars}: {counted(self.alarms, 'alarm')}.{gaps}"
+        if late:
+            yield f"Left out {counted(late, 'late reading')}, whose bars had closed (see --lateness)."
+        if missing and settings["transform"] == "log-return":
+            yield "With --transform log-return, values of 0 or below count as missing."
+        if self.rows and not self.alarms and all(monitor.warming_up for monitor in monitors):
+            yield "That is too few to learn from, so no alarm could be raised yet (see --warmup)."
+        elif self.alarms and self._span and self._span[1] > self._span[0]:
+            yield self._rate((self._span[1] - self._span[0]) / DAY, len(feeds))
+        if self._unrefined:
+            yield f"{counted(len(self._unrefined), 'alarm')} will be refined when more rows come."
+
+    def _rate(self, days: float, keys: int) -> str:
+        rate, unit = self.alarms / days, "day"
+        if rate < 1:
+            rate, unit = rate * DAYS_IN_A_MONTH, "month"
+        span = f"{_rounded(days)} days" if days >= 2 else f"{_rounded(24 * days)} hours"
+        whose = ", for all keys together" * (keys > 1)
+        return f"Over {span}, these settings gave {_rounded(rate)} alarms a {unit}{whose}."
+
+
+def _rounded(number: float) -> str:
+    return f"{number:,.0f}" if number >= 10 else f"{number:#.2g}".rstrip(".")

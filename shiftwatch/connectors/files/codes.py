@@ -1,0 +1,159 @@
+"""Numbers that stand for a missing value, such as -9999, and columns that say a reading is bad."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.connectors.files.rows import Rows
+from shiftwatch.connectors.files.sample import Sample
+from shiftwatch.connectors.records.names import words
+from shiftwatch.connectors.records.roles import as_number, is_missing
+from shiftwatch.data.panel import Name
+
+Floats = NDArray[np.float64]
+
+# These are compared in single precision, in which many files hold them.
+NINES = (9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 1e20, 1e30, 9.96921e36, 9.9e37, 3.4028235e38)
+SURE = np.array(
+    [
+        *NINES,
+        *np.negative(NINES),
+        -999,
+        -999.9,
+        -999.99,
+        -999.25,
+        -6999,
+        -7999,
+        -8888,
+        -32768,
+        -32767,
+        -(2**31),
+        9.91e37,
+    ],
+    np.float32,
+)
+# Any of these is a likely reading too, so it must first be seen to act as a code.
+DOUBTFUL = np.array(
+    [99, 99.9, 99.99, 999, 999.9, 999.99, -99, -99.9, -99.99, -127, -200, 32767, 65535], np.float32
+)
+ROUND_BY_NATURE = frozenset({"price", "amount", "cost", "fee", "sales", "pct", "percent", "cpu", "score"})
+
+QUALITY_WORDS = frozenset({"quality", "qual", "q", "qc", "status", "statuscode"})
+QUALIFIERS = frozenset({"opc", "data", "value", "code", "flag"})
+GRADE = re.compile(r"good|bad|uncertain|questionable|ok$", re.IGNORECASE)
+OPC_GOOD, OPC_UNCERTAIN = 192, 64
+
+
+class Codes:
+    """A known code is missing only while no reading of its series has come half way from zero to it."""
+
+    def __init__(
+        self, sample: Rows, names: Sequence[Name], earlier: Sequence[float], tell: Callable[[str], None]
+    ) -> None:
+        self._tell, self._told = tell, set[float]()
+        self.notes: list[str] = []
+        self._ranges: dict[Any, Floats] = {}
+        with np.errstate(over="ignore"):
+            self.found = sorted({*earlier, *self._acting_as_codes(sample, names)})
+            self._codes = np.append(SURE, np.array(self.found, np.float32))
+            readings = np.where(np.isin(sample.values.astype(np.float32), self._codes), np.nan, sample.values)
+        for series, index in sample.by_series.items():
+            self._ranges[series] = _extremes(readings[index])
+
+    def blank(self, rows: Rows, names: Sequence[Name]) -> None:
+        """Make the codes in these rows missing, in place."""
+        for series, index in rows.by_series.items():
+            own = rows.values[index]
+            reach, known = _extremes(own), self._ranges.get(series, np.empty((2, 0)))
+            if known.shape != reach.shape:
+                known = np.column_stack([known, np.full((2, reach.shape[1] - known.shape[1]), np.nan)])
+            for at in np.flatnonzero(((reach >= 99) & ~(reach / 2 <= known)).any(axis=0)).tolist():
+                if (is_code := _far_codes(own[:, at], self._codes, known[:, at])).any():
+                    self._mention(own[is_code, at], names[at])
+                    rows.values[index, at] = column = np.where(is_code, np.nan, own[:, at])
+                    reach[:, at] = _extremes(column)
+            self._ranges[series] = np.fmax(known, reach)
+
+    def _mention(self, codes: Floats, name: Name) -> None:
+        for code in sorted(set(codes.tolist()) - self._told):
+            self._told.add(code)
+            self._tell(f"{code:.7g}, as in column {name!r:.60}, counts as missing; --missing none keeps it.")
+
+    def _acting_as_codes(self, sample: Rows, names: Sequence[Name]) -> set[float]:
+        """Those that come and go far from varied readings, or that come in several columns at once."""
+        singles = sample.values.astype(np.float32)
+        candidates = np.isin(singles, DOUBTFUL)
+        others = np.where(candidates | np.isin(singles, SURE), np.nan, sample.values)
+        acting, lone = set(), {}
+        for index in sample.by_series.values():
+            starts: dict[float, int] = {}
+            for at in np.flatnonzero(candidates[index].any(axis=0)).tolist():
+                column, readings = singles[index, at], others[index, at]
+                varied = np.unique(readings[np.isfinite(readings)])
+                for code in np.unique(column[candidates[index, at]]).tolist():
+                    is_round = "%" in str(names[at]) or not ROUND_BY_NATURE.isdisjoint(words(names[at]))
+                    is_likely = code > 0 and (is_round or (code < 100 and not np.any(varied % 1)))
+                    if len(varied) < 5 or is_likely or np.max(varied / code) >= 1 / 3:
+                        continue
+                    runs = np.flatnonzero(np.diff(np.r_[0, column == np.float32(code)]) == 1)
+                    if len(runs) > 1 or starts.get(code) == runs[0]:
+                        acting.add(code)
+                    starts[code], lone[code] = runs[0], names[at]
+        self.notes += [
+            f"{code:g} in column {name!r:.60} is kept; if it is a code, give --missing {code:g}."
+            for code, name in lone.items()
+            if code not in acting
+        ]
+        return acting
+
+
+def _extremes(values: Floats) -> Floats:
+    """How far each column reaches above zero, and how far below. NaN where it has no values."""
+    return np.array([np.fmax.reduce(values, axis=0), -np.fmin.reduce(values, axis=0)])
+
+
+def _far_codes(column: Floats, codes: NDArray[np.float32], known: Floats) -> NDArray[np.bool_]:
+    with np.errstate(over="ignore"):
+        is_code = np.isin(column.astype(np.float32), codes)
+    while True:
+        readings = np.where(is_code, np.nan, column)
+        above, below = (
+            np.fmax(np.fmax.accumulate(side), start)
+            for side, start in zip((readings, -readings), known, strict=True)
+        )
+        # A code that proves to be a reading widens the range for those after it.
+        if not (is_near := is_code & (np.where(column > 0, above, below) >= np.abs(column) / 2)).any():
+            return is_code
+        is_code &= ~is_near
+
+
+def quality_columns(sample: Sample, free: Sequence[int]) -> list[int]:
+    """Those that are named so, and hold grades such as Good and Bad, or OPC's numbers for them."""
+
+    def holds_grades(at: int) -> bool:
+        cells = [str(cell).strip() for cell in sample.cells[at] if not is_missing(cell)]
+        if sample.kinds[at] == "number":
+            numbers = [as_number(cell) or 0 for cell in cells]
+            return 2 * numbers.count(OPC_GOOD) > len(cells) and "quality" in words(sample.names[at])
+        return bool(cells) and all(map(GRADE.match, cells))
+
+    return [at for at in free if not QUALITY_WORDS.isdisjoint(words(sample.names[at])) and holds_grades(at)]
+
+
+def graded_by(name: Name, channels: dict[int, Name]) -> list[int]:
+    """The channel that a quality column speaks of: the one that it is named after, or the only one."""
+
+    def subject(of: Name) -> list[str]:
+        parts = re.findall(r"\d+", str(of)) + words(of)
+        return [part for part in parts if part not in QUALITY_WORDS | QUALIFIERS]
+
+    named = [at for at, other in channels.items() if subject(other) == subject(name)]
+    return named or (list(channels) if len(channels) == 1 and not subject(name) else [])
+
+
+def is_bad(grade: Any) -> bool:
+    number = as_number(grade)
+    return str(grade).strip()[:3].lower() == "bad" if number is None else number < OPC_UNCERTAIN

@@ -1,0 +1,76 @@
+"""Finds the columns that tell apart the series in one file, by the rule that all connectors share."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from shiftwatch.connectors.files.sample import Sample, as_text
+from shiftwatch.connectors.files.sheet import Row
+from shiftwatch.connectors.files.timecolumns import TimeColumns
+from shiftwatch.connectors.records.roles import IDENTIFIER, is_missing, own_words, why_not_channel
+from shiftwatch.connectors.records.series import SERIES, series_fields
+
+NUMBERED = SERIES | {
+    "device",
+    "station",
+    "store",
+    "site",
+    "node",
+    "channel",
+    "cpu",
+    "core",
+    "machine",
+    "unit",
+}
+JUDGED = 20
+
+
+def find_key(
+    sample: Sample,
+    free: list[int],
+    asked: list[int],
+    time: TimeColumns | None,
+    wider: Callable[[], Sequence[Row]],
+    file: int | None,
+) -> list[int]:
+    """`wider` gives rows from all through the input. `file` is the column that names each row's file."""
+    labels = [
+        at
+        for at in free
+        if at not in asked and _may_be_label(sample, at) and (at != file or time is not None)
+    ]
+    if not labels:
+        return []
+    columns = list(zip(*wider(), strict=True))
+    cells = {at: np.array([as_text(cell) for cell in columns[at]], object) for at in labels}
+    if not (cells := {at: own for at, own in cells.items() if len(set(own)) > 1}):
+        return []
+    numeric = [at for at in free if sample.kinds[at] == "number" and at not in labels][:JUDGED]
+    values = np.array([sample.style(at).read_all(columns[at])[0] for at in numeric]).reshape(
+        -1, len(columns[0])
+    )
+    rows, times = np.arange(len(columns[0])), None
+    if time is not None:
+        times = time.read(columns)[1]
+        rows = rows[~np.isnan(times)]
+        # Files are merged by time, so the order of their names shows nothing.
+        rows = rows if file is None else rows[np.argsort(times[rows], kind="stable")]
+        times = times[rows]
+    names = {sample.names[at]: at for at in cells}
+    found = series_fields({name: cells[at][rows] for name, at in names.items()}, times, values.T[rows])
+    return [names[name] for name in found]
+
+
+def _may_be_label(sample: Sample, at: int) -> bool:
+    if sample.kinds[at] != "number":
+        return sample.kinds[at] == "text"
+    if not as_text(sample.first(at)).isdecimal() and sample.evidence[at].decimal:
+        return False
+    name, cells = sample.names[at], [as_text(cell) for cell in sample.cells[at] if not is_missing(cell)]
+    if any("." in cell or "," in cell for cell in cells):
+        return False
+    if why_not_channel(name, 1) == IDENTIFIER or NUMBERED.issuperset(own_words(name) or [""]):
+        return True
+    # Other whole numbers label series only where these are stacked.
+    return 20 * sum(a != b for a, b in pairwise(cells)) < len(cells)

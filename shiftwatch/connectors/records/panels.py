@@ -1,0 +1,96 @@
+"""Rows of many series, joined into one panel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.connectors.records.keys import pivot_names
+from shiftwatch.data.bars import Ticks
+from shiftwatch.data.panel import Name, Panel
+from shiftwatch.errors import InputError
+
+MOST_CHANNELS = 10_000
+# A panel with fewer of its cells filled than this has no rows in common, and would only fill the memory.
+LEAST_FILLED = 0.02
+
+
+def as_readings(
+    times: Any, series: NDArray[Any], values: NDArray[np.float64], channels: Sequence[Name], sole: Name | None
+) -> Ticks:
+    """Each row's values as readings of the channels of its series."""
+    places: dict[str, int] = {}
+    codes = np.array([places.setdefault(label, len(places)) for label in series.tolist()], np.int64)
+    names = [name for label in places for name in pivot_names(label, channels, sole)]
+    return Ticks(times, codes[:, None] * len(channels) + np.arange(len(channels)), values, names)
+
+
+def by_moment(ticks: Ticks) -> Panel:
+    """A row for each time, and a column for each channel that has a value. Of repeats, the last counts."""
+    times, rows = np.unique(ticks.times, return_inverse=True)
+    seen = np.isfinite(ticks.values)
+    used, columns = np.unique(ticks.codes[seen], return_inverse=True)
+    if len(used) > MOST_CHANNELS:
+        raise InputError(f"--pivot makes {len(used):,} channels, and the limit is {MOST_CHANNELS:,}")
+    if len(columns) < LEAST_FILLED * len(times) * len(used) and len(times) * len(used) > 10**6:
+        raise InputError(
+            "the series of --pivot have few times in common: give --every, to gather them in bars"
+        )
+    values = np.full((len(times), len(used)), np.nan)
+    values[rows[np.nonzero(seen)[0]], columns] = ticks.values[seen]
+    return Panel(values, tuple(ticks.names[code] for code in used), times)
+
+
+@dataclass
+class Moments:
+    """Joins readings that come in a run with the same time into one row. The latest row stays open."""
+
+    time: Any = None  # a number, or microseconds where times are dates
+    is_dated: bool = False
+    cells: dict[str, float] = field(default_factory=dict)
+
+    def add(self, ticks: Ticks) -> Panel:
+        """The rows that these readings close, with channels in the order of their first values."""
+        self.is_dated = ticks.times.dtype.kind == "M"
+        times = ticks.times.view(np.int64) if self.is_dated else ticks.times
+        times = np.concatenate([times[:1] if self.time is None else [self.time], times])
+        rows = np.cumsum(np.diff(times) != 0)
+        seen = np.isfinite(ticks.values)
+        codes = ticks.codes[seen]
+        used = codes[np.sort(np.unique(codes, return_index=True)[1])]
+        names = list(dict.fromkeys([*self.cells, *(str(ticks.names[code]) for code in used)]))
+        places = {name: place for place, name in enumerate(names)}
+        columns = np.array([places.get(str(name), -1) for name in ticks.names])
+        values = np.full((rows[-1] + 1, len(names)), np.nan)
+        values[0, : len(self.cells)] = list(self.cells.values())
+        values[rows[np.nonzero(seen)[0]], columns[codes]] = ticks.values[seen]
+        self.time, self.cells = times[-1].item(), dict(zip(names, values[-1].tolist(), strict=True))
+        return self._panel(values[:-1], times[:-1][np.diff(times) != 0])
+
+    def close(self) -> Panel:
+        """The open row, since no more will come."""
+        return self._panel(np.array([list(self.cells.values())]), np.array([self.time]))
+
+    def saved(self) -> list[Any]:
+        """Values go as text, since JSON has no NaN."""
+        return [self.time, self.is_dated, [(name, repr(value)) for name, value in self.cells.items()]]
+
+    @classmethod
+    def restored(cls, saved: Sequence[Any]) -> "Moments":
+        return cls(saved[0], saved[1], {name: float(text) for name, text in saved[2]})
+
+    def _panel(self, values: NDArray[np.float64], times: NDArray[Any]) -> Panel:
+        return Panel(values, tuple(self.cells), times.view("M8[us]") if self.is_dated else times)
+
+
+def apart(panel: Panel, target: Name | None) -> tuple[Panel, Panel | None]:
+    """The channels, and the response. That is missing while it has not joined the panel."""
+    if target is None:
+        return Panel(np.ascontiguousarray(panel.values), panel.names, panel.times), None
+    others = [at for at, name in enumerate(panel.names) if name != target]
+    X = Panel(panel.values.take(others, axis=1), tuple(panel.names[at] for at in others), panel.times)
+    if target not in panel.names:
+        return X, Panel(np.full((len(panel), 1), np.nan), (target,))
+    return X, Panel(panel.values.take([panel.names.index(target)], axis=1), (target,))
