@@ -2,31 +2,30 @@
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, Ints, kernel
+from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
 
 MEAN, LAST, SUM, MIN, MAX, COUNT = range(6)
 EMPTY, LATE = -1, -2
 STILL_OPEN, STRANDED = -1, -2
 MOST_BARS_AHEAD = 60
+DOUBT, OUTVOTED = 32, 96  # the votes against a new silence, and those that overturn it
+NO_BAR = -(2**62)
 # The columns of a table of bars
 INDEX, KIND, CLOSED_BY = range(3)
+# A feed's progress: the last bar closed, the bars on either side of its last long silence, and the votes
+# against that silence. A reading that falls in it adds one, and a reading that is in time takes one away.
+LAST_CLOSED, SILENT_FROM, SILENT_UNTIL, VOTES = range(4)
 
 
 @kernel
 def route(
-    times: Ints,
-    kinds: Ints,
-    values: Floats,
-    opened: Ints,
-    last: int,
-    width: int,
-    lateness: int,
+    times: Ints, kinds: Ints, values: Floats, opened: Ints, progress: Ints, width: int, lateness: int
 ) -> tuple[Ints, Ints, int]:
     """Each reading's row in a table of bars that begins with those `opened`, the table, and the late count.
 
     A reading closes the bars that ended `lateness` or more before its own time. It is late if its bar is no
-    later than `last`, the last that closed. A bar far ahead of a reading that is in time came from a wrong
-    clock: it is stranded, and counts as one late reading, so that it cannot make all others late.
+    later than the last that closed. A bar far ahead of a reading that is in time came from a wrong clock: it
+    is stranded, and counts as one late reading.
     """
     bars = np.empty((len(opened) + len(times), 3), np.int64)
     queue = np.empty(len(bars), np.int64)  # the open bars' rows, the latest first
@@ -38,7 +37,8 @@ def route(
     for i in range(len(times)):
         while size and (bars[queue[size - 1], INDEX] + 1) * width + lateness <= times[i]:
             size -= 1
-            bars[queue[size], CLOSED_BY], last = i, bars[queue[size], INDEX]
+            bars[queue[size], CLOSED_BY] = i
+            _note_closed(progress, bars[queue[size], INDEX])
         rows[i] = EMPTY
         for j in range(values.shape[1]):
             if np.isfinite(values[i, j]):
@@ -47,6 +47,7 @@ def route(
         if rows[i] == EMPTY:
             continue
         index, place = times[i] // width, 0
+        last = _vote(progress, index)
         while size and index >= last and bars[queue[0], INDEX] > index + lateness // width + MOST_BARS_AHEAD:
             bars[queue[0], CLOSED_BY], size, late = STRANDED, size - 1, late + 1
             for k in range(size):
@@ -65,6 +66,27 @@ def route(
             rows[i] = queue[place] = count
             count += 1
     return rows, bars[:count], late
+
+
+@subkernel
+def _note_closed(progress: Ints, index: int) -> None:
+    if NO_BAR < progress[LAST_CLOSED] < index - MOST_BARS_AHEAD:
+        if not progress[VOTES]:  # or else the silence before is still in doubt, and this one adds to it
+            progress[SILENT_FROM], progress[VOTES] = progress[LAST_CLOSED], DOUBT
+        progress[SILENT_UNTIL] = index
+    progress[LAST_CLOSED] = index
+
+
+@subkernel
+def _vote(progress: Ints, index: int) -> int:
+    """The last bar closed. If most readings fall in a silence, a wrong clock made it, and time goes back."""
+    if progress[SILENT_FROM] < index < progress[SILENT_UNTIL] - MOST_BARS_AHEAD:
+        progress[VOTES] += 1
+    elif progress[VOTES] and index > progress[LAST_CLOSED]:
+        progress[VOTES] -= 1
+    if progress[VOTES] >= OUTVOTED:
+        progress[LAST_CLOSED], progress[SILENT_UNTIL], progress[VOTES] = index - 1, NO_BAR, 0
+    return progress[LAST_CLOSED]
 
 
 @kernel

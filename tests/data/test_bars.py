@@ -48,6 +48,21 @@ def test_times_from_the_future_do_not_make_the_rest_late():
     assert gatherer().add(ticks(*readings)).values[:, 0].tolist() == list(range(50))
 
 
+def test_a_clock_that_took_the_feed_into_the_future_is_outvoted():
+    own, wrong = gatherer(), [(10**9 + 10 * k, "b", -1) for k in range(3)]
+    right = [(time, "a", time // 10) for time in range(500)]
+    bars = own.add(ticks(*right[:100], *wrong, *right[100:])).only(["a"])
+    assert [value for value in bars.values[:, 0] if value >= 0] == [*range(10), *range(16, 49)]
+    assert 64 <= own.late < 70
+
+
+def test_old_readings_that_come_again_stay_late():
+    own, readings = gatherer(), [(time + 10**6 * (time >= 500), "a", 1) for time in range(1000)]
+    own.add(ticks(*readings))
+    assert len(own.add(ticks(*readings[:900]))) == 0
+    assert own.late == 900
+
+
 def test_a_reading_without_a_value_closes_bars_and_opens_none():
     own = gatherer()
     assert own.add(ticks((1, "a", 4), (50, "b", np.nan))).values.tolist() == [[4]]
@@ -59,6 +74,7 @@ def test_batches_and_saving_leave_no_trace(rng, lateness):
     count, names = 1500, [*AGGREGATES, "too", "many"]
     times = np.cumsum(rng.pareto(1.2, count)) + rng.normal(0, 12, count)
     times[::100] += rng.uniform(0, 1e7, 15)
+    times[650:653] += [1e8, 2e8, 3e8]
     values = np.where(rng.random(count) < 0.1, np.nan, rng.normal(size=count))
     whole = Ticks(times, rng.integers(np.arange(count) // 200 + 1), values, names)
 

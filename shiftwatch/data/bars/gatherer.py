@@ -13,12 +13,21 @@ from shiftwatch.data.durations import duration
 from shiftwatch.data.panel import Name
 from shiftwatch.data.times import MICROSECOND, Stamps, encode_times
 from shiftwatch.errors import InputError
-from shiftwatch.kernels.bars import CLOSED_BY, INDEX, KIND, STILL_OPEN, STRANDED, accumulate, route
+from shiftwatch.kernels.bars import (
+    CLOSED_BY,
+    INDEX,
+    KIND,
+    LAST_CLOSED,
+    NO_BAR,
+    STILL_OPEN,
+    STRANDED,
+    accumulate,
+    route,
+)
 from shiftwatch.kernels.jit import Floats, Ints
 
 LONGEST_GAP = 4  # more empty bars in a row are a silence, which stands as one
 MOST_CHANNELS = 10_000
-NO_BAR = -(2**62)
 
 
 class Gatherer:
@@ -48,7 +57,8 @@ class Gatherer:
         self._lateness = duration("lateness", options.lateness or "0s", zero=True) // MICROSECOND
         self._columns: dict[Name, int] = {}
         self._ways: Ints = np.empty(0, np.int64)
-        self._last = NO_BAR
+        self._last = NO_BAR  # the last bar given out
+        self._progress = np.array([NO_BAR, NO_BAR, NO_BAR, 0])
         self._open: Ints = np.empty((0, 3), np.int64)
         self._cells: Floats = np.empty((0, 0, 2))
 
@@ -62,7 +72,7 @@ class Gatherer:
         stamps = encode_times(ticks.times, len(ticks)) if stamps is None else stamps
         times, self.grid.style = self.grid.place(stamps)
         kinds, width = stamps.kinds.astype(np.int64), self.grid.width
-        rows, bars, late = route(times, kinds, values, self._open, self._last, width, self._lateness)
+        rows, bars, late = route(times, kinds, values, self._open, self._progress, width, self._lateness)
         columns = self._columns_of(ticks, codes, values, rows)
         cells = self._cells
         if cells.shape[:2] != (len(bars), len(self._columns)):
@@ -83,7 +93,7 @@ class Gatherer:
         """A header in the types of JSON, and arrays. The options are not in it."""
         header = {"names": self.names, "style": self.grid.style, "last": self._last}
         counts = {"late": self.late, "left_out": self.left_out}
-        return header | counts, {"open": self._open, "cells": self._cells}
+        return header | counts, {"open": self._open, "cells": self._cells, "progress": self._progress}
 
     def restore(self, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
         """Give a new gatherer the `state` of one with the same options. ValueError if it does not fit."""
@@ -91,7 +101,7 @@ class Gatherer:
         self.grid.style = Style(*map(int, header["style"])) if header["style"] else None
         self._last, self.late, self.left_out = (int(header[name]) for name in ("last", "late", "left_out"))
         self._open, self._cells = arrays["open"].astype(np.int64), arrays["cells"].astype(np.float64)
-        count = len(self._open)
+        self._progress[:], count = arrays["progress"], len(self._open)
         if (self._open.shape, self._cells.shape) != ((count, 3), (count, len(self._columns), 2)):
             raise ValueError("its open bars do not fit its settings")
 
@@ -114,9 +124,11 @@ class Gatherer:
         self._ways = np.append(self._ways, np.array(ways, np.int64))
 
     def _close(self, bars: Ints, cells: Floats, rest_closed_by: int) -> Bars:
-        order = np.argsort(bars[:, INDEX], kind="stable")
+        rest = bars[:, CLOSED_BY] == STILL_OPEN
+        if rest_closed_by != STILL_OPEN and rest.any():
+            bars[rest, CLOSED_BY], self._progress[LAST_CLOSED] = rest_closed_by, bars[rest, INDEX].max()
+        order = np.lexsort((bars[:, INDEX], bars[:, CLOSED_BY]))
         order = order[bars[order, CLOSED_BY] != STRANDED]
-        bars[bars[:, CLOSED_BY] == STILL_OPEN, CLOSED_BY] = rest_closed_by
         is_open = bars[order, CLOSED_BY] == STILL_OPEN
         self._open, self._cells = bars[order[is_open]], cells[order[is_open]]
         bars, cells = bars[order[~is_open]], cells[order[~is_open]]
@@ -126,7 +138,7 @@ class Gatherer:
         before = np.append(indices[0] - 1 if self._last == NO_BAR else self._last, indices[:-1])
         self._last = int(indices[-1])
         # Each bar brings the empty ones before it: until it closed, a reading could still have filled them.
-        sizes = np.where(indices - before - 1 > LONGEST_GAP, 2, indices - before)
+        sizes = np.where(indices - before - 1 > LONGEST_GAP, 2, np.maximum(indices - before, 1))
         ends, owners = np.cumsum(sizes), np.repeat(np.arange(len(bars)), sizes)
         every_index = before[owners] + 1 + np.arange(ends[-1]) - (ends - sizes)[owners]
         every_index[ends - 1] = indices
