@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from benchmarks.serve_load import BATCH, batches, send
+from benchmarks.serve_load import BATCH, SYMBOLS, batches, later, send, ticks
 from tests.services.broker import Broker
 from tests.services.member import Member
 
@@ -32,9 +32,9 @@ class Bench:
         encoded = batches(keys, lead_in + self.records)
         return encoded[: lead_in // BATCH], encoded[lead_in // BATCH :]
 
-    def member(self, topic):
+    def member(self, topic, *flags):
         # Without per-key series, the polling of /metrics here costs the service next to nothing.
-        return Member(self.broker.bootstrap, topic, self.folder, "--metrics-keys", 0)
+        return Member(self.broker.bootstrap, topic, self.folder, "--metrics-keys", 0, *flags)
 
     def feed(self, members, topic, encoded, partitions=1):
         """Records a second, by the clock and by the members' CPU time, until all of `encoded` is applied."""
@@ -126,6 +126,45 @@ def growth(bench):
             )
 
 
+def panel(bench):
+    """Each day of trades is sent at once, so the service meets it as a backlog."""
+    shares = ticks(bench.records, 4)
+    count = BATCH * sum(map(len, shares))
+
+    def run(days, *flags):
+        topic, rates, peaks = bench.broker.new_topic(len(shares)), [], []
+        with bench.member(topic, *flags) as member:
+            member.wait_until_ready()
+            for day in range(days):
+                moved = [[later(batch, day) for batch in share] for share in shares]
+                cpu, began = member.metric("process_cpu_seconds_total"), time.time()
+                for start in range(0, len(moved[0]), 50):
+                    for partition, share in enumerate(moved):
+                        send(bench.broker, topic, share[start : start + 50], partition=partition)
+                # A panel's last few readings wait for word that no partition has more.
+                goal = (day + 0.999) * count
+                member.wait_for(
+                    lambda goal=goal: time.sleep(0.1) or member.metric("rows_total") >= goal, "rows", 900
+                )
+                rates.append(
+                    (
+                        count / (time.time() - began),
+                        count / (member.metric("process_cpu_seconds_total") - cpu),
+                    )
+                )
+                peaks.append(_peak_megabytes(member))
+            lost = member.metric("late_readings_total") + member.metric("bad_rows_total")
+        return np.median(rates[1:], axis=0), peaks, lost
+
+    plain = run(3)[0]
+    joined, peaks, lost = run(10, "--model", "factor", "--pivot", "symbol", "--every", "1s")
+    print(
+        f"{SYMBOLS} symbols: a panel takes {joined[0]:,.0f} records/s against {plain[0]:,.0f} by key: "
+        f"{joined[0] / plain[0]:.2f} by the clock, {joined[1] / plain[1]:.2f} by CPU time; {lost:.0f} late or bad. "
+        f"Peak memory after each {count:,} ticks: {', '.join(f'{peak:.0f}' for peak in peaks)} MB"
+    )
+
+
 def _peak_megabytes(member):
     return (
         int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{member.child.pid}/status").read_text())[1])
@@ -134,7 +173,7 @@ def _peak_megabytes(member):
     )
 
 
-PARTS = {part.__name__: part for part in (throughput, latency, members, growth)}
+PARTS = {part.__name__: part for part in (throughput, latency, members, growth, panel)}
 
 
 def main():

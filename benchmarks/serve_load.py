@@ -5,12 +5,16 @@ import struct
 import time
 
 import numpy as np
+from crc32c import crc32c
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
 from tests.services.process import HOST
 
 BATCH = 500
 ROWS_BETWEEN_CHANGES = 10_000
+SYMBOLS, TICKS_A_SECOND = 200, 600
+# Where a batch's checksum stands, and where what it covers starts.
+CHECKSUM = slice(17, 21)
 
 
 def batches(keys, records):
@@ -26,6 +30,36 @@ def batches(keys, records):
             builder.append(offset, now, b"sensor-%d" % ((start + offset) % keys), reading, [])
         encoded.append(bytes(builder.build()))
     return encoded
+
+
+def ticks(records, partitions):
+    """For each partition, batches of trades. The symbols' prices walk, and share two factors."""
+    rng, seconds = np.random.default_rng(0), records // TICKS_A_SECOND + 1
+    moves = rng.normal(size=(seconds, 2)) @ rng.normal(size=(2, SYMBOLS)) + rng.normal(
+        size=(seconds, SYMBOLS)
+    )
+    prices = 100 * np.exp(np.cumsum(moves - moves.mean(0), axis=0) / 5000)
+    now, shares = int(1000 * time.time()), []
+    for partition in range(partitions):
+        count = records // partitions // BATCH * BATCH
+        times = np.sort(rng.integers(1000 * seconds, size=count))
+        symbols = rng.choice(np.arange(partition, SYMBOLS, partitions), count)
+        trades = zip(times.tolist(), symbols.tolist(), prices[times // 1000, symbols].tolist(), strict=True)
+        shares.append([])
+        for _ in range(count // BATCH):
+            builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, 1 << 20)
+            for offset, (at, symbol, price) in zip(range(BATCH), trades, strict=False):
+                trade = b'{"ts":17000%08d,"symbol":"S%d","price":%.4f}' % (at, symbol, price)
+                builder.append(offset, now, b"S%d" % symbol, trade, [])
+            shares[-1].append(bytes(builder.build()))
+    return shares
+
+
+def later(batch, days):
+    """The same trades, some 28 hours later for each day."""
+    moved = bytearray(batch.replace(b'"ts":17000', b'"ts":%d' % (17000 + days)))
+    moved[CHECKSUM] = crc32c(moved[CHECKSUM.stop :]).to_bytes(4)
+    return bytes(moved)
 
 
 def send(broker, topic, encoded, *, partition=0, rate=None):

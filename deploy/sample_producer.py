@@ -1,4 +1,4 @@
-"""Send the readings of five simulated pumps to Kafka. Every 30 seconds one of them changes.
+"""Send the readings of five simulated pumps to Kafka. One changes at once, and one every 30 seconds after.
 
 Usage: python sample_producer.py HOST:PORT TOPIC
 """
@@ -31,7 +31,9 @@ def main(bootstrap: str, topic: str) -> None:
                 }
                 reading = {"pressure": random.gauss(4.2, 0.05), "motor": motor}
                 producer.send(topic, json.dumps(reading).encode(), pump.encode())
-            time.sleep(1 / ROWS_A_SECOND)
+            # The rows before the first change are history, for the monitors to learn from.
+            if row >= ROWS_BETWEEN_CHANGES:
+                time.sleep(1 / ROWS_A_SECOND)
 
 
 if __name__ == "__main__":

@@ -57,9 +57,9 @@ spec:
           resources:
             requests: {cpu: "1", memory: 1Gi}
             limits: {memory: 2Gi}
-          # The root stays writable: numba will not read a cache that it cannot write to.
           securityContext:
             allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
           volumeMounts:

@@ -3,11 +3,40 @@ groups:
   - name: shiftwatch
     rules:
       # A timestamp, not increase(): a key's counter may first appear at 1, and it moves between members.
+      # Only the refined event shows a return, so a key that has one to make gets a minute for it.
       - alert: ShiftwatchChange
-        expr: time() - max by (job, key) (shiftwatch_key_last_alarm_timestamp_seconds) < 300
+        expr: |
+          time() - max by (job, key) (shiftwatch_key_last_alarm_timestamp_seconds) < 300
+          unless on (job, key) shiftwatch_key_changed == 0
+          unless on (job, key) (
+            shiftwatch_key_refining == 1 and shiftwatch_key_regime > 0
+            and time() - shiftwatch_key_last_alarm_timestamp_seconds < 60
+          )
         labels: {severity: warning}
         annotations:
-          summary: "The feed {{ $labels.key }} has changed. Its event says where, and in which channels."
+          summary: "The feed {{ $labels.key }} has changed."
+          description: &what >-
+            {{ $own := printf "{job=%q,key=%q}" $labels.job $labels.key -}}
+            {{ with print "shiftwatch_key_change_after" $own | query -}}
+            The last change was in the {{ . | first | label "aspect" }} of {{ . | first | label "channel" }}
+            {{- with print "shiftwatch_key_change_before" $own " > -Inf" | query -}}
+            , from {{ . | first | value | printf "%.5g" }}{{ end }}
+            {{- with print "shiftwatch_key_change_after" $own " > -Inf" | query }} to {{ . | first | value | printf "%.5g" }}{{ end -}}
+            .{{ end }}
+          # With --pages. If people reach the members by other addresses than Prometheus does, change it here.
+          picture: &picture >-
+            {{ with printf "shiftwatch_key_rows_total{job=%q,key=%q} and on (job, instance) shiftwatch_pages == 1" $labels.job $labels.key | query -}}
+            http://{{ . | first | label "instance" }}/key?name={{ $labels.key | urlquery }}{{ end }}
+
+      - alert: ShiftwatchReturn
+        expr: |
+          time() - max by (job, key) (shiftwatch_key_last_return_timestamp_seconds) < 300
+          unless on (job, key) shiftwatch_key_changed == 1
+        labels: {severity: info}
+        annotations:
+          summary: "The feed {{ $labels.key }} is back to how it was before."
+          description: *what
+          picture: *picture
 
       - alert: ShiftwatchFeedSilent
         expr: time() - max by (job) (shiftwatch_last_row_timestamp_seconds) > 600

@@ -19,14 +19,52 @@ tests:
         exp_alerts:
           - exp_labels: {job: shiftwatch, key: old, severity: warning}
             exp_annotations:
-              summary: The feed old has changed. Its event says where, and in which channels.
+              summary: The feed old has changed.
+              description: ""
+              picture: ""
       - {eval_time: 26m, alertname: ShiftwatchChange}
       - eval_time: 30m
         alertname: ShiftwatchChange
         exp_alerts:
           - exp_labels: {job: shiftwatch, key: new, severity: warning}
             exp_annotations:
-              summary: The feed new has changed. Its event says where, and in which channels.
+              summary: The feed new has changed.
+              description: ""
+              picture: ""
+
+  - name: a change says what changed and links to its page; the alarm at 20m proves to be its return
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_pages{job="j", instance="a:9464"}', values: 1x30}
+      - {series: 'shiftwatch_key_rows_total{job="j", instance="a:9464", key="a&\"b"}', values: 1x30}
+      - {series: 'shiftwatch_key_last_alarm_timestamp_seconds{job="j", key="a&\"b"}', values: 0x9 590x9 1190x10}
+      - {series: 'shiftwatch_key_last_return_timestamp_seconds{job="j", key="a&\"b"}', values: 0x20 1230x9}
+      - {series: 'shiftwatch_key_changed{job="j", key="a&\"b"}', values: 0x9 1x10 0x9}
+      - {series: 'shiftwatch_key_refining{job="j", key="a&\"b"}', values: 0x9 1 0x8 1 0x9}
+      - {series: 'shiftwatch_key_regime{job="j", key="a&\"b"}', values: 0x10 1x9 0x9}
+      - {series: 'shiftwatch_key_change_before{job="j", key="a&\"b", channel="flow", aspect="level"}', values: _x10 4.25x9 9x10}
+      - {series: 'shiftwatch_key_change_after{job="j", key="a&\"b", channel="flow", aspect="level"}', values: _x10 9x9 4.25x10}
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: ShiftwatchChange
+        exp_alerts:
+          - exp_labels: {job: j, key: a&"b, severity: warning}
+            exp_annotations:
+              summary: The feed a&"b has changed.
+              description: The last change was in the level of flow, from 4.25 to 9.
+              picture: http://a:9464/key?name=a%26%22b
+      - {eval_time: 12m, alertname: ShiftwatchReturn}
+      - {eval_time: 20m, alertname: ShiftwatchChange}
+      - {eval_time: 22m, alertname: ShiftwatchChange}
+      - eval_time: 22m
+        alertname: ShiftwatchReturn
+        exp_alerts:
+          - exp_labels: {job: j, key: a&"b, severity: info}
+            exp_annotations:
+              summary: The feed a&"b is back to how it was before.
+              description: The last change was in the level of flow, from 9 to 4.25.
+              picture: http://a:9464/key?name=a%26%22b
+      - {eval_time: 27m, alertname: ShiftwatchReturn}
 
   - name: one key falls silent, then the whole feed; a member without partitions does not count
     interval: 1m

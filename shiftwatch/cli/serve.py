@@ -16,10 +16,11 @@ import click
 from shiftwatch.cli.options import Names, monitor_options, output_option
 from shiftwatch.cli.output import Output, note
 from shiftwatch.cli.serve_config import PREFIX, Duration, read_file, secret
-from shiftwatch.connectors.kafka.config import Config, Topics
+from shiftwatch.connectors.kafka.config import RECORD_KEY, Config, Topics
 from shiftwatch.connectors.kafka.connection import MECHANISMS, Connection
-from shiftwatch.connectors.kafka.records import Layout
-from shiftwatch.connectors.metrics import KEY_SERIES, LOOPBACK, Metrics
+from shiftwatch.connectors.metrics import KEY_SERIES, LOOPBACK, Metrics, Pages
+from shiftwatch.connectors.records.schemas import Registry
+from shiftwatch.connectors.records.shape import Layout
 from shiftwatch.errors import InputError
 
 log = logging.getLogger("shiftwatch")
@@ -44,7 +45,12 @@ COUNT = click.IntRange(min=1)
 @click.option(
     "--start", type=click.Choice(["earliest", "latest"]), default="earliest", help="For a new group."
 )
-@click.option("--key", metavar="FIELD", help="The field that names the feed.  [default: the record's key]")
+@click.option(
+    "--key", metavar="FIELD,...", help="The fields that name the feed.  [default: the record's key]"
+)
+@click.option(
+    "--pivot", metavar="FIELD,...", help=f"Join the series that these name into a panel; or {RECORD_KEY}."
+)
 @click.option(
     "--time", metavar="FIELD", help="The field of times, or 'none' for the record's.  [default: found]"
 )
@@ -76,6 +82,7 @@ COUNT = click.IntRange(min=1)
 @click.option(
     "--metrics-keys", type=click.IntRange(min=0), default=KEY_SERIES, metavar="N", help="Keys with series."
 )
+@click.option("--pages", is_flag=True, help="Also serve a page for each key, at /keys. It shows the data.")
 @click.option("--tls", is_flag=True, help="Use TLS, trusting the system's authorities.")
 @click.option("--tls-ca", type=PEM, help="Use TLS, trusting this authority.")
 @click.option("--tls-cert", type=PEM, help="A client certificate.")
@@ -87,6 +94,14 @@ COUNT = click.IntRange(min=1)
 @click.option("--oauth-scope", metavar="SCOPE")
 @click.option("--oauth-extensions", type=Names(), metavar="NAME=VALUE,...")
 @click.option("--aws-region", metavar="NAME", help="For MSK-IAM.")
+@click.option("--schema-registry", metavar="URL", help="Read Avro, Protobuf and JSON Schema records.")
+@click.option("--schema-registry-username", metavar="NAME")
+@click.option(
+    "--schema-registry-password-file", type=FILE, help="Or set SHIFTWATCH_SCHEMA_REGISTRY_PASSWORD."
+)
+@click.option("--schema-registry-ca", type=PEM, help="The authority to trust.  [default: the system's]")
+@click.option("--schema-registry-cert", type=PEM, help="A client certificate.")
+@click.option("--schema-registry-key", type=PEM, help="Its key.")
 @click.option("--verbose", is_flag=True, help="Also log what the Kafka client does.")
 @output_option
 @click.pass_context
@@ -103,7 +118,7 @@ def command(ctx: click.Context, /, check: bool, verbose: bool, output: Output, *
         note("The settings are valid.")
     else:
         _start_logging(verbose)
-        _serve(config, given["metrics_host"], given["metrics_port"], given["metrics_keys"])
+        _serve(config, given["metrics_host"], given["metrics_port"], given["metrics_keys"], given["pages"])
 
 
 def _config(ctx: click.Context, given: dict[str, Any]) -> Config:
@@ -120,11 +135,21 @@ def _config(ctx: click.Context, given: dict[str, Any]) -> Config:
     return Config(
         connection,
         Topics.named(*(given[name] for name in names)),
-        Layout(**picked("key", "time", "columns", "ignore", "target")),
+        Layout(**picked("key", "time", "columns", "ignore", "target", "pivot")),
         given["settings"],
         ctx.meta.get("patterns", ()),
         **picked("forecast", "forecast_every", "start", "max_keys"),
         **picked("expire_after", "snapshot_every", "session_timeout"),
+        registry=_registry(ctx, given) if given["schema_registry"] else None,
+    )
+
+
+def _registry(ctx: click.Context, given: dict[str, Any]) -> Registry:
+    return Registry(
+        given["schema_registry"],
+        password=secret(ctx, "schema_registry_password", given["schema_registry_password_file"]),
+        key_password=secret(ctx, "tls_key_password"),
+        **{name: given[f"schema_registry_{name}"] for name in ("username", "ca", "cert", "key")},
     )
 
 
@@ -133,7 +158,11 @@ def _summary(config: Config, given: dict[str, Any]) -> list[dict[str, Any]]:
     shown |= asdict(config.topics) | asdict(config.layout) | dict(config.monitor)
     shown |= {f"keys {pattern}": own for pattern, own in config.patterns}
     shown |= {name: value for name, value in vars(config).items() if isinstance(value, str | int | float)}
-    shown |= {name: value for name, value in given.items() if name.startswith("metrics_")}
+    shown |= {
+        name: value
+        for name, value in given.items()
+        if name.startswith("metrics_") or name in ("pages", "schema_registry")
+    }
     return [{"setting": name, "value": value} for name, value in shown.items() if value not in (None, ())]
 
 
@@ -149,10 +178,16 @@ def _start_logging(verbose: bool) -> None:
         logging.getLogger("kafka").setLevel(logging.INFO)
 
 
-def _serve(config: Config, host: str, port: int | None, key_series: int) -> None:
+def _pages(config: Config) -> Pages:
+    from shiftwatch.report import live
+
+    return live.Pages(config.topics.source, zoned=True)
+
+
+def _serve(config: Config, host: str, port: int | None, key_series: int, pages: bool) -> None:
     from shiftwatch.connectors.kafka.service import Service
 
-    metrics = Metrics(key_series=key_series)
+    metrics = Metrics(key_series=key_series, pages=_pages(config) if pages else None)
     service = Service(config, metrics)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: service.stop())
@@ -176,5 +211,7 @@ def _serve(config: Config, host: str, port: int | None, key_series: int) -> None
             url = listen(0)
             log.warning("Using another port for metrics: %s", error)
         log.info("Watching %s. Events go to %s. Metrics: %s", config.topics.source, config.topics.events, url)
+        if pages:
+            log.info("Pages: %s", url.replace("/metrics", "/keys"))
         service.run()
     log.info("Stopped")

@@ -11,10 +11,11 @@ from typing import Any
 import click
 
 from shiftwatch.cli.options import monitor_options
+from shiftwatch.connectors.records.keys import BY_CHANNEL
 from shiftwatch.errors import InputError
 
 PREFIX = "SHIFTWATCH"
-SECRETS = ("sasl_password", "tls_key_password")
+SECRETS = ("sasl_password", "tls_key_password", "schema_registry_password")
 UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
@@ -97,7 +98,13 @@ def _as_typed(table: dict[str, Any], command: click.Command, place: str) -> dict
             raise InputError(
                 f"{place}: there is no option {name!r}" + (f"; did you mean {close[0]}?" if close else "")
             )
-        if isinstance(value, dict):
+        if isinstance(value, dict) and name not in BY_CHANNEL:
             raise InputError(f"{place}: {name} takes a value, not a table")
-        typed[name] = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        typed[name] = _typed(value)
     return typed
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{name}={_typed(own)}" for name, own in value.items())
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)

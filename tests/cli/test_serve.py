@@ -3,6 +3,8 @@ import json
 import pytest
 from click.testing import CliRunner
 
+from shiftwatch import Monitor
+from shiftwatch.cli import serve
 from shiftwatch.cli.main import main
 
 NEEDED = "--bootstrap 127.0.0.1:9092 --topic t"
@@ -49,6 +51,20 @@ def test_a_pattern_has_only_its_own_options(check):
     }
 
 
+def test_every_option_of_the_monitor_is_a_flag_and_a_setting_of_a_pattern(check):
+    assert set(Monitor().settings) <= {param.name for param in serve.command.params}
+    for name in Monitor().settings:
+        assert "there is no option" not in check(toml=f"[[keys]]\nmatch = '*'\n{name} = 1").stderr
+
+
+def test_an_option_by_channel_is_a_table(check):
+    toml = (
+        'every = "1min"\n[[keys]]\nmatch = "a*"\nlateness = 5\naggregate = {price = "last", "m.size" = "sum"}'
+    )
+    shown = settings(check(f"{NEEDED} --pivot symbol", toml))
+    assert shown["keys a*"] == {"lateness": 5, "aggregate": {"price": "last", "m.size": "sum"}}
+
+
 @pytest.mark.parametrize(
     ("flags", "toml", "message"),
     [
@@ -67,6 +83,9 @@ def test_a_pattern_has_only_its_own_options(check):
         (f"{NEEDED} --sasl-mechanism MSK-IAM", None, "--aws-region"),
         (f"{NEEDED} --oauth-token-url https://issuer", None, "OAUTHBEARER"),
         (f"{NEEDED} --oauth-extensions pool", None, "NAME=VALUE"),
+        (f"{NEEDED} --pivot symbol", None, "--pivot needs --every"),
+        (f"{NEEDED} --schema-registry registry:8081", None, "takes a URL"),
+        (f"{NEEDED} --schema-registry http://r --schema-registry-username u", None, "a password"),
         (NEEDED, "topic = ", "not valid TOML"),
         (NEEDED, "max_key = 5", "did you mean max_keys"),
         (NEEDED, "max_keys = 2.5", "--max-keys"),
@@ -90,6 +109,12 @@ def test_bad_settings_are_refused_with_their_cause(check, flags, toml, message):
         (NEEDED, "sasl_password = 'hunter2'", 2),
         (NEEDED, "sasl_password = hunter2", 2),
         (NEEDED, "sasl_pasword = 'hunter2'", 2),
+        (f"{NEEDED} --schema-registry https://u:hunter2@r", None, 2),
+        (
+            f"{NEEDED} --schema-registry https://r --schema-registry-username u",
+            "schema_registry_password = 'hunter2'",
+            0,
+        ),
         ("--bootstrap u:hunter2@kafka:9092 --topic t", None, 2),
     ],
 )

@@ -32,7 +32,7 @@ class Alertmanager(_Server):
         super().__init__("prometheus-alertmanager", folder, *flags, "--cluster.listen-address=")
 
     def alerts(self):
-        return [alert["labels"] for alert in self._api("v2/alerts")]
+        return [alert["labels"] | alert["annotations"] for alert in self._api("v2/alerts")]
 
 
 class Prometheus(_Server):

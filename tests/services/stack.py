@@ -20,7 +20,7 @@ def run(stack, folder):
     broker = stack.enter_context(Broker(folder))
     broker.new_topic(partitions=4, name=TOPIC)
     member = stack.enter_context(
-        Member(broker.bootstrap, TOPIC, folder, "--config", DEPLOY / "shiftwatch.toml")
+        Member(broker.bootstrap, TOPIC, folder, "--config", DEPLOY / "shiftwatch.toml", "--pages")
     )
     prometheus = stack.enter_context(Prometheus(folder, member, alertmanager))
     producer = [sys.executable, DEPLOY / "sample_producer.py", broker.bootstrap, TOPIC]
@@ -28,6 +28,7 @@ def run(stack, folder):
     member.wait_until_ready()
     print(f"Kafka         {broker.bootstrap}, topic {TOPIC}")
     print(f"Metrics       http://{HOST}:{member.port}/metrics")
+    print(f"Pages         http://{HOST}:{member.port}/keys")
     print(f"Prometheus    http://{prometheus.address}/alerts")
     print(f"Alertmanager  http://{alertmanager.address}")
     print(f"Logs          {folder}")

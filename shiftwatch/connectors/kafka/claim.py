@@ -2,28 +2,33 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-from kafka.errors import KafkaTimeoutError
+from kafka.errors import KafkaError, KafkaTimeoutError
 
 from shiftwatch.connectors.kafka.background import in_background
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import back_off
 from shiftwatch.connectors.kafka.ledger import TRANSACTION_SECONDS, Ledger
+from shiftwatch.connectors.kafka.outbox import Record
+from shiftwatch.connectors.kafka.panels.relay import Relay
 from shiftwatch.connectors.kafka.partition import Partition
-from shiftwatch.connectors.kafka.rights import missing_right
+from shiftwatch.connectors.kafka.rights import NotYet, missing_right
 from shiftwatch.connectors.kafka.takeover import take_over
 from shiftwatch.connectors.metrics import Metrics
+from shiftwatch.connectors.records.schemas import RegistryAway
 from shiftwatch.errors import InputError
 
 log = logging.getLogger(__name__)
 
 # Progress that made no output can wait: after a crash it is simply made again.
 QUIET_COMMIT_SECONDS = 1.0
-FULL_OUTBOX_BYTES = 8 << 20
+LONGEST_REGISTRY_WAIT = 5.0
+
+Offsets = dict[tuple[str, int], int]
 
 
 @dataclass
@@ -35,22 +40,25 @@ class Tally:
 class Claim:
     def __init__(self, config: Config, number: int, metrics: Metrics, tally: Tally) -> None:
         self._config, self._number, self._metrics, self._tally = config, number, metrics, tally
-        self.partition: Partition | None = None
+        self.partition: Partition | Relay | None = None
         # Why the partition's last opening or commit failed, until one goes through.
         self.trouble: str | None = None
+        # Why the next record cannot be decoded yet.
+        self.waiting_for: str | None = None
         self.lag = 0
         self.snapshot_time = self._committed_at = time.time()
-        self._committed: int | None = None
+        self._committed: Offsets | None = None
         self._ledger: Ledger | None = None
         # The opening or the commit that is under way, and the offset and snapshot time of that commit.
         self._job: Future[Any] | None = None
         self._job_began = self._retry_at = 0.0
-        self._sent = 0, 0.0
-        self._failures = 0
+        self._sent: tuple[Offsets, float] = {}, 0.0
+        self._failures = self._registry_failures = 0
 
     @property
     def wants_records(self) -> bool:
-        return self.partition is not None and self.partition.outbox.size < FULL_OUTBOX_BYTES
+        has_room = self.partition is not None and not self.partition.outbox.is_full
+        return has_room and time.monotonic() >= self._retry_at
 
     @property
     def has_output(self) -> bool:
@@ -85,6 +93,30 @@ class Claim:
                 self._committed_with(job.result())
         elif self._job and self.partition and time.monotonic() - self._job_began > 1.5 * TRANSACTION_SECONDS:
             self.start_over(KafkaTimeoutError("a commit got no answer"))
+        if (
+            isinstance(self.partition, Relay)
+            and self.partition.panels
+            and self._ledger
+            and self._ledger.reader
+        ):
+            try:
+                self._ledger.reader.feed(self.partition.panels)
+            except (KafkaError, NotYet) as error:
+                self.start_over(error)
+
+    def take(self, records: Sequence[Record]) -> None:
+        """Queue as many of the records as can be decoded now. The partition's position says how many."""
+        assert self.partition is not None
+        try:
+            self.partition.take(records)
+        except RegistryAway as error:
+            self._registry_failures += 1
+            delay = min(back_off(self._registry_failures), LONGEST_REGISTRY_WAIT)
+            self._retry_at, self.waiting_for = time.monotonic() + delay, str(error)
+            if self._registry_failures.bit_count() == 1:
+                log.warning("%s-%d waits, since %s", self._config.topics.source, self._number, error)
+        else:
+            self._registry_failures, self.waiting_for = 0, None
 
     def work(self) -> None:
         """Apply the queued rows, and start a commit if there is reason to."""
@@ -95,14 +127,14 @@ class Claim:
             return
         if not partition.saving and partition.snapshot_due():
             partition.begin_snapshots()
-        moved = partition.position != self._committed
+        moved = partition.offsets != self._committed
         quiet_for = time.monotonic() - self._job_began
         urgent = partition.outbox.size or partition.saving or self._committed is None
         if urgent or (moved and quiet_for >= QUIET_COMMIT_SECONDS):
             self._commit(partition)
         elif not moved:
             self._committed_at = time.time()
-            if partition.position == partition.progress.replay_offset:
+            if not partition.unsaved:
                 self.snapshot_time = partition.progress.snapshot_time = time.time()
 
     def save(self) -> bool:
@@ -112,7 +144,7 @@ class Claim:
             self.tend()
             return True
         partition = self.partition
-        if partition is None or partition.replaying or partition.position == partition.progress.replay_offset:
+        if partition is None or partition.replaying or not partition.unsaved:
             return False
         if not partition.saving:
             partition.begin_snapshots()
@@ -145,17 +177,17 @@ class Claim:
     def _begin(self, work: Callable[..., Any], *args: Any) -> None:
         self._job, self._job_began = in_background(work, *args), time.monotonic()
 
-    def _opened(self, saved: Any, extent: Any) -> None:
-        self.partition, lost = take_over(self._config, self._number, self._metrics, saved, extent)
+    def _opened(self, saved: Any, extent: Any, inner: Any) -> None:
+        self.partition, lost = take_over(self._config, self._number, self._metrics, saved, extent, inner)
         self._tally.lost_records += lost
         self.snapshot_time = self.partition.progress.snapshot_time
         self.lag = extent.end - self.partition.position
 
-    def _commit(self, partition: Partition) -> None:
+    def _commit(self, partition: Partition | Relay) -> None:
         assert self._ledger is not None
-        messages = partition.checkpoint()
-        self._sent = partition.position, partition.progress.snapshot_time
-        self._begin(self._ledger.commit, messages, partition.position)
+        partition.checkpoint()
+        self._sent = partition.offsets, partition.progress.snapshot_time
+        self._begin(self._ledger.commit, partition.outbox.take(), partition.offsets)
 
     def _committed_with(self, latencies: list[float]) -> None:
         self._committed, self.snapshot_time = self._sent

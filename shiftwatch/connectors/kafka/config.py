@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any
 
 from shiftwatch.connectors.kafka.connection import Connection
-from shiftwatch.connectors.kafka.records import Layout
+from shiftwatch.connectors.records.schemas import Frames, Registry
+from shiftwatch.connectors.records.shape import Layout
 from shiftwatch.errors import InputError
 
 Settings = Mapping[str, Any]
 
 TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
 MINUTE, DAY = 60, 86_400
+# For --pivot: the series are named by the records' keys.
+RECORD_KEY = ":key"
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,11 @@ class Topics:
             source, group, events, dead_letters or f"{group}.dead-letters", forecasts, f"{group}.state"
         )
 
+    @property
+    def readings(self) -> str:
+        """The inner topic of --pivot."""
+        return f"{self.group}.readings"
+
     def __post_init__(self) -> None:
         outputs = (self.events, self.dead_letters, self.forecasts)
         for name in (self.source, self.state, *outputs):
@@ -69,6 +78,15 @@ class Config:
     expire_after: float = 7 * DAY
     snapshot_every: float = 5 * MINUTE
     session_timeout: float = 15
+    registry: Registry | None = None
+
+    @cached_property
+    def frames(self) -> Frames:
+        return Frames(self.registry)
+
+    @cached_property
+    def series_layout(self) -> Layout:
+        return of_series(self.layout)
 
     def settings_for(self, key: str) -> dict[str, Any]:
         return self._with(next((own for pattern, own in self.patterns if fnmatchcase(key, pattern)), {}))
@@ -77,6 +95,8 @@ class Config:
         """Make each kind of monitor once, so that a bad option stops the start and not a key."""
         from shiftwatch.stream.feed import Feed
 
+        if self.layout.pivot_fields and self.topics.readings in astuple(self.topics):
+            raise InputError(f"--pivot needs the topic {self.topics.readings} for itself")
         for pattern, own in ((None, {}), *self.patterns):
             settings = self._with(own)
             try:
@@ -85,8 +105,15 @@ class Config:
                     raise InputError(f"the model {model} needs --target, the field that holds y")
                 if self.layout.target and not model.endswith("regression"):
                     raise InputError(f"--target needs a regression model, not {model}")
+                if self.layout.pivot_fields and settings.get("every") is None:
+                    raise InputError("--pivot needs --every, the length of the panel's rows, such as 1min")
             except InputError as error:
                 raise error if pattern is None else InputError(f"keys {pattern!r}: {error}") from None
 
     def _with(self, own: Settings) -> dict[str, Any]:
         return {**({"model": "regression"} if self.layout.target else {}), **self.monitor, **own}
+
+
+def of_series(layout: Layout) -> Layout:
+    """In a panel, the target is one of its channels and no field of each series."""
+    return replace(layout, target=None) if layout.pivot_fields else layout

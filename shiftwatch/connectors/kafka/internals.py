@@ -15,7 +15,7 @@ import numpy as np
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import CorruptRecordError, KafkaConnectionError, KafkaTimeoutError
 
-from shiftwatch.connectors.kafka.records import Record
+from shiftwatch.connectors.kafka.outbox import Record
 from shiftwatch.kernels.kafka_batch import locate_records
 
 log = logging.getLogger(__name__)

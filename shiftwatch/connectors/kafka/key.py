@@ -1,14 +1,42 @@
-"""One key of a partition: its monitor, and the rows that wait for it."""
+"""One key: its monitor, and the rows that wait for it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from shiftwatch.connectors.kafka.records import Row, Shape
 from shiftwatch.connectors.metrics import KeyStats
+from shiftwatch.connectors.records.decode import Row
+from shiftwatch.connectors.records.keys import pivot_settings
+from shiftwatch.connectors.records.shape import Shape
+from shiftwatch.data.bars import Ticks
+from shiftwatch.data.panel import Name, Panel
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Array, Feed
+
+Numbers = Sequence[int] | NDArray[np.int64]
+
+
+@dataclass(slots=True)
+class Rows:
+    """A key's rows, with the offsets and timestamps of their records; and for a panel, their partitions."""
+
+    offsets: Numbers
+    stamps: Numbers
+    times: NDArray[Any]
+    values: Array | Ticks
+    names: tuple[str, ...] = ()
+    partitions: NDArray[np.int64] | None = None
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __getitem__(self, rows: Any) -> "Rows":
+        offsets, stamps = np.asarray(self.offsets)[rows], np.asarray(self.stamps)[rows]
+        partitions = None if self.partitions is None else self.partitions[rows]
+        return Rows(offsets, stamps, self.times[rows], self.values[rows], self.names, partitions)
 
 
 @dataclass(slots=True, eq=False)
@@ -19,28 +47,36 @@ class Key:
     ----------
     life
         Rises with each key that the partition admits. It keeps ids apart when a key expires and returns.
-    offset
-        Rows of the key before this offset are in its snapshot, or belong to an earlier life.
+    first_shape, shape
+        Its fields at its first row, and now. A panel has those of its first series.
+    offset, first_row
+        Rows of the key before this row of this record are in its snapshot, or belong to an earlier life.
     seen
         The partition's clock at the key's latest row.
     chunks
         How many records its snapshot takes in the state topic.
     unsaved
         Whether it has had rows since its snapshot.
+    sample
+        Its first rows, while they are gathered to see whether it holds several series.
     """
 
     name: str
     life: int
     settings: dict[str, Any]
+    first_shape: Shape
     shape: Shape
     feed: Feed
     offset: int
+    first_row: int = 0
     seen: int = 0
     chunks: int = 0
     unsaved: bool = False
     last_time: float = -np.inf
     stats: KeyStats = field(default_factory=KeyStats)
-    # The waiting rows: their records' offsets and timestamps, their times, and their numbers as doubles.
+    sample: list[Row] | None = None
+    # The waiting rows. The latest, which have today's shape, are kept as they came, with doubles in bytes.
+    ready: list[Rows] = field(default_factory=list)
     offsets: list[int] = field(default_factory=list)
     stamps: list[int] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
@@ -48,12 +84,16 @@ class Key:
 
     def add(self, offset: int, stamp: int, row: Row) -> bool:
         """Queue a row, and say whether its time runs backwards. A BadRecord leaves the key as it was."""
-        shape = self.shape
+        shape, numbers = self.shape.read(row)
         if shape.time is not None:
-            when = shape.time_in(row, shape.time)
+            when = shape.time_in(row)
         else:
             when = stamp if stamp >= 0 else max(self.last_time, 0)
-        self.values += shape.values(row)
+        if shape is not self.shape:
+            if shape.numbers != self.shape.numbers:
+                self._close_rows()
+            self.shape = shape
+        self.values += numbers
         self.offsets.append(offset)
         self.stamps.append(stamp)
         self.times.append(when)
@@ -61,46 +101,60 @@ class Key:
         self.last_time = when
         return backward
 
-    def drain(self) -> "Rows":
-        numbers = np.frombuffer(self.values).reshape(len(self.offsets), -1)
-        rows = Rows(self.offsets, self.stamps, np.array(self.times, float), numbers)
-        self.offsets, self.stamps, self.times, self.values = [], [], [], bytearray()
-        return rows
+    def drain(self) -> list[Rows]:
+        self._close_rows()
+        ready, self.ready = self.ready, []
+        return ready
 
-    def update(self, rows: "Rows", **forecasting: Any) -> tuple[list[Event], list[dict[str, Any]]]:
-        if self.shape.layout.target:
-            return self.feed.update_many(rows.numbers[:, :-1], rows.numbers[:, -1], rows.times, **forecasting)
-        return self.feed.update_many(rows.numbers, None, rows.times, **forecasting)
+    def update(self, rows: Rows, **forecasting: Any) -> tuple[list[Event], list[dict[str, Any]]]:
+        if isinstance(rows.values, Ticks):
+            return self.feed.update_many(rows.values, None, None, **forecasting)
+        monitor, target = self.feed.monitor, self.shape.layout.target
+        X: Array | Panel = rows.values[:, :-1] if target else rows.values
+        y: Array | Panel | None = rows.values[:, -1:] if target else None
+        # A bare array is quicker, where its columns are the monitor's channels.
+        if monitor.every is not None or monitor.channels != rows.names:
+            X = Panel(np.asarray(X), self._unnamed() + rows.names[len(self._unnamed()) :])
+            y = Panel(np.asarray(y), (target,)) if target else None
+        return self.feed.update_many(X, y, rows.times, **forecasting)
+
+    def taken(self, rows: Rows) -> tuple[Panel, Panel | None]:
+        """X and y of what the monitor has just watched, by name: these rows, or the bars that they closed."""
+        if bars := self.feed.bars():
+            return bars
+        values, width, target = np.asarray(rows.values), len(rows.names), self.shape.layout.target
+        X = Panel(values[:, :width], rows.names, rows.times)
+        return X, Panel(values[:, width:], (target,)) if target else None
 
     def named_event(self, event: Event, origin: str) -> Event:
         """The monitor's event, with the names and times of the records. `origin` names the partition."""
-        shape = self.shape
         return replace(
             event,
             id=f"{origin}-{self.life}:{event.id}",
-            channels=tuple(
-                shape.channels[name] if isinstance(name, int) else name for name in event.channels
-            ),
-            time=shape.shown(event.time),
-            change_time=shape.shown(event.change_time),
+            channels=tuple(self.shape.channels[c] if isinstance(c, int) else c for c in event.channels),
+            time=self.shape.shown(event.time),
+            change_time=self.shape.shown(event.change_time),
         ).for_key(self.name)
 
-    def named_forecast(self, forecast: dict[str, Any], when: float) -> dict[str, Any]:
-        names = self.shape.numbers[-1:] if self.shape.layout.target else self.shape.channels
-        named = {
-            part: dict(zip(names, forecast[part].values(), strict=True))
-            for part in ("values", "lower", "upper")
-        }
-        return forecast | named | {"time": self.shape.shown(when), "key": self.name}
+    def named_forecast(self, forecast: dict[str, Any], when: Any) -> dict[str, Any]:
+        if self._unnamed():
+            names = self.shape.numbers[-1:] if self.shape.layout.target else self.shape.channels
+            for part in ("values", "lower", "upper"):
+                forecast[part] = dict(zip(names, forecast[part].values(), strict=False))
+        return forecast | {"time": self.shape.shown(when.item()), "key": self.name}
+
+    def _unnamed(self) -> tuple[Name, ...]:
+        """Monitors that version 0.1 saved know their first channels by their places."""
+        return tuple(name for name in self.feed.monitor.channels if isinstance(name, int))
+
+    def _close_rows(self) -> None:
+        if self.offsets:
+            numbers = np.frombuffer(self.values).reshape(len(self.offsets), -1)
+            times = self.shape.moments(self.times)
+            self.ready.append(Rows(self.offsets, self.stamps, times, numbers, self.shape.channels))
+            self.offsets, self.stamps, self.times, self.values = [], [], [], bytearray()
 
 
-@dataclass(slots=True)
-class Rows:
-    offsets: list[int]
-    stamps: list[int]
-    times: Array
-    numbers: Array
-
-    def only(self, index: int) -> "Rows":
-        one = slice(index, index + 1)
-        return Rows(self.offsets[one], self.stamps[one], self.times[one], self.numbers[one])
+def new_feed(settings: dict[str, Any], shape: Shape, forecasting: bool) -> Feed:
+    own = pivot_settings(settings, shape.sole) if shape.layout.pivot_fields else settings
+    return Feed(own, forecasting=forecasting)

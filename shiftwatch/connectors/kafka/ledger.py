@@ -6,6 +6,7 @@ that was ever committed, whatever the consumer group believes about who owns wha
 """
 
 import time
+from collections.abc import Mapping
 from contextlib import closing, suppress
 
 from kafka import KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition
@@ -14,6 +15,7 @@ from kafka.errors import KafkaError, KafkaTimeoutError, UnsupportedVersionError
 from shiftwatch.connectors.kafka.clients import new_admin, new_consumer, new_producer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.outbox import Message
+from shiftwatch.connectors.kafka.panels.reader import Reader
 from shiftwatch.connectors.kafka.rights import NotYet
 from shiftwatch.connectors.kafka.saved import Saved, load
 from shiftwatch.connectors.kafka.start import START
@@ -32,8 +34,9 @@ class Ledger:
         self._source = TopicPartition(config.topics.source, number)
         self._state = TopicPartition(config.topics.state, number)
         self._producer: KafkaProducer = None
+        self.reader = Reader(config) if config.layout.pivot_fields and number == 0 else None
 
-    def open(self) -> tuple[Saved, Extent]:
+    def open(self) -> tuple[Saved, Extent, list[Extent]]:
         config = self._config
         with closing(new_admin(config.connection)) as admin:
             topic_id = ensure_topics(admin, config, self._source.partition)["topic_id"]
@@ -55,18 +58,19 @@ class Ledger:
             end = reader.end_offsets([self._source])[self._source]
             committed = None if entries else reader.committed(self._source, True, 1000 * TRANSACTION_SECONDS)
         offset, worked = (committed.offset, committed.metadata != START) if committed else (None, False)
+        inner = self.reader.open() if self.reader else []
         try:
-            return load(entries), Extent(topic_id, start, end, offset, worked)
+            return load(entries), Extent(topic_id, start, end, offset, worked), inner
         except StateError as error:
             raise StateError(f"{self._state.topic}, partition {self._state.partition}: {error}") from None
 
-    def commit(self, messages: list[Message], offset: int) -> list[float]:
+    def commit(self, messages: list[Message], positions: Mapping[tuple[str, int], int]) -> list[float]:
         """Publish all of the messages or none. Returns the latency of each event, in seconds."""
         producer = self._producer
         producer.begin_transaction()
         sent = [producer.send(m.topic, m.value, m.key, m.headers, m.partition) for m in messages]
         # The state topic says where to go on. The group's offsets are for tools that show lag.
-        offsets = {self._source: OffsetAndMetadata(offset, "", -1)}
+        offsets = {TopicPartition(*log): OffsetAndMetadata(at, "", -1) for log, at in positions.items()}
         producer.send_offsets_to_transaction(offsets, self._config.topics.group)
         for receipt in sent:
             receipt.get(TRANSACTION_SECONDS)
@@ -74,6 +78,9 @@ class Ledger:
         return [max(time.time() - m.stamp / 1000, 0) for m in messages if m.stamp >= 0]
 
     def close(self) -> None:
+        if self.reader:
+            with suppress(KafkaError):
+                self.reader.close()
         # The producer will not close before its unsent records have failed.
         for _ in range(6 if self._producer else 0):
             with suppress(KafkaError):

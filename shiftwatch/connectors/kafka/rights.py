@@ -32,6 +32,6 @@ def missing_right(error: BaseException, topics: Topics) -> str | None:
         return None
     named = set(re.findall(r"[\w.-]+", text))
     rights = dict.fromkeys((topics.events, topics.dead_letters, topics.forecasts), "WRITE")
-    rights |= {topics.source: "READ", topics.state: "READ and WRITE"}
+    rights |= {topics.source: "READ", topics.state: "READ and WRITE", topics.readings: "READ and WRITE"}
     wanted = [name for name in rights if name in named] or rights
     return "the user needs the rights " + ", ".join(f"{rights[name]} on the topic {name}" for name in wanted)

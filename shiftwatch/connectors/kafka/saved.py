@@ -3,26 +3,29 @@
     progress                 how far the events go, and where a replay starts; in every transaction
     key/<key>                its fields and settings; at its first row and with its events
     snapshot/<chunk>/<key>   its monitor at some offset, cut into chunks; now and then
+    series/<panel, series>   with --pivot, the fields of one of the partition's series
+    panel progress           with --pivot, in partition 0: the progress of the panels, which are its keys
 
 A key that leaves gets tombstones, so the topic always lists the keys at the committed offset exactly.
 """
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 
-from shiftwatch.connectors.kafka.key import Key
-from shiftwatch.connectors.kafka.records import Layout, shared_shape
+from shiftwatch.connectors.kafka.config import of_series
+from shiftwatch.connectors.kafka.key import Key, new_feed
+from shiftwatch.connectors.kafka.outbox import Entry
 from shiftwatch.connectors.metrics import KeyStats
+from shiftwatch.connectors.records.shape import Layout, Shape, restored_shape
 from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.state.container import pack, unpack
 
-VERSION = 1
+VERSION = 2
 CHUNK_BYTES = 256 * 1024
-PROGRESS, KEY = b"progress", b"key/"
-
-Entry = tuple[bytes, bytes | None]
+PROGRESS, PANEL_PROGRESS, KEY, SERIES = b"progress", b"panel progress", b"key/", b"series/"
 
 
 @dataclass
@@ -39,6 +42,8 @@ class Progress:
         When `replay_offset` was the partition's position, in Unix seconds.
     lives, gaps
         The life of the next key, and how often records were gone before they were needed.
+    latest
+        With --pivot, the latest time of a reading, in milliseconds.
     """
 
     topic: str
@@ -50,39 +55,98 @@ class Progress:
     replay_clock: int = 0
     lives: int = 0
     gaps: int = 0
+    latest: float | None = None
+
+
+class Cursor(NamedTuple):
+    """A place in a partition of the inner topic: a record, and how many of its values are merged.
+
+    `pace` is the partition's time before that record, and `through` the input offset relayed before it.
+    """
+
+    offset: int
+    skip: int = 0
+    pace: int = -(2**63)
+    through: int = 0
+
+
+@dataclass
+class PanelProgress(Progress):
+    """Offsets count merged values. Each partition has a cursor at both, and the offset at which it joined."""
+
+    cursors: list[Cursor] = field(default_factory=list)
+    replay_cursors: list[Cursor] = field(default_factory=list)
+    joins: list[int] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Series:
+    """`seen` is the partition's clock at its latest reading."""
+
+    panel: str
+    name: str
+    shape: Shape
+    seen: int
+
+    def __post_init__(self) -> None:
+        self.milliseconds = milliseconds_in(self.shape)
+
+
+def milliseconds_in(shape: Shape) -> float:
+    """The length of one unit of its times. Bars take a plain count for seconds."""
+    return 1 if shape.dated else (shape.unit or 1e6) / 1000
 
 
 @dataclass
 class Saved:
     progress: Progress | None = None
     keys: dict[bytes, Key] = field(default_factory=dict)
+    series: dict[tuple[bytes, bytes], Series] = field(default_factory=dict)
+    panels: PanelProgress | None = None
 
 
 def progress_entry(progress: Progress) -> Entry:
-    return PROGRESS, pack("service progress", VERSION, asdict(progress), {})
+    name = PANEL_PROGRESS if isinstance(progress, PanelProgress) else PROGRESS
+    return name, pack("service progress", VERSION, asdict(progress), {})
 
 
 def key_entry(key: Key) -> Entry:
-    shape, stats = key.shape, key.stats
     header = {
         "life": key.life,
         "offset": key.offset,
+        "first_row": key.first_row,
         "settings": key.settings,
         "forecasting": key.feed.forecaster is not None,
-        "shape": {"numbers": shape.numbers, "passed": shape.passed, "time": shape.time, "dated": shape.dated},
-        "stats": {"alarms": stats.alarms, "last_alarm": stats.last_alarm, "last_change": stats.last_change},
+        "shape": key.first_shape.saved(),
+        "stats": key.stats.saved(),
     }
     return KEY + key.name.encode(), pack("service key", VERSION, header, {})
 
 
+def series_entry(series: Series) -> Entry:
+    header = {"panel": series.panel, "name": series.name, "shape": series.shape.saved(), "seen": series.seen}
+    return series_tombstone(series)[0], pack("service series", VERSION, header, {})
+
+
+def series_tombstone(series: Series) -> Entry:
+    return SERIES + orjson.dumps([series.panel, series.name]), None
+
+
 def snapshot_entries(key: Key, offset: int) -> list[Entry]:
     """Save the key as it is at `offset`."""
-    header = {"offset": offset, "seen": key.seen, "last_time": key.last_time, "last_row": key.stats.last_row}
+    header: dict[str, Any] = {
+        "offset": offset,
+        "seen": key.seen,
+        "last_time": key.last_time,
+        "last_row": key.stats.last_row,
+    }
+    if key.shape is not key.first_shape:
+        header["shape"] = key.shape.saved()
     parts = {name: np.frombuffer(part, np.uint8) for name, part in key.feed.to_parts().items()}
     data = pack("service snapshot", VERSION, header, parts)
     chunks: list[bytes | None] = [data[at : at + CHUNK_BYTES] for at in range(0, len(data), CHUNK_BYTES)]
     surplus = [None] * (key.chunks - len(chunks))
-    key.offset, key.chunks, key.unsaved = offset, len(chunks), False
+    key.offset, key.first_row, key.chunks, key.unsaved = offset, 0, len(chunks), False
     return [(_chunk_name(key.name.encode(), index), chunk) for index, chunk in enumerate([*chunks, *surplus])]
 
 
@@ -95,15 +159,30 @@ def load(entries: dict[bytes, bytes]) -> Saved:
     """Read the latest entry of each name. Empties `entries` as it goes, so that no state is held twice."""
     if PROGRESS not in entries:
         return Saved()
-    header = unpack(entries[PROGRESS], "service progress", VERSION)[1]
-    header["layout"] = Layout(**_with_tuples(header["layout"]))
-    progress = Progress(**header)
-    names = [name.removeprefix(KEY) for name in entries if name.startswith(KEY)]
-    return Saved(progress, {raw: _load_key(raw, entries, progress.layout) for raw in names})
+    state = Saved(progress := Progress(**_progress_in(entries[PROGRESS])))
+    if PANEL_PROGRESS in entries:
+        header = _progress_in(entries[PANEL_PROGRESS])
+        header |= {name: [Cursor(*own) for own in header[name]] for name in ("cursors", "replay_cursors")}
+        state.panels = PanelProgress(**header)
+    layout = of_series(progress.layout)
+    for name in list(entries):
+        if name.startswith(KEY):
+            state.keys[name.removeprefix(KEY)] = _load_key(name.removeprefix(KEY), entries, layout)
+        elif name.startswith(SERIES):
+            header = unpack(entries[name], "service series", VERSION)[1]
+            series = Series(shape=restored_shape(layout, header.pop("shape")), **header)
+            state.series[series.panel.encode(), series.name.encode()] = series
+    return state
+
+
+def _progress_in(entry: bytes) -> dict[str, Any]:
+    header = unpack(entry, "service progress", VERSION)[1]
+    return header | {"layout": Layout(**_with_tuples(header["layout"]))}
 
 
 def _load_key(raw: bytes, entries: dict[bytes, bytes], layout: Layout) -> Key:
     header = unpack(entries.pop(KEY + raw), "service key", VERSION)[1]
+    first = restored_shape(layout, header["shape"])
     chunks: list[bytes] = []
     while (chunk := entries.pop(_chunk_name(raw, len(chunks)), None)) is not None:
         chunks.append(chunk)
@@ -111,22 +190,13 @@ def _load_key(raw: bytes, entries: dict[bytes, bytes], layout: Layout) -> Key:
         _, marks, parts = unpack(b"".join(chunks), "service snapshot", VERSION)
         feed = Feed.from_parts({name: part.tobytes() for name, part in parts.items()})
     else:
-        marks, feed = (
-            {"offset": header["offset"]},
-            Feed(header["settings"], forecasting=header["forecasting"]),
-        )
-    shape = shared_shape(layout, **_with_tuples(header["shape"]))
-    stats = KeyStats(**header["stats"], last_row=marks.pop("last_row", 0.0))
-    return Key(
-        raw.decode(),
-        header["life"],
-        header["settings"],
-        shape,
-        feed,
-        chunks=len(chunks),
-        stats=stats,
-        **marks,
-    )
+        marks = {"offset": header["offset"], "first_row": header.get("first_row", 0)}
+        feed = new_feed(header["settings"], first, header["forecasting"])
+    shape = restored_shape(layout, marks.pop("shape")) if "shape" in marks else first
+    stats = KeyStats.restored(header["stats"])
+    stats.last_row = marks.pop("last_row", 0.0)
+    life, settings = header["life"], header["settings"]
+    return Key(raw.decode(), life, settings, first, shape, feed, chunks=len(chunks), stats=stats, **marks)
 
 
 def _chunk_name(raw: bytes, index: int) -> bytes:

@@ -17,9 +17,10 @@ from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import BOOTSTRAP_SECONDS, LastFailure, back_off
 from shiftwatch.connectors.kafka.internals import finish_joining, poll_in_batches, records_of
+from shiftwatch.connectors.kafka.outbox import REASONS
 from shiftwatch.connectors.kafka.pace import Pace
+from shiftwatch.connectors.kafka.panels.relay import Relay
 from shiftwatch.connectors.kafka.partition import Partition
-from shiftwatch.connectors.kafka.records import REASONS
 from shiftwatch.connectors.kafka.rights import NotYet, missing_right
 from shiftwatch.connectors.kafka.start import start_at_the_end
 from shiftwatch.connectors.kafka.topics import MissingTopic, check_topics, check_transactions, ensure_topics
@@ -43,7 +44,7 @@ class Service(ConsumerRebalanceListener):
         self._start = config.start
         self._claims: dict[TopicPartition, Claim] = {}
         # The partitions whose position the consumer is at. All others are paused.
-        self._reading: dict[TopicPartition, Partition] = {}
+        self._reading: dict[TopicPartition, Partition | Relay] = {}
         self._pace = Pace((config.forecast or 0) / config.forecast_every)
         self._tally = Tally()
         self._last_failure = LastFailure()
@@ -83,7 +84,7 @@ class Service(ConsumerRebalanceListener):
         if self._consumer.group_metadata().state != MemberState.STABLE:
             return "joining the consumer group"
         claims = self._claims.copy().values()
-        if trouble := next((claim.trouble for claim in claims if claim.trouble), None):
+        if trouble := next(filter(None, (claim.trouble or claim.waiting_for for claim in claims)), None):
             return trouble
         partitions = [claim.partition for claim in claims]
         loading = sum(partition is None or partition.replaying for partition in partitions)
@@ -180,9 +181,9 @@ class Service(ConsumerRebalanceListener):
             if source in polled:
                 records = records_of(polled[source], partition.position)
                 portion = records[: self._pace.portion]
-                partition.take(portion)
+                self._claims[source].take(portion)
                 self._pace.gathered += len(portion)
-                if len(portion) < len(records):
+                if records and partition.position <= records[-1][0]:
                     consumer.seek(source, partition.position)
         if polled:
             self._heard()

@@ -3,14 +3,25 @@
 import json
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.key import Key
+from shiftwatch.connectors.kafka.outbox import Entry
+from shiftwatch.connectors.kafka.panels.panels import Panels
+from shiftwatch.connectors.kafka.panels.relay import Relay
 from shiftwatch.connectors.kafka.partition import Partition
-from shiftwatch.connectors.kafka.saved import Progress, Saved
+from shiftwatch.connectors.kafka.saved import (
+    Cursor,
+    PanelProgress,
+    Progress,
+    Saved,
+    series_tombstone,
+    tombstones,
+)
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.errors import InputError
 from shiftwatch.stream.monitor import Monitor
@@ -30,9 +41,12 @@ class Extent:
 
 
 def take_over(
-    config: Config, number: int, metrics: Metrics, saved: Saved, extent: Extent
-) -> tuple[Partition, int]:
-    """The partition, ready to replay, and the number of records that it needs and Kafka no longer has."""
+    config: Config, number: int, metrics: Metrics, saved: Saved, extent: Extent, inner: Sequence[Extent] = ()
+) -> tuple[Partition | Relay, int]:
+    """The partition, ready to replay, and the number of records that it needs and Kafka no longer has.
+
+    `inner` has the partitions of the inner topic, if this one carries the panels.
+    """
     source, name = config.topics.source, f"{config.topics.source}-{number}"
     progress = saved.progress or _first_progress(config, name, extent)
     if progress.topic != source:
@@ -40,27 +54,20 @@ def take_over(
             f"the group {config.topics.group} watches {progress.topic}: give {source} another --group"
         )
 
-    stale = list(saved.keys.values())
+    why = None
     if progress.topic_id and extent.topic_id and progress.topic_id != extent.topic_id:
         why, progress.offset = "the topic was deleted and made again", extent.start
     elif progress.offset > extent.end:
-        why, progress.offset = (
-            f"the log was cut back from offset {progress.offset} to {extent.end}",
-            extent.end,
-        )
+        why = f"the log was cut back from offset {progress.offset} to {extent.end}"
+        progress.offset = extent.end
     elif progress.layout != config.layout:
-        why = "--key, --time, --columns, --ignore or --target has changed"
-    else:
-        why, stale = (
-            "their monitor options or --forecast have changed",
-            [key for key in stale if _differs(key, config)],
-        )
-    if stale:
-        text = "%s: %d of %d key(s) start afresh, with a new warm-up, because %s (such as %r)"
-        log.warning(text, name, len(stale), len(saved.keys), why, stale[0].name)
-    if len(stale) == len(saved.keys):
-        progress.replay_offset = progress.offset
+        why = "--key, --pivot, --time, --columns, --ignore or --target has changed"
     progress = replace(progress, topic_id=extent.topic_id, layout=config.layout)
+    farewells = _drop_stale(config, name, saved, why)
+    if why:
+        progress.latest = None
+    if config.layout.pivot_fields or not saved.keys:
+        progress.replay_offset = progress.offset
 
     if lost := max(extent.start - progress.replay_offset, 0):
         text = "%s: RECORDS LOST: offsets %d to %d were deleted before they were in a snapshot. %s"
@@ -71,12 +78,64 @@ def take_over(
         progress.replay_offset, progress.offset = extent.start, max(progress.offset, extent.start)
         progress.gaps += 1
 
-    partition = Partition(config, number, metrics, progress, saved.keys)
-    for key in stale:
-        partition.remove(key)
+    partition: Partition | Relay
+    if not config.layout.pivot_fields:
+        partition = Partition(config, number, metrics, progress, saved.keys)
+    else:
+        partition = Relay(config, number, metrics, progress, saved.series)
+        if inner:
+            panels, gone = _panel_progress(config, saved, inner, forget_times=bool(why))
+            partition.panels, lost = (
+                Panels(config, metrics, partition.outbox, panels, saved.keys),
+                lost + gone,
+            )
+    partition.outbox.state(farewells)
+    behind = partition.progress.offset - partition.progress.replay_offset
     text = "%s: taken over at offset %d, with %d key(s) and %d record(s) to replay"
-    log.info(text, name, progress.offset, len(partition.keys), progress.offset - progress.replay_offset)
+    log.info(text, name, progress.offset, len(saved.keys), behind)
     return partition, lost
+
+
+def _drop_stale(config: Config, name: str, saved: Saved, why: str | None) -> list[Entry]:
+    """Forget the keys whose options have changed; or all, if there is a reason. Returns their tombstones."""
+    stale = [key for key in saved.keys.values() if why or _differs(key, config)]
+    if stale:
+        text = "%s: %d of %d key(s) start afresh, with a new warm-up, because %s (such as %r)"
+        cause = why or "their monitor options or --forecast have changed"
+        log.warning(text, name, len(stale), len(saved.keys), cause, stale[0].name)
+    farewells = [entry for key in stale for entry in tombstones(saved.keys.pop(key.name.encode()))]
+    while why and saved.series:
+        farewells.append(series_tombstone(saved.series.popitem()[1]))
+    return farewells
+
+
+def _panel_progress(
+    config: Config, saved: Saved, inner: Sequence[Extent], *, forget_times: bool
+) -> tuple[PanelProgress, int]:
+    """Where the panels go on, and how many of the inner topic's records they needed and it no longer has."""
+    lives = sum(extent.committed or 0 for extent in inner)
+    progress = saved.panels or PanelProgress(
+        config.topics.source, None, config.layout, 0, 0, time.time(), lives=lives
+    )
+    for extent in inner[len(progress.joins) :]:
+        progress.joins.append(progress.offset)
+        for cursors in (progress.cursors, progress.replay_cursors):
+            cursors.append(Cursor(max(extent.committed or 0, extent.start)))
+    del progress.joins[len(inner) :], progress.cursors[len(inner) :], progress.replay_cursors[len(inner) :]
+    if forget_times:
+        progress.cursors = [Cursor(cursor.offset, cursor.skip) for cursor in progress.cursors]
+    pairs = zip(progress.replay_cursors if saved.keys else progress.cursors, inner, strict=True)
+    if lost := sum(max(extent.start - at.offset, at.offset - extent.end, 0) for at, extent in pairs):
+        text = "%s: RECORDS LOST: %d were deleted before they were in a snapshot. Raise its retention."
+        log.error(text, config.topics.readings, lost)
+        progress.gaps += 1
+        progress.cursors = [
+            cursor if extent.start <= cursor.offset <= extent.end else Cursor(extent.start, 0, cursor.pace)
+            for cursor, extent in zip(progress.cursors, inner, strict=True)
+        ]
+    if lost or not saved.keys:
+        progress.replay_offset, progress.replay_cursors = progress.offset, list(progress.cursors)
+    return progress, lost
 
 
 def _first_progress(config: Config, name: str, extent: Extent) -> Progress:

@@ -50,7 +50,7 @@ def ensure_topics(admin: KafkaAdminClient, config: Config, number: int = 0) -> d
         if (found := describe(admin, name)) is None:
             with needs("CREATE", name, "which does not exist"):
                 _create(admin, name, source, STATE if name == topics.state else OUTPUT)
-        elif name == topics.state and len(found["partitions"]) <= number:
+        elif name in (topics.state, topics.readings) and len(found["partitions"]) <= number:
             # Another member may be doing the same.
             with (
                 needs("ALTER", name, f"which must grow to {count} partitions as the input has"),
@@ -113,8 +113,8 @@ def check_topics(admin: KafkaAdminClient, config: Config) -> None:
         if IN_SYNC in own and int(own[IN_SYNC]) < int(source.get(IN_SYNC, 1)):
             text = "%s has %s=%s and the input has %s: raise it, or one broker's loss can undo a commit"
             log.warning(text, name, IN_SYNC, own[IN_SYNC], source[IN_SYNC])
-    if "compact" in settings[topics.dead_letters].get(POLICY, ""):
-        raise InputError(f"the topic {topics.dead_letters} must not be compacted: dead letters have no key")
+        if name in (topics.dead_letters, topics.readings) and "compact" in own.get(POLICY, ""):
+            raise InputError(f"the topic {name} must not be compacted: its records have no key")
     if "compact" in source.get(POLICY, ""):
         log.warning(
             "%s is compacted: rows that it drops are missing from a replay after a crash", topics.source
@@ -137,4 +137,5 @@ def _settings(admin: KafkaAdminClient, *names: str) -> dict[str, dict[str, str]]
 
 def _outputs(config: Config) -> list[str]:
     topics = config.topics
-    return [topics.events, topics.dead_letters, *([topics.forecasts] if config.forecast else [])]
+    optional = {topics.forecasts: config.forecast, topics.readings: config.layout.pivot_fields}
+    return [topics.events, topics.dead_letters, *(name for name, used in optional.items() if used)]

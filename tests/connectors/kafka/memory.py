@@ -20,8 +20,10 @@ def log_of(rows):
 
 
 class Owner:
-    def __init__(self, log, state=None, **options):
-        self.log, self.state = log, state or {}
+    """`inner` has a list for each partition of the topic that --pivot relays through."""
+
+    def __init__(self, log, state=None, number=0, inner=(), **options):
+        self.log, self.state, self.number, self.inner = log, state or {}, number, inner
         self.published = {"events": [], "dead-letters": [], "forecasts": []}
         self.restart(**options)
 
@@ -31,9 +33,9 @@ class Owner:
             self.config = Config(Connection(("127.0.0.1:1",)), TOPICS, **options)
         self.metrics = Metrics()
         extent = extent or Extent("id", 0, len(self.log))
-        self.partition, self.lost = take_over(
-            self.config, 0, self.metrics, saved.load(dict(self.state)), extent
-        )
+        inner = [Extent(None, 0, len(log)) for log in self.inner if self.number == 0]
+        state = saved.load(dict(self.state))
+        self.partition, self.lost = take_over(self.config, self.number, self.metrics, state, extent, inner)
         return self
 
     def read(self, count=None):
@@ -43,9 +45,12 @@ class Owner:
         return self
 
     def commit(self):
-        for message in self.partition.checkpoint():
+        self.partition.checkpoint()
+        for message in self.partition.outbox.take():
             if message.topic in self.published:
                 self.published[message.topic].append(json.loads(message.value))
+            elif message.topic == TOPICS.readings:
+                self.inner[message.partition].append(message.value)
             elif message.value is None:
                 del self.state[message.key]
             else:

@@ -1,4 +1,4 @@
-"""Two members, four partitions and 200 keys, through seeded faults: events must equal an offline replay."""
+"""Two members and four partitions, through seeded faults: events must equal an offline replay."""
 
 import json
 import os
@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from shiftwatch import Monitor
+from tests.connectors.kafka.ticks import essence, offline, partition_of, ticks
 from tests.services.member import Member, output
 
 pytestmark = pytest.mark.xdist_group("kafka")
@@ -29,7 +30,8 @@ FAULTS = ["kill"] * 8 + ["terminate"] * 3 + ["rebalance"] * 2 + ["pause"] * 5 + 
 KEYS, ROWS = 200, 800
 # Every tenth key is away for these rows, which is long enough to expire.
 AWAY = range(330, 450)
-FLAGS = ["--warmup", 100, "--expire-after", "50s", "--session-timeout", "2s", "--snapshot-every", "2s"]
+PANEL_FAULTS = ["kill"] * 3 + ["terminate", "rebalance", "pause"] + BROKER_FAULTS[1:4]
+FLAGS = ["--warmup", 100, "--session-timeout", "2s", "--snapshot-every", "2s"]
 START = int(time.time()) - 3600
 
 
@@ -132,32 +134,83 @@ def by_key(events):
     return sorted(({**event, "id": None} for event in events), key=lambda event: event["key"])
 
 
-def test_events_equal_an_offline_replay(brokers, tmp_path):
-    broker = brokers
-    topic = broker.new_topic(partitions=4, min_insync_replicas=1 + REPLICATED)
-    rng, values, bad = random.Random(SEED), series(), []
-    expected = offline_events(values)
-    first, second, spare = (Member(broker.bootstrap, topic, tmp_path, *FLAGS) for _ in range(3))
-    faults = Faults(broker, topic, spare, rng)
+def run_through(faults, broker, topic, folder, flags, work, produce, finished):
+    """Produce a portion of the work during each fault. Returns what `produce` did."""
+    rng, results = random.Random(SEED), []
+    first, second, spare = (Member(broker.bootstrap, topic, folder, *FLAGS, *flags) for _ in range(3))
+    inflict = Faults(broker, topic, spare, rng)
 
     def settled():
         shares = [len(member.samples("lag_records")) for member in (first, second)]
         return shares == [2, 2] and all(member.get("/readyz")[0] == 200 for member in (first, second))
 
     with first, second, broker.producer() as producer, ThreadPoolExecutor(1) as pool:
-        portions = np.array_split(np.arange(ROWS), len(FAULTS))
-        for fault, rows in zip(rng.sample(FAULTS, len(FAULTS)), portions, strict=True):
+        portions = np.array_split(np.array(work), len(faults))
+        for fault, portion in zip(rng.sample(faults, len(faults)), portions, strict=True):
             first.wait_for(settled, "both members to work")
-            producing = pool.submit(produce, producer, topic, values, rows.tolist())
+            producing = pool.submit(produce, producer, portion.tolist())
             time.sleep(rng.uniform(0.1, 0.8))
-            getattr(faults, fault)(*rng.sample([first, second], 2))
-            bad += producing.result()
+            getattr(inflict, fault)(*rng.sample([first, second], 2))
+            results += producing.result() or []
         first.wait_until_committed(broker, topic)
+        first.wait_for(finished, "the last events")
+    assert "Traceback" not in first.log + second.log
+    return results
 
+
+def test_the_events_of_200_keys_equal_an_offline_replay(brokers, tmp_path):
+    broker, values = brokers, series()
+    topic = broker.new_topic(partitions=4, min_insync_replicas=1 + REPLICATED)
+    expected = offline_events(values)
+    bad = run_through(
+        FAULTS,
+        broker,
+        topic,
+        tmp_path,
+        ["--expire-after", "50s"],
+        range(ROWS),
+        lambda producer, rows: produce(producer, topic, values, rows),
+        lambda: True,
+    )
     events = output(broker, topic)
     assert len(expected) > 5 * KEYS
     assert by_key(events) == by_key(expected)
     assert len({(event["id"], event["kind"]) for event in events}) == len(events)
     letters = output(broker, topic, "dead-letters")
     assert sorted((letter["partition"], letter["offset"]) for letter in letters) == sorted(bad)
-    assert "Traceback" not in first.log + second.log
+
+
+def test_the_events_of_a_panel_equal_an_offline_replay(brokers, tmp_path):
+    """Partition 3 falls idle half way. No record reaches the brokers later than --lateness allows."""
+    broker, seconds = brokers, 1500
+    topic = broker.new_topic(partitions=4, min_insync_replicas=1 + REPLICATED)
+    records = ticks(SEED, 12, seconds, every=130)
+    records = [tick for n, tick in enumerate(records) if partition_of(tick, 4) != 3 or n < len(records) / 2]
+    expected = offline(records, every="1s", lateness="20s", warmup=100)
+
+    def produce_ticks(producer, portion):
+        for start in range(0, len(portion), 300):
+            sent = [
+                producer.send(topic, json.dumps(tick).encode(), partition=partition_of(tick, 4))
+                for tick in portion[start : start + 300]
+            ]
+            for receipt in sent:
+                receipt.get(120)
+            time.sleep(0.04)
+
+    def events():
+        return output(broker, topic)
+
+    flags = ["--pivot", "tag", "--every", "1s", "--lateness", "20s"]
+    run_through(
+        PANEL_FAULTS,
+        broker,
+        topic,
+        tmp_path,
+        flags,
+        records,
+        produce_ticks,
+        lambda: len(events()) >= len(expected),
+    )
+    assert essence(events()) == expected
+    assert output(broker, topic, "dead-letters") == []

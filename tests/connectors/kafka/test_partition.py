@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from shiftwatch import InputError, Monitor
-from shiftwatch.connectors.kafka import partition, saved
-from shiftwatch.connectors.kafka.records import Layout
+from shiftwatch.connectors.kafka import monitors, saved
 from shiftwatch.connectors.kafka.takeover import Extent
+from shiftwatch.connectors.records.shape import Layout
 from shiftwatch.stream.feed import Feed
 from tests.connectors.kafka.memory import Owner, log_of
 
@@ -34,7 +34,7 @@ def unruly_log():
     for second in range(2400):
         for key, own in spans.items():
             if any(start <= second < stop for start, stop in own):
-                value = {"x": values[key][second]} if rng.random() > 0.01 else [b"{", {"z": 1}][second % 2]
+                value = {"x": values[key][second]} if rng.random() > 0.01 else [b"{", {"z": "?"}][second % 2]
                 rows.append((second + int(rng.integers(9)), key, value))
     return log_of(rows)
 
@@ -42,7 +42,7 @@ def unruly_log():
 @pytest.mark.parametrize("forecast", [None, 2])
 @pytest.mark.parametrize("seed", range(3))
 def test_crashes_batches_and_snapshots_change_nothing(monkeypatch, seed, forecast):
-    monkeypatch.setattr(partition, "SNAPSHOT_BYTES_PER_COMMIT", 1)
+    monkeypatch.setattr(monitors, "SNAPSHOT_BYTES_PER_COMMIT", 1)
     monkeypatch.setattr(saved, "CHUNK_BYTES", 5000)
     log, options = (
         unruly_log(),
@@ -191,7 +191,7 @@ def test_a_monitor_that_fails_stops_nothing(monkeypatch, error, rows, letters):
     update_many = Feed.update_many
 
     def fussy(self, X, *args, **options):
-        if (X == 5).any():
+        if (getattr(X, "values", X) == 5).any():
             raise error("no fives")
         return update_many(self, X, *args, **options)
 

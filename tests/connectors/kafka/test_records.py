@@ -1,104 +1,122 @@
+"""Records as producers write them, from the log to their events."""
+
 import json
 from datetime import UTC, datetime
+from uuid import UUID
 
 import numpy as np
 import pytest
 
-from shiftwatch.connectors.kafka.records import BadRecord, Layout, key_in, key_name, parse, shape_of
+from shiftwatch import Monitor
+from shiftwatch.connectors.kafka.partition import describe
+from shiftwatch.connectors.records.shape import Layout
+from tests.connectors.kafka.memory import Owner, log_of
 
-NAN = float("nan")
-
-
-def read(*values, **layout):
-    """The last record by name, when the first one has set the shape."""
-    shape = shape_of(parse(values[0].encode()), Layout(**layout))
-    return dict(zip(shape.numbers, np.frombuffer(shape.values(parse(values[-1].encode()))), strict=True))
-
-
-@pytest.mark.parametrize(
-    ("values", "layout", "expected"),
-    [
-        (["1.5"], {}, {"value": 1.5}),
-        (["true"], {}, {"value": 1}),
-        (['\ufeff{"a": 1}'], {}, {"a": 1}),
-        (['{"a": 1, "unit": "bar", "on": false}'], {}, {"a": 1, "on": 0}),
-        (['{"m": {"rpm": 3, "xy": [4, 5]}}'], {}, {"m.rpm": 3, "m.xy.0": 4, "m.xy.1": 5}),
-        (['{"a": 1, "b": 2}', '{"b": 4, "a": 3}'], {}, {"a": 3, "b": 4}),
-        (['{"a": 1, "b": 2}', '{"b": 4, "note": "new"}'], {}, {"a": NAN, "b": 4}),
-        (['{"a": 1, "b": null}', '{"a": NaN, "b": "2.5"}'], {}, {"a": NAN, "b": 2.5}),
-        (['{"id": 7, "ts": 1700000000, "a": 1}'], {"key": "id"}, {"a": 1}),
-        (['{"ts": 17, "a": 1}'], {"time": "none"}, {"ts": 17, "a": 1}),
-        (
-            ['{"a": 1, "meta": {"n": 1}}', '{"a": 2, "meta": {"m": 1}, "seq": 1}'],
-            {"ignore": ("meta", "seq")},
-            {"a": 2},
-        ),
-        (['{"p": "9.5", "n": 1}', '{"p": "9.75", "new": 1}'], {"columns": ("p", "q")}, {"p": 9.75, "q": NAN}),
-        (['{"m": {"a": 1, "b": 2}, "n": 1}'], {"columns": ("m",)}, {"m.a": 1, "m.b": 2}),
-        (['{"y": 3, "a": 1}'], {"target": "y"}, {"a": 1, "y": 3}),
-    ],
-)
-def test_records_become_rows(values, layout, expected):
-    row = read(*values, **layout)
-    assert list(row) == list(expected)
-    np.testing.assert_equal(row, expected)
+START, ROWS, CHANGE = 1_700_000_000, 700, 500
+NOISE = np.random.default_rng(0).normal(size=(2, ROWS)).round(3)
+STEP = (50 + NOISE[0] + 8 * (np.arange(ROWS) >= CHANGE)).tolist()
 
 
-@pytest.mark.parametrize(
-    ("value", "reason"),
-    [
-        (None, "null"),
-        (b"null", "null"),
-        (b"", "not-json"),
-        (b'{"a": 1', "not-json"),
-        (b'{"a": "\xff"}', "not-utf8"),
-        (b'{"\\ud800": 1}', "not-utf8"),
-        (b'"text"', "wrong-fields"),
-        (b"[1, 2]", "wrong-fields"),
-        (b'{"unit": "bar"}', "wrong-fields"),
-        (b'{"a": 1' + b"0" * 400 + b"}", "wrong-fields"),
-        (b"1" * 5000, "not-json"),
-        (b'{"a":' * 9 + b"1" + b"}" * 9, "too-deep"),
-        (b"[" * 100_000, "too-deep"),
-        (b" " * 300_000 + b"1", "too-large"),
-        (json.dumps({"a": [0] * 2001}).encode(), "too-large"),
-        (json.dumps({"a" * 300: 1}).encode(), "too-large"),
-        (json.dumps({"a" * 200: [0] * 1000}).encode(), "too-large"),
-    ],
-    ids=lambda value: repr(value)[:20],
-)
-def test_a_bad_first_record_has_its_reason(value, reason):
-    with pytest.raises(BadRecord) as caught:
-        shape_of(row := parse(value), Layout()).values(row)
-    assert caught.value.reason == reason
+def refined(owner):
+    events, _, letters = owner.read().commit().results()
+    assert letters == []
+    return [(e["key"], e["change"], *e["channels"]) for e in events if e["kind"] == "refined"]
 
 
-@pytest.mark.parametrize("value", ['{"a": 1, "b": 2}', '{"a": "high"}', '{"a": {"b": 1}}', "{}", "5"])
-def test_a_later_record_must_fit_the_first(value):
-    with pytest.raises(BadRecord) as caught:
-        read('{"a": 1}', value)
-    assert caught.value.reason == "wrong-fields"
+def telegraf(n, x):
+    metric = {
+        "name": "cpu",
+        "tags": {"host": "a", "core": "0"},
+        "fields": {"load": x},
+        "timestamp": START + n,
+    }
+    return {"metrics": [metric]}
+
+
+SHAPES = {
+    "a field that joins": (lambda n, x: {"a": NOISE[1, n]} | ({"x": x} if n > 150 else {}), "x"),
+    "a field that goes": (lambda n, x: {"x": x} | ({"a": NOISE[1, n]} if n < 150 else {}), "x"),
+    "N/A at first": (lambda n, x: {"a": NOISE[1, n], "x": x if n > 50 else "N/A"}, "x"),
+    "null, and then text": (lambda n, x: {"x": x, "note": "checked" if n else None}, "x"),
+    "a trade": (lambda n, x: {"E": 1000 * (START + n), "s": "BTC", "t": 9000 + n, "p": str(x)}, "p"),
+    "Debezium": (
+        lambda n, x: {"before": {"x": 1} if n else None, "after": {"x": x}, "op": "u", "source": {"lsn": n}},
+        "after.x",
+    ),
+    "Telegraf": (telegraf, "fields.load"),
+    "framed JSON": (lambda n, x: b"\0\0\0\0\7" + json.dumps({"x": x}).encode(), "x"),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_step_is_found_across_a_snapshot_and_a_replay(shape):
+    write, channel = SHAPES[shape]
+    owner = Owner(log_of((START + n, "a", write(n, x)) for n, x in enumerate(STEP)))
+    owner.read(20).commit().restart().read(200).snapshot().read(100).commit().restart()
+    assert refined(owner) == [("a", CHANGE, channel)]
+
+
+def test_an_array_is_several_rows_and_a_bad_one_costs_only_itself():
+    def record(n):
+        rows = [
+            {"site": "x", "unit": unit, "flow": flow} for unit, flow in (("a", STEP[n]), ("b", NOISE[1, n]))
+        ]
+        return [{"flow": 1}, {"flow": 2}, *rows] if n == 0 else rows
+
+    owner = Owner(log_of((n, None, record(n)) for n in range(ROWS)), layout=Layout(key="site,unit"))
+    events, _, letters = owner.read(99).commit().restart().read().commit().results()
+    assert {(event["key"], event["change"]) for event in events} == {("x,a", CHANGE)}
+    assert [(one["reason"], one["detail"][:10]) for one in letters] == [("bad-key", "row 0 of 4")]
+    assert [stats.rows for stats in owner.metrics.keys.values()] == [ROWS, ROWS]
 
 
 @pytest.mark.parametrize(
-    ("given", "shown"),
+    ("raw", "name"),
     [
-        ("2024-03-01T12:00:00.000123+01:00", datetime(2024, 3, 1, 11, 0, 0, 123, UTC)),
-        ("2024-03-01", datetime(2024, 3, 1, tzinfo=UTC)),
-        (1700000000123, 1700000000123),
-        (0.25, 0.25),
+        ((7).to_bytes(4), "7"),
+        ((1 << 40).to_bytes(8), str(1 << 40)),
+        (UUID(int=999).bytes, str(UUID(int=999))),
     ],
 )
-def test_a_time_comes_back_as_it_was_meant(given, shown):
-    row = {"at": {"t": given}, "a": 1}
-    shape = shape_of(row, Layout(time="at.t"))
-    assert shape.shown(shape.time_in(row, "at.t")) == shown
-    with pytest.raises(BadRecord, match="bad-time"):
-        shape.time_in({"at": {"t": "noon"}}, "at.t")
+def test_a_binary_key_keeps_its_name(raw, name):
+    owner = Owner([(n, n, raw, str(x).encode()) for n, x in enumerate(STEP)])
+    assert refined(owner.read(200).snapshot().read(100).commit().restart()) == [(name, CHANGE, "value")]
 
 
-def test_a_key_is_short_text_or_a_whole_number():
-    assert key_in({"device": {"id": 7}}, "device.id") == b"7"
-    for row in ({}, {"id": 1.5}, {"id": "x" * 257}, {"id": "\ud800"}):
-        with pytest.raises(BadRecord, match="bad-key"):
-            key_name(key_in(row, "id"))
+def test_the_log_says_what_was_chosen_and_which_field_tells_series_apart(caplog):
+    caplog.set_level("INFO")
+    describe.cache_clear()
+    rows = [
+        {"ts": START + n // 2, "symbol": "AB"[n % 2], "price": x + 90 * (n % 2)} for n, x in enumerate(STEP)
+    ]
+    Owner(log_of((0, "trades", row) for row in rows)).read()
+    assert "time from the field 'ts'; channels: price" in caplog.text
+    assert caplog.text.count("--key symbol") == 1
+
+
+def test_bars_give_the_monitor_s_events_with_the_records_that_closed_them():
+    seconds = START + np.arange(ROWS) * 2.5
+    seconds[50] -= 60
+    rows = [{"ts": second, "x": x} for second, x in zip(seconds.tolist(), STEP, strict=True)]
+    options = {"every": "10s", "lateness": "5s", "warmup": 60}
+    log = log_of((0, "a", row) for row in [*rows[:9], {"ts": 1e30, "x": 1}, *rows[9:]])
+    owner = (
+        Owner(log, monitor=options, forecast=1, forecast_every=80)
+        .read(333)
+        .snapshot()
+        .read(99)
+        .commit()
+        .restart()
+    )
+    events, forecasts, letters = owner.read().commit().results()
+
+    monitor, expected = Monitor(**options), []
+    for row in rows:
+        monitor.update({"x": row["x"]}, time=datetime.fromtimestamp(row["ts"], UTC))
+        expected += [
+            (event.kind, event.at, event.score, event.change_time.timestamp()) for event in monitor.events
+        ]
+    assert [(e["kind"], e["at"], e["score"], e["change_time"]) for e in events] == expected != []
+    assert [(one["at"], one["time"]) for one in forecasts] == [(at, START + 10 * at) for at in (79, 159)]
+    assert [(letter["offset"], letter["reason"]) for letter in letters] == [(9, "bad-time")]
+    assert owner.partition.keys[b"a"].feed.monitor.late == 1

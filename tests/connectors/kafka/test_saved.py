@@ -1,18 +1,21 @@
-"""state-v1.json holds a state topic as version 1 wrote it. All later releases must open it."""
+"""state-v1.json and group-v1.json hold state topics as version 1 wrote them. All later releases open them."""
 
 import json
+import zlib
 from base64 import b64decode
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from shiftwatch import StateError
 from shiftwatch.connectors.kafka import saved
-from shiftwatch.connectors.kafka.records import Layout
 from shiftwatch.connectors.metrics import KeyStats
+from shiftwatch.connectors.records.shape import Layout
 from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.state.container import pack
+from tests.connectors.kafka.memory import Owner, log_of
 
 # Monitors and forecasters have formats and fixtures of their own. Here they are just bytes.
 PARTS = {"monitor": bytes(range(256)), "forecaster": b"weights"}
@@ -41,7 +44,7 @@ def test_version_1_opens(entries):
         "ts",
         False,
     )
-    assert old.stats == KeyStats(alarms=3, last_row=30.0, last_alarm=20.0, last_change=10.0)
+    assert old.stats == KeyStats(alarms=3, last_row=30.0, last_alarm=20.0, last_change=10.0, changed=True)
     assert (new.life, new.offset, new.chunks, new.feed.monitor.rows) == (3, 850, 0, 0)
     assert new.feed.monitor.settings["warmup"] == 300
 
@@ -61,3 +64,29 @@ def test_state_of_a_later_release_is_refused_not_overwritten(entries):
     entries[saved.PROGRESS] = pack("service progress", saved.VERSION + 1, {}, {})
     with pytest.raises(StateError, match="upgrade shiftwatch"):
         saved.load(entries)
+
+
+def test_a_group_of_version_1_goes_on_with_its_names_and_takes_in_new_fields(caplog):
+    """It had read 400 of these records, and saved its monitor at 350."""
+    noise, rows = np.random.default_rng(5).normal(size=(1200, 3)).round(3).tolist(), []
+    for n, (flow, rpm, heat) in enumerate(noise):
+        value = {"flow": flow, "motor": {"rpm": rpm + 8 * (n >= 600)}, "unit": "bar"}
+        rows.append(
+            (1_700_000_000 + n, "pump", value | ({"heat": heat + 8 * (n >= 1000)} if n >= 500 else {}))
+        )
+    stored = json.loads(Path(__file__).with_name("group-v1.json").read_text())
+    state = {name.encode(): zlib.decompress(b64decode(value)) for name, value in stored.items()}
+    options = {"monitor": {"false_alarm_every": 100_000, "warmup": 150}, "forecast": 1, "forecast_every": 400}
+    owner = Owner(log_of(rows), state, **options).read(100).commit()
+    assert (owner.metrics.keys["pump"].rows, "afresh" in caplog.text) == (450, False)
+
+    events, forecasts, letters = owner.read(300).snapshot().restart().read().commit().results()
+    assert letters == []
+    refined = [(e["change"], e["channels"], e["change_time"]) for e in events if e["kind"] == "refined"]
+    assert refined == [
+        (600, ["motor.rpm"], "2023-11-14T22:23:20+00:00"),
+        (1000, ["heat"], "2023-11-14T22:30:00+00:00"),
+    ]
+    assert [(one["at"], list(one["values"])[:2]) for one in forecasts] == [
+        (at, ["flow", "motor.rpm"]) for at in (799, 1199)
+    ]

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import struct
 import time
 from contextlib import closing
 
@@ -10,8 +11,11 @@ import pytest
 from kafka import TopicPartition
 
 from tests.connectors.kafka.step import RECORDS, STEP, expected, summary
+from tests.connectors.kafka.ticks import essence, offline, partition_of, ticks
+from tests.services.broker import PASSWORD, USER
 from tests.services.member import Member, output
 from tests.services.process import free_port
+from tests.services.registry import SchemaRegistry
 
 pytestmark = pytest.mark.xdist_group("kafka")
 
@@ -21,7 +25,7 @@ def test_it_waits_for_its_topic_reads_any_producer_and_sets_bad_records_aside(br
     with Member(broker.bootstrap, topic, tmp_path, "--start", "latest") as member:
         member.wait_for(lambda: "does not exist yet" in member.get("/readyz")[1], "the complaint")
         broker.new_topic(name=topic)
-        bad = [b'{"value": 1', b"\xff\xfe", None, b'{"other": 1}', b" " * 300_000, b"[" * 5000]
+        bad = [b'{"value": 1', b"\xff\xfe", None, b'{"note": "text"}', b" " * 300_000, b"[" * 5000]
         broker.produce(topic, RECORDS[:100] + [(b"a", value) for value in bad])
         for start, codec in zip(range(100, 500, 100), ["gzip", "snappy", "lz4", "zstd"], strict=True):
             broker.produce(topic, RECORDS[start : start + 100], compression_type=codec)
@@ -127,3 +131,42 @@ def test_a_state_topic_that_would_lose_state_is_refused(broker, tmp_path):
     with Member(broker.bootstrap, topic, tmp_path) as member:
         assert member.child.wait(60) == 2
     assert "needs cleanup.policy=compact" in member.log
+
+
+def test_avro_waits_for_its_registry_over_tls_with_a_password(broker, tmp_path):
+    topic, schema = (
+        broker.new_topic(),
+        {"type": "record", "name": "R", "fields": [{"name": "x", "type": "double"}]},
+    )
+    with SchemaRegistry(f"{USER}:{PASSWORD}", broker.certificate, broker.key) as registry:
+        for text in ('"string"', json.dumps(schema)):
+            registry.register(topic, schema=text)
+        key = b"\0\0\0\0\1\x08pump"
+        records = [(key, struct.pack("<4xBd", 2, x)) for x in STEP]
+        broker.produce(topic, [(b"plain", b"1"), *records, (key, b"\0\0\0\0\x63\2")])
+        registry.status = 503
+        flags = ["--schema-registry", registry.url, "--schema-registry-ca", broker.certificate]
+        env = {"SHIFTWATCH_SCHEMA_REGISTRY_USERNAME": USER, "SHIFTWATCH_SCHEMA_REGISTRY_PASSWORD": PASSWORD}
+        with Member(broker.bootstrap, topic, tmp_path, *flags, env=env) as member:
+            member.wait_for(lambda: member.log.count("waits, since") > 1, "a second try")
+            assert "schema registry" in member.get("/readyz")[1]
+            registry.status = None
+            member.wait_until_committed(broker, topic)
+            assert (member.get("/readyz")[0], PASSWORD in member.log) == (200, False)
+    events = output(broker, topic)
+    assert (summary(events), events[0]["key"]) == (expected(STEP[:, None]), "pump")
+    assert [(one["offset"], one["reason"]) for one in output(broker, topic, "dead-letters")] == [
+        (701, "unknown-schema")
+    ]
+
+
+def test_a_backlog_of_ticks_makes_a_panel_though_a_partition_is_empty(broker, tmp_path):
+    topic, records = broker.new_topic(partitions=4), ticks(0, 8, 500)
+    for number in range(3):
+        share = [(None, json.dumps(tick).encode()) for tick in records if partition_of(tick, 3) == number]
+        broker.produce(topic, share, partition=number)
+    with Member(broker.bootstrap, topic, tmp_path, "--pivot", "tag", "--every", "1s") as member:
+        member.wait_for(lambda: member.metric("rows_total") == len(records), "every tick")
+        assert member.stop(signal.SIGTERM) == 0
+    assert essence(output(broker, topic)) == offline(records, every="1s")
+    assert "WARNING" not in member.log

@@ -1,0 +1,121 @@
+"""The panels of a group, as a function of the merged readings. Their position counts the values merged."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.connectors.kafka import saved
+from shiftwatch.connectors.kafka.config import Config
+from shiftwatch.connectors.kafka.key import Key, Rows
+from shiftwatch.connectors.kafka.monitors import Monitors
+from shiftwatch.connectors.kafka.outbox import Origin, Outbox
+from shiftwatch.connectors.kafka.panels.chunks import Channel, decode, encode_floor
+from shiftwatch.connectors.kafka.panels.merge import Merge
+from shiftwatch.connectors.metrics import Metrics
+from shiftwatch.connectors.records.decode import BadRecord
+from shiftwatch.data.bars import Ticks
+
+PORTION = 30_000
+
+
+class Panels(Monitors):
+    progress: saved.PanelProgress
+
+    def __init__(
+        self,
+        config: Config,
+        metrics: Metrics,
+        outbox: Outbox,
+        progress: saved.PanelProgress,
+        keys: dict[bytes, Key],
+    ) -> None:
+        super().__init__(config, "panels", metrics, outbox, progress, keys)
+        self.merge = Merge(progress.replay_cursors)
+
+    @property
+    def cursors(self) -> list[saved.Cursor]:
+        return [source.cursor for source in self.merge.sources]
+
+    @property
+    def unsaved(self) -> int:
+        return super().unsaved or self.cursors != self.progress.replay_cursors
+
+    def receive(self, partition: int, offset: int, data: bytes) -> None:
+        """Take the next record of a partition of the inner topic."""
+        self.merge.sources[partition].add(offset, decode(self._config.series_layout, partition, data))
+
+    def mark_idle(self, partition: int, time: int) -> None:
+        """The partition has nothing more up to this time. That holds once it is read from the log."""
+        self.outbox.relay(encode_floor(self._config.series_layout, time + 1), partition)
+
+    def step(self, most: int = PORTION) -> bool:
+        """Watch the next values, if any can be merged."""
+        joins = self.progress.joins
+        count = bisect_right(joins, self.position)
+        stops = [self.position + most, *joins[count:], *[self.progress.offset] * self.replaying]
+        values, channels = self.merge.take(min(stops) - self.position, count)
+        start = 0
+        while start < len(values):
+            if (first := values[start])["stamp"] >= self._clock + self._tick:
+                self._pass_tick(_origin(first))
+            later = values["stamp"][start:] >= self._clock + self._tick
+            stop = start + int(later.argmax()) if later.any() else len(values)
+            self._queue(values[start:stop], channels)
+            self.apply()
+            self.position, start = self.position + stop - start, stop
+        return len(values) > 0
+
+    def begin_snapshots(self) -> None:
+        super().begin_snapshots()
+        assert self._round is not None
+        self._round["replay_cursors"] = self.cursors
+
+    def checkpoint(self) -> None:
+        self.progress.cursors = self.cursors
+        super().checkpoint()
+
+    def _queue(self, values: NDArray[np.void], channels: Sequence[Channel]) -> None:
+        codes: dict[str, dict[str, int]] = {}
+        for channel in channels:
+            names = codes.setdefault(channel.panel, {})
+            names.setdefault(channel.name, len(names))
+        numbers = {panel: number for number, panel in enumerate(codes)}
+        panel_of = np.array([numbers[channel.panel] for channel in channels])[values["channel"]]
+        code_of = np.array([codes[channel.panel][channel.name] for channel in channels])
+        order = np.argsort(panel_of, kind="stable")
+        # Panels are admitted in the order of their first values, however those were batched.
+        for places in sorted(
+            np.split(order, np.flatnonzero(np.diff(panel_of[order])) + 1), key=lambda own: own[0]
+        ):
+            first = channels[values["channel"][places[0]]]
+            if (key := self._find(first, values, places)) is None:
+                continue
+            if len(own := values.take(places[self.position + places >= key.offset])):
+                micros, shape = np.ascontiguousarray(own["time"]), key.shape
+                times = micros.view("M8[us]") if shape.dated or shape.unit else micros / 1e6
+                ticks = Ticks(
+                    times,
+                    code_of[own["channel"]],
+                    own["value"],
+                    list(codes[first.panel]),
+                    self._config.layout.target,
+                )
+                key.ready.append(Rows(own["offset"], own["stamp"], times, ticks, partitions=own["partition"]))
+                self._waiting[key] = None
+
+    def _find(self, first: Channel, values: NDArray[np.void], places: NDArray[np.intp]) -> Key | None:
+        if (key := self.keys.get(first.panel.encode())) is not None or self.replaying:
+            return key
+        try:
+            self._check_room()
+        except BadRecord as bad:
+            for value in values.take(places):
+                self.outbox.dead_letter(bad, _origin(value), first.panel.encode(), None)
+            return None
+        return self._admit(first.panel, first.shape, self.position + int(places[0]))
+
+
+def _origin(value: np.void) -> Origin:
+    return Origin(int(value["partition"]), int(value["offset"]), int(value["stamp"]))

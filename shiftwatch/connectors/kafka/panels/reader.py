@@ -1,0 +1,98 @@
+"""Reads the inner topic for the panels, and finds the partitions that are idle."""
+
+import time
+from concurrent.futures import Future
+from contextlib import ExitStack, closing
+
+from kafka import TopicPartition
+from kafka.admin import OffsetSpec
+
+from shiftwatch.connectors.kafka.background import in_background
+from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
+from shiftwatch.connectors.kafka.config import Config
+from shiftwatch.connectors.kafka.panels.chunks import NO_TIME
+from shiftwatch.connectors.kafka.panels.panels import Panels
+from shiftwatch.connectors.kafka.rights import NotYet
+from shiftwatch.connectors.kafka.takeover import Extent
+from shiftwatch.connectors.kafka.topics import describe
+
+# How much later a reading may reach its partition than later ones reach theirs, beyond --lateness.
+IDLE_SECONDS = 2.0
+# Values that wait for the slowest partition. Any more stay in Kafka.
+MOST_HELD = 800_000
+STEP_SECONDS = 1.0
+
+
+class Reader(ExitStack):
+    """`open` blocks for as long as the brokers are away. `feed` does not."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__()
+        self._config = config
+        self._inner: list[TopicPartition] = []
+        self._started = False
+        # The look at the input's ends that is under way; and the last, with the front from before it.
+        self._looking: Future[tuple[int, dict[int, int]]] | None = None
+        self._front, self._ends = NO_TIME, dict[int, int]()
+
+    def open(self) -> list[Extent]:
+        connection, topics = self._config.connection, self._config.topics
+        self._admin = self.enter_context(closing(new_admin(connection)))
+        self._inner = [TopicPartition(topics.readings, number) for number in range(self._count())]
+        self._consumer = self.enter_context(new_consumer(connection, max_partition_fetch_bytes=2 << 20))
+        self._consumer.assign(self._inner)
+        starts, ends = (
+            self._offsets(self._inner, OffsetSpec.EARLIEST),
+            self._offsets(self._inner, OffsetSpec.LATEST),
+        )
+        with new_consumer(connection, group_id=topics.group) as member:
+            committed = [member.committed(inner, timeout_ms=30_000) for inner in self._inner]
+        return [Extent(None, starts[n], ends[n], offset) for n, offset in enumerate(committed)]
+
+    def feed(self, panels: Panels) -> None:
+        consumer, sources = self._consumer, panels.merge.sources
+        for inner, source in zip(self._inner, sources, strict=True):
+            if not self._started:
+                consumer.seek(inner, source.offset)
+            (consumer.pause if source.size > MOST_HELD / len(sources) else consumer.resume)(inner)
+        self._started = True
+        for inner, records in consumer.poll(0).items():
+            for record in records:
+                panels.receive(inner.partition, record.offset, record.value)
+        for inner, source in zip(self._inner, sources, strict=True):
+            source.offset = max(source.offset, consumer.position(inner, 0) or 0)
+        deadline = time.monotonic() + STEP_SECONDS
+        while not panels.outbox.is_full and time.monotonic() < deadline and panels.step():
+            pass
+        self._mark_idle(panels)
+
+    def _mark_idle(self, panels: Panels) -> None:
+        """A partition is idle up to a time if it had nothing more, well after another had got there."""
+        if self._looking is not None and self._looking.done():
+            (self._front, self._ends), self._looking = self._looking.result(), None
+        if self._looking is None:
+            self._looking = in_background(self._look, panels.merge.front)
+        for number, source in enumerate(panels.merge.sources):
+            if number in self._ends and source.through >= self._ends[number]:
+                del self._ends[number]
+                if source.pace <= self._front != NO_TIME:
+                    panels.mark_idle(number, self._front)
+
+    def _look(self, front: int) -> tuple[int, dict[int, int]]:
+        time.sleep(IDLE_SECONDS)
+        if self._count() > len(self._inner):
+            raise NotYet("the input has more partitions now")
+        inputs = [TopicPartition(self._config.topics.source, inner.partition) for inner in self._inner]
+        return front, self._offsets(inputs, OffsetSpec.LATEST)
+
+    def _offsets(self, partitions: list[TopicPartition], which: OffsetSpec) -> dict[int, int]:
+        """The ends include transactions that are still open."""
+        found = self._admin.list_partition_offsets(dict.fromkeys(partitions, which))
+        return {partition.partition: about.offset for partition, about in found.items()}
+
+    def _count(self) -> int:
+        topics = self._config.topics
+        described = [describe(self._admin, name) for name in (topics.source, topics.readings)]
+        if None in described:
+            raise NotYet(f"the topic {topics.source} or {topics.readings} does not exist")
+        return min(len(about["partitions"]) for about in described if about)

@@ -1,0 +1,203 @@
+"""One partition of the input under `--pivot`. Its state is in every transaction, so it replays nothing."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from shiftwatch.connectors.kafka import saved
+from shiftwatch.connectors.kafka.config import DAY, RECORD_KEY, Config
+from shiftwatch.connectors.kafka.monitors import has_expired, tick_of
+from shiftwatch.connectors.kafka.outbox import Origin, Outbox, Record
+from shiftwatch.connectors.kafka.panels.chunks import Form, encode_readings
+from shiftwatch.connectors.kafka.panels.panels import Panels
+from shiftwatch.connectors.kafka.partition import KEYS_DESCRIBED, describe, first_shape, of_row
+from shiftwatch.connectors.metrics import Metrics
+from shiftwatch.connectors.records.decode import BadRecord, Row, parse
+from shiftwatch.connectors.records.keys import key_in, key_name
+from shiftwatch.connectors.records.schemas import RegistryAway
+from shiftwatch.connectors.records.shape import Shape
+from shiftwatch.data.times import EARLIEST, LATEST
+
+# Readings wait for company, since a transaction costs as much as thousands of them.
+GATHER_SECONDS, GATHER_BYTES = 0.25, 160_000
+# A time far ahead would hold back all that follows it in its partition.
+MOST_AHEAD = 1000 * DAY
+
+
+class Relay:
+    """Partition 0 also carries the `panels`, whose work goes into its transactions."""
+
+    def __init__(
+        self,
+        config: Config,
+        number: int,
+        metrics: Metrics,
+        progress: saved.Progress,
+        series: dict[tuple[bytes, bytes], saved.Series],
+    ) -> None:
+        self.outbox, self.position = Outbox(config.topics, number, metrics), progress.offset
+        self.panels: Panels | None = None
+        self._config, self._progress, self._series, self._tick = config, progress, series, tick_of(config)
+        self._sent: int | None = None
+        self._sent_at = 0.0
+        # The readings that wait: four numbers for each (form, time, offset, stamp), and their values.
+        self._forms: list[Form] = []
+        self._places: dict[saved.Series, int] = {}
+        self._columns: list[float] = []
+        self._numbers = bytearray()
+
+    @property
+    def progress(self) -> saved.Progress:
+        return self.panels.progress if self.panels else self._progress
+
+    @property
+    def replaying(self) -> bool:
+        return self.panels is not None and self.panels.replaying
+
+    @property
+    def saving(self) -> bool:
+        return self.panels is not None and self.panels.saving
+
+    @property
+    def unsaved(self) -> int:
+        return self.position - self._progress.offset + (self.panels.unsaved if self.panels else 0)
+
+    @property
+    def offsets(self) -> dict[tuple[str, int], int]:
+        topics = self._config.topics
+        cursors = enumerate(self.panels.cursors if self.panels else ())
+        merged = {(topics.readings, number): cursor.offset for number, cursor in cursors}
+        return {(topics.source, self.outbox.number): self.position, **merged}
+
+    def take(self, records: Sequence[Record]) -> None:
+        """Queue the records' readings. RegistryAway leaves the position at the record that waits."""
+        config, progress, known = self._config, self._progress, self._series
+        layout, framed, topic = config.layout, config.frames.rows, config.topics.source.encode()
+        panel_fields, series_fields = (
+            layout.key_fields,
+            () if layout.pivot == RECORD_KEY else layout.pivot_fields,
+        )
+        for offset, stamp, record_key, value in records:
+            if stamp >= progress.replay_clock + self._tick:
+                self._pass_tick(stamp)
+            fault, index = None, -1
+            try:
+                rows = parse(value) if value and value[0] else framed(value)
+                for row in rows:
+                    index += 1
+                    try:
+                        panel = key_in(row, panel_fields) if panel_fields else topic
+                        raw = key_in(row, series_fields) if series_fields else record_key or b""
+                        series = known.get((panel, raw)) or self._find(panel, raw, row)
+                        self._add(series, offset, stamp, row)
+                    except BadRecord as bad:
+                        fault = fault or of_row(bad, index, len(rows))
+            except BadRecord as bad:
+                fault = bad
+            except RegistryAway:
+                self.position = offset
+                raise
+            if fault:
+                self.outbox.dead_letter(fault, Origin(self.outbox.number, offset), record_key, value)
+        if records:
+            self.position = records[-1][0] + 1
+        if len(self._numbers) >= GATHER_BYTES:
+            self._send(self.position)
+
+    def advance(self, position: int) -> None:
+        self.position = max(self.position, position)
+
+    def apply(self) -> None:
+        if time.monotonic() - self._sent_at >= GATHER_SECONDS:
+            self._send(self.position)
+
+    def release(self) -> None:
+        if self.panels:
+            self.panels.release()
+
+    def snapshot_due(self) -> bool:
+        return self.panels is not None and self.panels.snapshot_due()
+
+    def begin_snapshots(self) -> None:
+        if self.panels:
+            self.panels.begin_snapshots()
+
+    def checkpoint(self) -> None:
+        self._send(self.position)
+        progress = self._progress
+        progress.offset = progress.replay_offset = self.position
+        progress.snapshot_time = time.time()
+        self.outbox.state([saved.progress_entry(progress)])
+        if self.panels:
+            self.panels.checkpoint()
+
+    def _add(self, series: saved.Series, offset: int, stamp: int, row: Row) -> None:
+        shape, numbers = series.shape.read(row)
+        if shape.time is not None:
+            when = shape.time_in(row)
+        elif (when := stamp) < 0:
+            raise BadRecord("bad-time", "the record has neither a field of times nor a timestamp")
+        moment, progress = when * series.milliseconds, self._progress
+        if not EARLIEST / 1000 < moment < LATEST / 1000:
+            raise BadRecord("bad-time", "the time is outside the years 1 to 9999")
+        if progress.latest is None or moment > progress.latest:
+            if stamp >= 0 and moment > stamp + MOST_AHEAD and moment > (progress.latest or 0) + MOST_AHEAD:
+                raise BadRecord(
+                    "bad-time", "the time is over a day after the record's timestamp and all before it"
+                )
+            progress.latest = moment
+        if shape is not series.shape or (place := self._places.get(series)) is None:
+            place = self._new_form(series, shape)
+        self._columns += place, when, offset, stamp
+        self._numbers += numbers
+
+    def _new_form(self, series: saved.Series, shape: Shape) -> int:
+        if (shape, self._progress.replay_clock) != (series.shape, series.seen):
+            series.shape, series.seen = shape, self._progress.replay_clock
+            self.outbox.state([saved.series_entry(series)])
+        self._places[series] = len(self._forms)
+        self._forms.append(Form(series.panel, series.name, shape))
+        return len(self._forms) - 1
+
+    def _find(self, raw_panel: bytes, raw: bytes, row: Row) -> saved.Series:
+        """A series that is new, or whose name is not its bytes."""
+        config = self._config
+        if not raw:
+            raise BadRecord("bad-key", f"the series has no name; see --pivot {config.layout.pivot}")
+        panel = key_name(raw_panel)
+        name = config.frames.key_name(raw) if config.layout.pivot == RECORD_KEY else key_name(raw)
+        if (series := self._series.get((panel.encode(), name.encode()))) is None:
+            if len(self._series) >= config.max_keys:
+                raise BadRecord(
+                    "too-many-keys", f"the partition has {config.max_keys:,} series; see --max-keys"
+                )
+            shape = first_shape(row, config.series_layout)
+            series = saved.Series(panel, name, shape, self._progress.replay_clock)
+            self._series[panel.encode(), name.encode()] = series
+            self.outbox.state([saved.series_entry(series)])
+            if len(self._series) <= KEYS_DESCRIBED:
+                describe(config.topics.source, shape.describe())
+        return series
+
+    def _pass_tick(self, stamp: int) -> None:
+        self._places.clear()
+        for names, series in list(self._series.items()):
+            if has_expired(series.seen, self._progress.replay_clock, self._tick):
+                del self._series[names]
+                self.outbox.state([saved.series_tombstone(series)])
+        self._progress.replay_clock = stamp
+
+    def _send(self, through: int) -> None:
+        if through == self._sent:
+            return
+        forms, times, offsets, stamps = np.array(self._columns, float).reshape(-1, 4).T
+        places = forms.astype(np.int32)
+        micros = np.array([1000 * saved.milliseconds_in(form.shape) for form in self._forms])[places]
+        columns = {"form": places, "time": np.round(times * micros).astype(np.int64)}
+        columns |= {"offset": offsets.astype(np.int64), "stamp": stamps.astype(np.int64)}
+        layout = self._config.series_layout
+        for data in encode_readings(layout, self._forms, columns, np.frombuffer(self._numbers), through):
+            self.outbox.relay(data, self.outbox.number)
+        self._forms, self._places, self._columns, self._numbers = [], {}, [], bytearray()
+        self._sent, self._sent_at = through, time.monotonic()

@@ -1,0 +1,178 @@
+"""Panels over several partitions, with lists in place of Kafka."""
+
+import numpy as np
+import pytest
+
+from shiftwatch.connectors.kafka import monitors
+from shiftwatch.connectors.kafka.panels import chunks
+from shiftwatch.connectors.records.shape import Layout
+from tests.connectors.kafka.memory import Owner, log_of
+from tests.connectors.kafka.ticks import START, essence, offline, partition_of, ticks
+
+TICKS = ticks(0, 8, 500)
+BARS = {"every": "1s"}
+
+
+class Group:
+    def __init__(self, records, count=4, layout=None, **options):
+        self.options = {"layout": layout or Layout(pivot="tag"), "monitor": BARS, **options}
+        self.inner = [[] for _ in range(count)]
+        shares = [[tick for tick in records if partition_of(tick, count) == n] for n in range(count)]
+        logs = [log_of((tick["ts"] // 1000, tick["tag"], tick) for tick in share) for share in shares]
+        self.owners = [Owner(log, None, n, self.inner, **self.options) for n, log in enumerate(logs)]
+        self.first = self.owners[0]
+
+    @property
+    def panels(self):
+        return self.first.partition.panels
+
+    def fetch(self, number, count=None):
+        start = self.panels.merge.sources[number].offset
+        for offset, data in list(enumerate(self.inner[number]))[start:][:count]:
+            self.panels.receive(number, offset, data)
+
+    def merge(self):
+        for number in range(len(self.inner)):
+            self.fetch(number)
+        while self.panels.step():
+            pass
+
+    def finish(self):
+        """Relay all, and mark every partition as idle."""
+        self.merge()
+        for owner in self.owners:
+            owner.read().commit()
+        self.merge()
+        for number in range(len(self.inner)):
+            self.panels.mark_idle(number, self.panels.merge.front)
+        self.first.commit()
+        self.merge()
+        return self.first.commit().results()
+
+
+def test_a_backlog_gives_the_events_of_one_monitor():
+    group = Group(TICKS)
+    assert all(owner.log for owner in group.owners)
+    events, _, letters = group.finish()
+    assert (essence(events), letters) == (offline(TICKS, **BARS), [])
+    assert (events[1]["key"], events[1]["change_time"]) == ("t", START + 1000 * events[1]["change"])
+
+
+def unruly():
+    """Three sites. One pauses and expires, fields come and go, and some times are late."""
+    rng, records = np.random.default_rng(1), []
+    for tick in ticks(1, 12, 600, every=60):
+        site, second = "abc"[int(tick["tag"][1:]) % 3], (tick["ts"] - START) // 1000
+        if not (site == "b" and 200 < second < 300) and not (site == "c" and second < 5):
+            more = {"heat": rng.normal()} if tick["tag"] == "s3" and second > 20 else {}
+            records.append(
+                tick | more | {"site": site, "ts": tick["ts"] - int(rng.choice([0, 3000], p=[0.99, 0.01]))}
+            )
+    return records
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_crashes_batches_and_the_pace_of_partitions_change_nothing(monkeypatch, seed):
+    monkeypatch.setattr(monitors, "SNAPSHOT_BYTES_PER_COMMIT", 1)
+    monkeypatch.setattr(chunks, "MAX_MESSAGE_BYTES", 6000)
+    options = {
+        "layout": Layout(key="site", pivot="tag"),
+        "expire_after": 40,
+        "forecast": 1,
+        "forecast_every": 130,
+    }
+    records = unruly()
+    events, forecasts, _ = unbroken = Group(records, **options).finish()
+    assert {forecast["key"] for forecast in forecasts} == {"a", "b", "c"}
+    assert len(events) > 4
+
+    rng, group, crashes = np.random.default_rng(seed), Group(records, **options), 0
+    while any(owner.partition.position < len(owner.log) for owner in group.owners):
+        owner = group.owners[rng.integers(4)].read(int(rng.integers(1, 500)))
+        group.fetch(rng.integers(4), rng.integers(9))
+        for _ in range(rng.integers(3)):
+            group.panels.step(int(rng.integers(1, 900)))
+        if not owner.partition.replaying:
+            if rng.random() < 0.4 and not owner.partition.saving:
+                owner.partition.begin_snapshots()
+            if rng.random() < 0.7:
+                owner.commit()
+        if rng.random() < 0.25:
+            owner.restart()
+            crashes += owner is group.first
+    assert crashes > 1
+    assert group.finish() == unbroken
+
+
+def test_the_panel_waits_for_a_partition_until_it_is_marked_idle():
+    records = [tick for tick in TICKS if partition_of(tick, 4) != 2]
+    group = Group(records)
+    for owner in group.owners:
+        owner.read().commit()
+    group.merge()
+    assert group.panels.position == 0
+    assert essence(group.finish()[0]) == offline(records, **BARS)
+
+
+def test_a_partition_that_is_added_joins_at_the_same_place_in_a_replay():
+    whole = Group(TICKS)
+    late = whole.owners.pop()
+    late.log[:] = log_of(
+        (t["ts"] // 1000, None, t) for t in TICKS if partition_of(t, 4) == 3 and t["ts"] > START + 40_000
+    )
+    whole.inner.pop()
+    whole.first.restart()
+    for owner in whole.owners:
+        owner.read(150).commit()
+    whole.merge()
+    whole.inner.append([])
+    whole.owners.append(late)
+    whole.first.commit().restart()
+    assert whole.panels.progress.joins[3] > 0
+    whole.finish()
+    monitor = whole.panels.keys[b"t"].feed.monitor
+    assert len(monitor.channels) == 8
+    whole.first.restart()
+    whole.merge()
+    assert whole.panels.keys[b"t"].feed.monitor.to_bytes() == monitor.to_bytes()
+
+
+def test_a_time_far_ahead_is_a_dead_letter_and_holds_nothing_back():
+    group = Group(TICKS)
+    owner = group.owners[1]
+    for offset, time in ((50, b"9"), (60, b"99999999")):
+        _, stamp, key, value = owner.log[offset]
+        owner.log[offset] = offset, stamp, key, value.replace(b'"ts": 1', b'"ts": ' + time)
+    events = group.finish()[0]
+    assert [letter["reason"] for letter in owner.published["dead-letters"]] == ["bad-time"] * 2
+    assert [event["channels"] for event in events] == [event["channels"] for event in offline(TICKS, **BARS)]
+
+
+def test_series_may_be_named_by_the_record_s_key_and_prices_go_by_their_last():
+    prices = [{"ts": tick["ts"], "tag": tick["tag"], "price": tick["flow"]} for tick in TICKS]
+    events = Group(prices, layout=Layout(pivot=":key")).finish()[0]
+    assert essence(events) == offline(TICKS, aggregate="last", **BARS)
+
+
+def test_one_series_may_be_the_target_of_the_others():
+    group = Group(TICKS, layout=Layout(pivot="tag", target="s0"))
+    group.finish()
+    monitor = group.panels.keys[b"t"].feed.monitor
+    assert (monitor.model, monitor.channels) == ("regression", tuple(f"s{n}" for n in range(1, 8)))
+
+
+def test_series_and_panels_past_the_limit_are_dead_letters():
+    group = Group(TICKS[:300], 1, max_keys=3)
+    assert {letter["reason"] for letter in group.finish()[2]} == {"too-many-keys"}
+    assert len([name for name in group.first.state if name.startswith(b"series/")]) == 3
+    group = Group(TICKS[:300], layout=Layout(key="tag", pivot="tag"), max_keys=5)
+    assert {letter["reason"] for letter in group.finish()[2]} == {"too-many-keys"}
+    assert len(group.panels.keys) == 5
+
+
+def test_without_pivot_again_nothing_of_the_panels_is_left_but_their_place(caplog):
+    group = Group(TICKS[:3000])
+    group.finish()
+    group.first.snapshot().restart(layout=Layout()).commit()
+    assert "--pivot" in caplog.text
+    assert set(group.first.state) == {b"progress", b"panel progress"}
