@@ -160,7 +160,8 @@ def panel(bench):
     joined, peaks, lost = run(10, "--model", "factor", "--pivot", "symbol", "--every", "1s")
     print(
         f"{SYMBOLS} symbols: a panel takes {joined[0]:,.0f} records/s against {plain[0]:,.0f} by key: "
-        f"{joined[0] / plain[0]:.2f} by the clock, {joined[1] / plain[1]:.2f} by CPU time; {lost:.0f} late or bad. "
+        f"{joined[0] / plain[0]:.2f} by the clock, {joined[1] / plain[1]:.2f} by CPU time.\n"
+        f"{lost:.0f} were late or bad. "
         f"Peak memory after each {count:,} ticks: {', '.join(f'{peak:.0f}' for peak in peaks)} MB"
     )
 
