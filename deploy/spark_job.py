@@ -17,6 +17,7 @@ from pyspark.sql.streaming import StreamingQuery
 from shiftwatch import InputError
 from shiftwatch.connectors.spark import watch
 
+PARTITIONS = "spark.sql.shuffle.partitions"
 TIME_FORMAT = {"timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSSSSSxxx", "timeZone": "UTC"}
 
 
@@ -28,11 +29,14 @@ def make_parser() -> argparse.ArgumentParser:
     add("--events-topic", required=True, help="where the events go")
     add("--checkpoint", required=True, help="a folder that the driver and all executors share")
     add("--schema", required=True, help="the JSON fields to read, in Spark's DDL; the numbers are channels")
+    add("--key", help="the fields that name a feed, as A,B (default: the record's key, or none with --pivot)")
+    add("--pivot", help="the field whose values name the channels of a panel; give `every` in --options")
     add("--time", help="the field that holds the time (default: the record's timestamp)")
     add("--target", help="the field that holds the response of a regression")
     add("--options", type=json_object, default={}, help="the monitor's options, as a JSON object")
     add("--kafka-config", type=json_file, default={}, help="a JSON file of client settings, for TLS and SASL")
     add("--max-records", type=int, default=1_000_000, help="records in a micro-batch (default: %(default)s)")
+    add("--partitions", type=int, help="tasks in a micro-batch; a checkpoint keeps it (default: cores)")
     add("--once", action="store_true", help="stop at the present end of the topic")
     return parser
 
@@ -78,11 +82,20 @@ def start(spark: SparkSession, given: argparse.Namespace) -> StreamingQuery:
         )
         .load()
     )
+    # Spark's 200 would open and commit 200 state stores in every micro-batch, however few the keys.
+    usual = spark.conf.get(PARTITIONS, None) or spark.sparkContext.defaultParallelism
+    spark.conf.set(PARTITIONS, str(given.partitions or usual))
+    time = given.time or "_time"
+    key = given.key or (None if given.pivot else "_key")
+    # Offsets order only the records of one partition.
+    order = "_offset" if key == "_key" and not given.pivot else time
+    unused = {"_key", "_offset", "_time"} - {key, order, time}
     events = watch(
-        readings(records, given.schema),
-        key="_key",
-        order_by="_offset",
-        time=given.time or "_time",
+        readings(records, given.schema).drop(*unused),
+        key=key,
+        pivot=given.pivot,
+        order_by=order,
+        time=time,
         target=given.target,
         **given.options,
     )

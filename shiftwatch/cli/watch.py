@@ -23,6 +23,7 @@ from shiftwatch.errors import InputError
 from shiftwatch.report.wording import counted, readable
 
 if TYPE_CHECKING:
+    from shiftwatch.cli.watching import Watch
     from shiftwatch.connectors.files.checkpoint import Checkpoint
 
 MAX_KEYS = 10_000
@@ -63,6 +64,7 @@ COUNT = click.IntRange(min=1)
     metavar="ADDRESS",
     help="Serve it on this address.  [default: 127.0.0.1]",
 )
+@click.option("--pages", is_flag=True, help="Also serve a page for each key, at /keys. It shows the data.")
 @report_option
 @output_option
 def command(source: Source, settings: dict[str, Any], output: Output, **given: Any) -> None:
@@ -95,15 +97,10 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
         watch = Watch(
             opener, saved, EventPrinter(output), given["max_keys"], state, horizon, given["forecast_every"]
         )
-        if given["metrics_port"] is not None:
-            from shiftwatch.connectors.metrics import Metrics
-
-            watch.metrics = Metrics()
-            saved.keyed.observe = watch.metrics.observe
-            for key, resumed in saved.keyed.feeds.items():
-                watch.metrics.observe(key, resumed.monitor, 0)
-            url = stack.enter_context(watch.metrics.serving(given["metrics_port"], given["metrics_host"]))
-            note(f"Metrics: {url}")
+        if given["metrics_port"] is not None or given["pages"]:
+            stack.enter_context(
+                _serving(watch, given["metrics_host"], given["metrics_port"] or 0, given["pages"])
+            )
         if report:
             watch.recording = saved.keyed.recording = Recording(Path(feed.name).name)
         watch.run()
@@ -112,6 +109,24 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
     # A signal is the only way to end --follow, so there it is no failure.
     if signals and not follow:
         raise click.exceptions.Exit(128 + signals[0])
+
+
+@contextmanager
+def _serving(watch: "Watch", host: str, port: int, with_pages: bool) -> Iterator[None]:
+    from shiftwatch.connectors.metrics import Metrics
+    from shiftwatch.report.live import Pages
+
+    keyed = watch.saved.keyed
+    watch.pages = keyed.pages = Pages(Path(watch.opener.source.name).name) if with_pages else None
+    metrics = watch.metrics = Metrics(pages=watch.pages)
+    keyed.observe = metrics.observe
+    for key, resumed in keyed.feeds.items():
+        metrics.observe(key, resumed.monitor, 0)
+    with metrics.serving(port, host) as url:
+        note(f"Metrics: {url}")
+        if with_pages:
+            note(f"Pages: {url.removesuffix('/metrics')}/keys")
+        yield
 
 
 @contextmanager

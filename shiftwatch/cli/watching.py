@@ -26,6 +26,7 @@ from shiftwatch.stream.keyed import Keyed, Outcome
 
 if TYPE_CHECKING:
     from shiftwatch.connectors.metrics import Metrics
+    from shiftwatch.report.live import Pages
     from shiftwatch.report.recording import Recording
 
 SAVE_SECONDS = 2.0
@@ -43,6 +44,7 @@ class Watch:
     horizon: int | None = None
     every: int | None = None
     metrics: "Metrics | None" = None
+    pages: "Pages | None" = None
     recording: "Recording | None" = None
 
     _summary: Summary = field(default_factory=Summary, init=False)
@@ -126,6 +128,8 @@ class Watch:
         self._zoned = table.zoned
         if self.recording and table.zoned:
             self.recording.zone = UTC
+        if self.pages:
+            self.pages.zoned = table.zoned
         batches = self._within_key_limit(table)
         if self.opener.growing:
             path = str(Path(source.path).resolve()) if source.is_file else ""
@@ -158,6 +162,7 @@ class Watch:
 
     def _within_key_limit(self, table: Table) -> Iterator[Rows]:
         keys = set(self.saved.keyed.feeds)
+        spellings, told = {_spelling(key): key for key in keys}, False
         for rows in self._counting(table):
             for key, index in rows.by_key.items():
                 if key not in keys and len(keys) >= self.max_keys:
@@ -167,6 +172,13 @@ class Watch:
                         f"{table.where(rows.lines[index[0]])} is past the limit of {self.max_keys:,} keys: "
                         "check --key, or raise --max-keys"
                     )
+                if (
+                    key not in keys
+                    and (twin := spellings.setdefault(_spelling(key), key)) != key
+                    and not told
+                ):
+                    note(f"The keys {twin!r:.60} and {key!r:.60} differ in spelling, so they are two feeds.")
+                    told = True
                 keys.add(key)
             yield rows
 
@@ -226,3 +238,7 @@ class Watch:
             self.saved.save(self.state)
             self._has_changed, self._saved_at = False, time.monotonic()
             self._save_took = self._saved_at - began
+
+
+def _spelling(key: str) -> str:
+    return fold(key).rstrip(".")

@@ -264,7 +264,7 @@ def test_a_report_is_given_the_whole_run(watch, monkeypatch):
     recording, path = given
     assert path == Path("out.html")
     assert [event.to_dict() for event in recording.events] == run.out
-    np.testing.assert_array_equal(recording.traces[None].low, signal())
+    np.testing.assert_array_equal(recording.traces[None].points().low, signal())
 
 
 @pytest.mark.parametrize(
@@ -304,3 +304,56 @@ def test_a_json_field_may_be_absent_from_a_later_part(watch):
 
 def test_values_that_have_no_return_are_explained(watch):
     assert "0 or below count as missing" in watch("x\n" + "-1.5\n-2.5\n" * 9, "--transform", "log-return").err
+
+
+def test_the_key_is_found_said_and_saved(watch):
+    run = watch(sites())
+    assert run.out == watch(sites(), "--key", "site").out
+    assert "Watching 2 columns for each site" in run.err
+    assert watch(sites(210), "--state", "s").out + watch(sites(), "--state", "s").out == run.out
+    assert "Watched 1,300 rows:" in watch(sites(), "--key", "none").err
+
+
+@pytest.mark.parametrize("options", [[], ["--every", "1h"]])
+def test_a_pivot_gives_the_events_of_the_wide_table(watch, options):
+    cells = [line.strip().split(",") for line in lines()]
+    rows = [
+        f"{time},{tag},{value}\n" for time, *values in cells for tag, value in zip("ab", values, strict=True)
+    ]
+    wide, header, flags = watch(table(), *options).out, "time,tag,value\n", ["--pivot", "tag", *options]
+    assert changes(wide) == [(None, 200), (None, 450)]
+    assert watch(header + "".join(rows), *flags).out == wide
+    assert watch(header + "".join(rows[::2] + rows[1::2]), *flags).out == wide
+    parts = [watch(header + "".join(rows[:stop]), *flags, "--state", "s").out for stop in (401, None)]
+    assert parts[0] + parts[1] == wide
+
+
+def test_bars_count_their_late_readings_and_need_times(watch):
+    content = table() + lines()[-3]
+    assert "in 700 bars" in (err := watch(content, "--every", "1h").err)
+    assert "1 late reading" in err
+    assert "late" not in watch(content, "--every", "1h", "--lateness", "3h").err
+    assert "--every needs the time" in watch(table(dated=False), "--every", "1h", code=2).err
+
+
+def test_ticks_at_their_own_moments_need_bars(watch):
+    content = "time,tag,value\n" + "".join(f"{n},{'ab'[n % 2]},{n % 7}.5\n" for n in range(50))
+    assert "give --every" in watch(content, "--pivot", "tag", code=2).err
+
+
+def test_the_rate_of_alarms_is_told(watch):
+    assert "Over 29 days, these settings gave 2.1 alarms a month." in watch(table()).err
+    by_minute = "time,a,b\n" + "".join(
+        f"{START + timedelta(minutes=n)},{row}" for n, row in enumerate(lines(False))
+    )
+    assert "Over 12 hours, these settings gave 4.1 alarms a day." in watch(by_minute).err
+
+
+def test_an_output_may_be_none_of_several_inputs(watch):
+    Path("more.csv").write_text(table(300))
+    assert watch(table(0, 300), "more.csv").out == watch(table()).out
+    assert "would overwrite the input" in watch(table(), "more.csv", "--state", "more.csv", code=2).err
+
+
+def test_keys_that_differ_only_in_spelling_are_pointed_out(watch):
+    assert "'north' and 'North.'" in watch(sites(30) + "North.,2025-01-01,1,1\n").err

@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 from shiftwatch import Monitor
 from shiftwatch.cli.main import main
+from tests.services.process import get
 
 VALUES = np.random.default_rng(3).normal(size=700).round(3) + np.repeat([0, 12, 0], [200, 250, 250])
 LINES = [f"{value:.3f}\n" for value in VALUES]
@@ -102,6 +103,16 @@ def test_an_event_is_printed_as_its_row_arrives_and_metrics_follow(start, expect
     assert watch.wait_for(lambda: watch.events) == expected[:1]
     assert "shiftwatch_alarms_total 1.0" in metrics()
     assert 'shiftwatch_bad_rows_total{reason="unreadable"} 1.0' in metrics()
+    assert watch.end() == 0
+
+
+def test_pages_show_a_key_while_it_is_watched(start, expected):
+    watch = start("-", "--pages", "--key", "site")
+    watch.send("site,x\n" + "".join(f"north,{line}" for line in LINES))
+    url = watch.wait_for(lambda: re.search(r"http://127.0.0.1:\d+/keys", watch.notes))[0]
+    watch.wait_for(lambda: len(watch.events) == len(expected))
+    assert "north" in get(url)[1]
+    assert [get(f"{url[:-1]}?name={name}")[0] for name in ("north", "south")] == [200, 404]
     assert watch.end() == 0
 
 

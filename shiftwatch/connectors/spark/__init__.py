@@ -1,5 +1,6 @@
 """The same monitors on Apache Spark, for a stored history or a stream."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,14 +14,20 @@ except ImportError as error:
         "shiftwatch on Spark needs pyspark: install shiftwatch with the extra [spark]"
     ) from error
 
+from shiftwatch.connectors.records.names import listed
+from shiftwatch.connectors.records.panels import apart
 from shiftwatch.connectors.spark.columns import Columns, Scale, nearest
-from shiftwatch.connectors.spark.tasks import STATE_SCHEMA, Plan, advance_key, replay_partition
+from shiftwatch.connectors.spark.key import Plan
+from shiftwatch.connectors.spark.tasks import STATE_SCHEMA, advance_key, replay_partition
 from shiftwatch.data.checks import choice
+from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.stream.models import model_class
 from shiftwatch.stream.monitor import Monitor
 
 __all__ = ["watch"]
+
+log = logging.getLogger("shiftwatch.spark")
 
 # Tasks return each event in its JSON form, so that no value passes through the types of pandas.
 _TASK_SCHEMA = "event string"
@@ -34,12 +41,13 @@ _EVENT_SCHEMA = """
 def watch(
     frame: DataFrame,
     *,
-    key: str,
+    key: str | Sequence[str] | None = None,
     order_by: str,
     channels: Sequence[str] | None = None,
     target: str | None = None,
     time: str | None = None,
     late: str = "apply",
+    pivot: str | Sequence[str] | None = None,
     **options: Any,
 ) -> DataFrame:
     """Run a monitor for each key of a batch or streaming DataFrame, and return a DataFrame of events.
@@ -49,11 +57,11 @@ def watch(
     frame
         A row for each reading. A field of a struct is named with dots, as in `"motor.rpm"`.
     key
-        The column that tells the feeds apart. Events give it as text.
+        The column or columns that tell the feeds apart. Events give them as text. `"none"` for one feed.
     order_by
         The number, date or timestamp that orders a key's rows. Rows where it is null are skipped.
     channels
-        The columns to watch. By default every other number or boolean. Null is a missing value.
+        The columns to watch. By default every other number, in quotes or not, but for ids and times.
     target
         The response of a regression model. Without `model`, it implies `"regression"`.
     time
@@ -61,6 +69,8 @@ def watch(
     late
         In a stream, a row is late if an earlier micro-batch held a row of its key that sorts after it.
         `"apply"` takes it when it comes, and `"drop"` leaves it out. Executors log the count of either.
+    pivot
+        The column or columns whose values name the channels of a panel. `target` then names one of those.
     **options
         Those of `Monitor`, such as `model` and `false_alarm_every`.
 
@@ -75,21 +85,45 @@ def watch(
         )
     columns = Columns(frame.schema)
     time = order_by if time is None else time
-    keys = columns.text("key", key)
+    key_fields, pivot_fields = columns.fields(key), columns.fields(pivot)
+    if key is None and not pivot_fields:
+        raise InputError('give key, the column that tells the feeds apart, or key="none" for one feed')
+    keys = columns.label("key", key_fields)
     places, order_scale = columns.ordinal("order_by", order_by)
     times, time_scale = columns.ordinal("time", time)
-    names = columns.channels(channels, others=(key, order_by, time, target), target=target)
-    values = columns.values(names, target)
+    column = None if pivot_fields else target
+    names = columns.channels(
+        channels, others=(*key_fields, *pivot_fields, order_by, time, column), target=column
+    )
+    selected = {"key": keys, "place": places, "time": times, "values": columns.values(names, column)}
+    if pivot_fields:
+        selected["series"] = sql.coalesce(columns.label("pivot", pivot_fields), sql.lit(""))
 
-    drop_late = choice("late", late, ("apply", "drop")) == "drop"
-    plan = Plan(_settings(options, target), names, target, (order_scale.name, time_scale.name), drop_late)
-    # Whatever the model has against these channels, it says here and not in every task.
-    plan.update(Monitor(**plan.settings), np.full((1, len(names) + (target is not None)), np.nan), None)
+    plan = Plan(
+        _settings(options, target),
+        names,
+        target,
+        (order_scale.name, time_scale.name),
+        choice("late", late, ("apply", "drop")) == "drop",
+        tuple(map(columns.kind, names)) if channels is None else None,
+        ",".join(pivot_fields) or None,
+    )
+    _check_model(plan)
+    among = "the readings among " * (channels is None)
+    log.info("key: %s; time: %s; channels: %s%s", listed(key_fields) or "none", time, among, listed(names))
 
-    rows = frame.select(keys.alias("key"), places.alias("place"), times.alias("time"), values.alias("values"))
+    rows = frame.select(*(own.alias(name) for name, own in selected.items()))
     # Ties need an order that is the same in every run. That of the values would look like a trend.
-    rows = rows.withColumn("tie", sql.xxhash64("time", "values"))
+    rows = rows.withColumn("tie", sql.xxhash64(*list(selected)[2:]))
     return _as_events(_stream(rows, plan) if frame.isStreaming else _replay(rows, plan), time_scale)
+
+
+def _check_model(plan: Plan) -> None:
+    """Whatever the model has against these channels, it says here and not in every task."""
+    if not plan.pivot:
+        names = (*plan.channels, *([plan.target] if plan.target else []))
+        row = Panel(np.ones((1, len(names))), names, np.zeros(1, "M8[us]"))
+        Monitor(**plan.settings).update_many(*apart(row, plan.target))
 
 
 def _settings(options: dict[str, Any], target: str | None) -> dict[str, Any]:

@@ -12,10 +12,18 @@ from typing import Any, NamedTuple
 from pyspark.sql import Column, types
 from pyspark.sql import functions as sql
 
-from shiftwatch.connectors.spark.tasks import NO_INTEGER
+from shiftwatch.connectors.records.keys import split_fields
+from shiftwatch.connectors.spark.key import NO_INTEGER
 from shiftwatch.errors import InputError
 
 NUMBERS = (types.NumericType, types.BooleanType)
+# A channel's kind, by its type. Text may hold numbers in quotes.
+KINDS = {
+    types.BooleanType: "boolean",
+    types.IntegralType: "whole",
+    types.NumericType: "real",
+    types.StringType: "text",
+}
 KEYS = (*NUMBERS, types.StringType, types.BinaryType, types.DateType, types.TimestampNTZType)
 LOCAL_EPOCH = "timestamp_ntz'1970-01-01 00:00:00'"
 
@@ -72,7 +80,27 @@ class Columns:
             quoted = ".".join("`" + part.replace("`", "``") + "`" for part in path)
             self.leaves.setdefault(".".join(path), []).append((quoted, kind))
 
-    def text(self, argument: str, name: str) -> Column:
+    def fields(self, given: Any) -> tuple[Any, ...]:
+        """The columns of a key or a pivot: a name, a list of names, or names with commas between them."""
+        if isinstance(given, str):
+            return (given,) if given in self.leaves else split_fields(given)
+        return tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
+
+    def label(self, argument: str, names: tuple[str, ...]) -> Column:
+        """The columns as one text, as `join_key` writes it. Null if all are null."""
+        parts = [self._text(argument, name) for name in names]
+        if len(parts) < 2:
+            return parts[0] if parts else sql.lit(None).cast("string")
+        quoted = (
+            sql.when(
+                part.rlike('[,"]'),
+                sql.concat(sql.lit('"'), sql.regexp_replace(part, '"', '""'), sql.lit('"')),
+            ).otherwise(sql.coalesce(part, sql.lit("")))
+            for part in parts
+        )
+        return sql.when(sql.coalesce(*parts).isNotNull(), sql.concat_ws(",", *quoted))
+
+    def _text(self, argument: str, name: str) -> Column:
         path, _ = self._find(argument, name, KEYS, "text, bytes, a number, a boolean or a date")
         text = sql.col(path).cast("string")
         return sql.when(sql.is_valid_utf8(text), text).otherwise(sql.concat(sql.lit("0x"), sql.hex(text)))
@@ -80,9 +108,21 @@ class Columns:
     def values(self, channels: tuple[str, ...], target: str | None) -> Column:
         """An array of the channels, then the target. As SQL it is one call to the JVM, not thousands."""
         named = [("channels", name) for name in channels] + [("target", target)] * (target is not None)
-        paths = (self._find(argument, name, NUMBERS, "a number or a boolean")[0] for argument, name in named)
-        cells = ", ".join(f"coalesce(double({path}), double('NaN'))" for path in paths)
-        return sql.expr(f"array({cells})")
+        cells = []
+        for argument, name in named:
+            path, kind = self._find(argument, name, tuple(KINDS), "a number, a boolean or text")
+            if isinstance(kind, types.StringType):
+                cell = f"try_cast({path} as double), if({path} rlike '[0-9]', double('inf'), null)"
+            else:
+                cell = f"double({path})"
+            cells.append(f"coalesce({cell}, double('NaN'))")
+        return sql.expr(f"array({', '.join(cells)})")
+
+    def kind(self, name: str) -> str:
+        own = self.leaves[name][0][1]
+        if isinstance(own, types.DecimalType) and own.scale == 0:
+            return "whole"
+        return next(kind for family, kind in KINDS.items() if isinstance(own, family))
 
     def ordinal(self, argument: str, name: str) -> tuple[Column, Scale]:
         path, kind = self._find(argument, name, tuple(SCALES), "a number, a date or a timestamp")
@@ -92,14 +132,12 @@ class Columns:
         return scale.flatten(sql.col(path)), scale
 
     def channels(self, given: Any, *, others: Collection[str | None], target: str | None) -> tuple[str, ...]:
-        """The names given, or else those of the numbers that are not among `others`."""
+        """The names given, or else those of the numbers and texts that are not among `others`."""
         if given is None:
-            numbers = (name for name, found in self.leaves.items() if isinstance(found[0][1], NUMBERS))
+            numbers = (name for name, found in self.leaves.items() if isinstance(found[0][1], tuple(KINDS)))
             given = [name for name in numbers if name not in others]
             if not given:
-                raise InputError(
-                    "the frame has no other number or boolean to watch: cast the channels to double"
-                )
+                raise InputError("the frame has no other column to watch: cast the channels to double")
         names = (given,) if isinstance(given, str) or not isinstance(given, Collection) else tuple(given)
         if not names:
             raise InputError("channels must name at least one column")

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 from shiftwatch import Monitor, StateError
-from shiftwatch.connectors.spark.tasks import NO_INTEGER, Plan, advance_key, load, replay_partition
+from shiftwatch.connectors.spark.key import NO_INTEGER, Key, Plan
+from shiftwatch.connectors.spark.tasks import advance_key, replay_partition
 from shiftwatch.stream.state.container import pack, unpack
 from tests.connectors.spark.readings import ROWS, alone, feed, parsed
 
@@ -75,8 +76,21 @@ def saved_after(count):
 
 
 def test_the_saved_form_is_pinned():
-    version, header, arrays = unpack(saved_after(10), "key of a Spark query", 1)
-    assert (version, header) == (1, {"newest": 9, "scales": ["integer", "integer"], "target": None})
+    version, header, arrays = unpack(saved_after(10), "key of a Spark query", 2)
+    assert (version, header) == (
+        2,
+        {
+            "newest": 9,
+            "scales": ["integer", "integer"],
+            "target": None,
+            "pivot": None,
+            "channels": ["flow", "motor.rpm"],
+            "waiting": [],
+            "passed": [],
+            "sole": None,
+            "open": [None, False, []],
+        },
+    )
     assert list(arrays) == ["monitor"]
     assert Monitor.from_bytes(arrays["monitor"].tobytes()).rows == 10
 
@@ -88,6 +102,13 @@ def test_state_of_version_1_opens_and_goes_on(caplog):
     assert [event["kind"] for event in events] == ["alarm", "refined"]
     assert abs(events[1]["change"] - 300) <= 2
     assert events[1]["change_time"] == events[1]["change"]
+
+
+def test_a_key_of_version_1_keeps_its_channels_and_takes_no_text():
+    plan = replace(PLAN, channels=(*PLAN.channels, "code"), kinds=("real", "real", "text"))
+    key = Key.from_bytes(plan, "a", Path(__file__).with_name("key-v1.state").read_bytes())
+    key.update(np.ones((3, 3)), np.arange(280, 283))
+    assert (key.monitor.channels, key.monitor.rows) == (PLAN.channels, 283)
 
 
 def test_channels_may_come_in_another_order_after_a_restart():
@@ -108,11 +129,23 @@ def test_channels_may_come_in_another_order_after_a_restart():
 )
 def test_state_of_another_plan_is_refused(change, message):
     with pytest.raises(StateError, match=f"key 'a' was saved with {message}"):
-        load(replace(PLAN, **change), "a", saved_after(10))
+        Key.from_bytes(replace(PLAN, **change), "a", saved_after(10))
 
 
 def test_damaged_or_newer_state_is_refused():
     with pytest.raises(StateError, match="key 'a': the saved state is damaged"):
-        load(PLAN, "a", saved_after(10)[:-1])
+        Key.from_bytes(PLAN, "a", saved_after(10)[:-1])
     with pytest.raises(StateError, match="upgrade shiftwatch"):
-        load(PLAN, "a", pack("key of a Spark query", 2, {}, {}))
+        Key.from_bytes(PLAN, "a", pack("key of a Spark query", 3, {}, {}))
+
+
+@pytest.mark.parametrize("settings", [{}, {"every": "1s"}])
+def test_a_panel_goes_on_from_the_middle_of_a_row(settings):
+    plan = replace(
+        PLAN, channels=("value",), kinds=("real",), pivot="tag", settings=Monitor(**settings).settings
+    )
+    times, values = np.repeat(np.arange(ROWS), 2), list(TABLE.to_numpy().reshape(-1, 1))
+    long = pd.DataFrame({"place": times, "time": times, "values": values, "tie": [0, 1] * ROWS})
+    long["series"] = list(TABLE) * ROWS
+    events = stream(plan, State(), long[:7], long[7:611], long[611:])
+    assert events == alone({"a": TABLE[:-1]}, range(ROWS), flush=False, **settings)

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from shiftwatch import Event, InputError
+from tests.connectors.samples import SAMPLES, comparable
 from tests.connectors.spark.readings import ROWS, TIMES, alone, collected, feed
 from tests.feeds import model_feed
 
@@ -140,11 +141,13 @@ SCHEMA = "k string, ts timestamp, x double, y int, note string, tags array<int>,
     ("arguments", "message"),
     [
         ({"key": "K"}, "key: the frame has no column 'K'. Did you mean 'k'"),
+        ({"key": None}, "give key"),
         ({"key": "tags"}, "key: column 'tags' is of type array<int>"),
-        ({"key": ["k", "y"]}, "key takes the name of a column"),
+        ({"key": ["k", 3]}, "key takes the name of a column"),
+        ({"pivot": "k,z"}, "pivot: the frame has no column 'z'"),
         ({"order_by": "note"}, "order_by: column 'note' is of type string, and must be a number, a date"),
         ({"time": "nothing like it"}, "time: the frame has no column .* Choose from k, ts"),
-        ({"channels": ["x", "note"]}, "channels: column 'note' is of type string"),
+        ({"channels": ["x", "ts"]}, "channels: column 'ts' is of type timestamp"),
         ({"channels": ["x", "x"]}, "two channels have the same name"),
         ({"channels": []}, "at least one column"),
         ({"channels": 3}, "channels takes the name of a column, not 3"),
@@ -168,5 +171,15 @@ def test_the_driver_refuses_bad_columns_and_options(spark, watch, arguments, mes
 def test_the_driver_refuses_what_it_cannot_watch(spark, watch):
     with pytest.raises(InputError, match="must be a Spark DataFrame, not a pandas"):
         watch(feed(0), key="k", order_by="ts")
-    with pytest.raises(InputError, match="no other number or boolean to watch"):
-        watch(spark.createDataFrame([], "k int, n long, x string"), key="k", order_by="n")
+    with pytest.raises(InputError, match="no other column to watch"):
+        watch(spark.createDataFrame([], "k int, n long, x date"), key="k", order_by="n")
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_the_same_records_give_the_same_events_as_elsewhere(spark, watch, tmp_path, name):
+    sample = SAMPLES[name]()
+    (path := tmp_path / "records.jsonl").write_text(sample.lines())
+    spark.conf.set("spark.sql.caseSensitive", name == "trades")
+    frame = spark.read.schema(sample.schema).json(str(path))
+    events = watch(frame, order_by=sample.time, **sample.layout, **sample.options)
+    assert comparable(events.toArrow().to_pylist()) == sample.expected()

@@ -1,0 +1,195 @@
+"""One key on an executor: which of its columns are channels, its monitor, and their saved form."""
+
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftwatch.connectors.records.decode import is_within, wrapping
+from shiftwatch.connectors.records.keys import pivot_settings
+from shiftwatch.connectors.records.panels import Moments, apart, as_readings
+from shiftwatch.connectors.records.roles import is_terse, why_not_channel
+from shiftwatch.data.panel import Panel
+from shiftwatch.data.times import EPOCH_UTC, MICROSECOND
+from shiftwatch.errors import StateError
+from shiftwatch.kernels.jit import Floats
+from shiftwatch.stream.events import Event
+from shiftwatch.stream.monitor import Monitor
+from shiftwatch.stream.state.container import pack, unpack
+
+KIND, VERSION = "key of a Spark query", 2
+NO_INTEGER = -(2**63)
+# The microseconds in a unit of each scale of dates.
+DATES = {"timestamp": 1, "timestamp_ntz": 1, "date": 86_400_000_000}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the driver has decided. `scales` names the kinds of the order and of the time.
+
+    Unless the user named the `channels`, they are candidates, and `kinds` says of each whether it is
+    "whole", "real", "boolean" or "text". Text comes as its number, or as infinity if it is an id like `a17`.
+    """
+
+    settings: dict[str, Any]
+    channels: tuple[str, ...]
+    target: str | None
+    scales: tuple[str, str]
+    drop_late: bool
+    kinds: tuple[str, ...] | None = None
+    pivot: str | None = None
+
+
+@dataclass
+class Key:
+    """`waiting` are the candidates that have had no value yet, and `passed` those that are no channels."""
+
+    plan: Plan
+    waiting: list[str]
+    passed: list[str] = field(default_factory=list)
+    monitor: Monitor | None = None
+    newest: Any = None
+    sole: str | None = None
+    moments: Moments = field(default_factory=Moments)
+
+    @classmethod
+    def new(cls, plan: Plan) -> "Key":
+        return cls(plan, list(plan.channels) if plan.kinds else [])
+
+    def update(self, values: Floats, times: NDArray[Any], series: NDArray[Any] | None = None) -> list[Event]:
+        """The last column of `values` is the target, if that is a column."""
+        plan = self.plan
+        self._judge(values)
+        names = (*plan.channels, *([plan.target] if plan.target and not plan.pivot else []))
+        kinds = dict(zip(plan.channels, plan.kinds or (), strict=False))
+        unused = {*self.passed, *(name for name in self.waiting if kinds[name] == "text")}
+        # With no channel yet, one that is missing lets the rows count.
+        places = [at for at, name in enumerate(plan.channels) if name not in unused]
+        values = values.take([*(places or [0]), *range(len(plan.channels), len(names))], axis=1)
+        names = (*(names[at] for at in places or [0]), *names[len(plan.channels) :])
+        if not places:
+            values[:, 0] = np.nan
+        if series is None:
+            return self._shown(
+                self._monitor().update_many(*apart(Panel(values, names, self._moments(times)), plan.target))
+            )
+        return self._update_panel(values, names, times, series)
+
+    def flush(self) -> list[Event]:
+        events = self._take_rows(self.moments.close()) if self.moments.cells else []
+        return events + (self._shown(self.monitor.flush()) if self.monitor else [])
+
+    def to_bytes(self) -> bytes:
+        plan = self.plan
+        header = {"newest": self.newest, "scales": plan.scales, "target": plan.target, "pivot": plan.pivot}
+        header |= {
+            "waiting": self.waiting,
+            "passed": self.passed,
+            "sole": self.sole,
+            "open": self.moments.saved(),
+        }
+        header["channels"] = [name for name in plan.channels if name not in (*self.waiting, *self.passed)]
+        arrays = {"monitor": np.frombuffer(self.monitor.to_bytes(), np.uint8)} if self.monitor else {}
+        return pack(KIND, VERSION, header, arrays)
+
+    @classmethod
+    def from_bytes(cls, plan: Plan, name: str | None, saved: bytes) -> "Key":
+        """Raises StateError unless it was saved under the same plan. Columns may have been added."""
+        try:
+            version, header, arrays = unpack(saved, KIND, VERSION)
+            monitor = Monitor.from_bytes(arrays["monitor"].tobytes()) if arrays else None
+        except StateError as error:
+            raise StateError(f"key {name!r}: {error}") from None
+        channels = header["channels"] if version > 1 else list(map(str, monitor.channels if monitor else ()))
+        settings = Monitor(**pivot_settings(plan.settings, header.get("sole"))).settings
+        for what, old, new in [
+            *(
+                (option, value, settings[option])
+                for option, value in (monitor.settings if monitor else {}).items()
+            ),
+            (
+                "channels",
+                sorted(channels),
+                sorted(channels if set(channels) <= set(plan.channels) else plan.channels),
+            ),
+            ("target", header["target"], plan.target),
+            ("pivot", header.get("pivot"), plan.pivot),
+            ("the types of order_by and time", tuple(header["scales"]), plan.scales),
+        ]:
+            if old != new:
+                raise StateError(
+                    f"key {name!r} was saved with {what} = {old!r:.200}, and the query now has {new!r:.200}: "
+                    "change it back, or start from a new checkpoint"
+                )
+        kinds = dict(zip(plan.channels, plan.kinds or (), strict=False))
+        # The first version watched every number and no text, and its keys go on so.
+        passed = (
+            header.get("passed", [name for name, kind in kinds.items() if kind == "text"]) if kinds else []
+        )
+        waiting = [name for name in kinds if name not in channels and name not in passed]
+        moments = Moments.restored(header["open"]) if version > 1 else Moments()
+        return cls(plan, waiting, passed, monitor, header["newest"], header.get("sole"), moments)
+
+    def _judge(self, values: Floats) -> None:
+        """Each candidate by its first value, as in every connector."""
+        names, kinds = self.plan.channels, self.plan.kinds or ()
+        wrappers = wrapping(names) if self.waiting else ()
+        for name in list(self.waiting):
+            at = names.index(name)
+            seen = ~np.isnan(values[:, at]) if kinds[at] == "text" else np.isfinite(values[:, at])
+            if not seen.any():
+                continue
+            row = values[seen.argmax()].tolist()
+            is_whole = kinds[at] == "whole" or (kinds[at] == "text" and row[at].is_integer())
+            number = bool(row[at]) if kinds[at] == "boolean" else int(row[at]) if is_whole else row[at]
+            terse = kinds[at] == "whole" and len(name.rpartition(".")[2]) == 1 and is_terse(self._record(row))
+            self.waiting.remove(name)
+            if np.isinf(row[at]) or is_within(name, wrappers) or why_not_channel(name, number, terse=terse):
+                self.passed.append(name)
+
+    def _record(self, row: list[float]) -> dict[str, Any]:
+        cells = zip(self.plan.channels, self.plan.kinds or (), row, strict=False)
+        return {
+            name: str(x) if kind == "text" else x
+            for name, kind, x in cells
+            if kind in ("text", "real") and x == x
+        }
+
+    def _update_panel(
+        self, values: Floats, names: tuple[str, ...], times: NDArray[Any], series: NDArray[Any]
+    ) -> list[Event]:
+        if self.monitor is None:
+            if not (seen := np.isfinite(values)).any():
+                return []
+            first = seen.any(axis=1).argmax()
+            self.sole = names[seen[first].argmax()] if seen[first].sum() == 1 else None
+            values, times, series = values[first:], times[first:], series[first:]
+        ticks = as_readings(self._moments(times), series, values, names, self.sole)
+        if self._monitor().settings["every"]:
+            return self._shown(self._monitor().update_many(replace(ticks, target=self.plan.target)))
+        return self._take_rows(self.moments.add(ticks))
+
+    def _take_rows(self, panel: Panel) -> list[Event]:
+        return self._shown(self._monitor().update_many(*apart(panel, self.plan.target))) if len(panel) else []
+
+    def _monitor(self) -> Monitor:
+        if self.monitor is None:
+            self.monitor = Monitor(**pivot_settings(self.plan.settings, self.sole))
+        return self.monitor
+
+    def _moments(self, times: NDArray[Any]) -> NDArray[Any]:
+        """Dates as dates, which cycles and bars go by. The smallest integer is no time in either form."""
+        if (unit := DATES.get(self.plan.scales[1])) is None:
+            return times
+        return np.where(times == NO_INTEGER, times, times * unit).view("M8[us]")
+
+    def _shown(self, events: list[Event]) -> list[Event]:
+        def number(time: Any) -> Any:
+            if not isinstance(time, datetime):
+                return time
+            since = (time if time.tzinfo else time.replace(tzinfo=UTC)) - EPOCH_UTC
+            return since // MICROSECOND // DATES[self.plan.scales[1]]
+
+        return [replace(one, time=number(one.time), change_time=number(one.change_time)) for one in events]
