@@ -55,7 +55,7 @@ class Progress:
     replay_clock: int = 0
     lives: int = 0
     gaps: int = 0
-    latest: float | None = None
+    latest: float = 0
 
 
 class Cursor(NamedTuple):

@@ -1,5 +1,6 @@
 """One member of the consumer group: connect, follow the assignment, feed the partitions, stop cleanly."""
 
+import gc
 import logging
 import time
 from collections.abc import Iterable, Iterator
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 PROBE_SECONDS = 2
 STUCK_SECONDS = 300
 SAVE_SECONDS = 20
+TIMES_THE_SWEEP = 100
 
 
 class Service(ConsumerRebalanceListener):
@@ -50,7 +52,7 @@ class Service(ConsumerRebalanceListener):
         self._last_failure = LastFailure()
         self._trouble: str | None = "starting"
         self._failures = 0
-        self._alive_at = self._heard_at = time.monotonic()
+        self._alive_at = self._heard_at = self._sweep_at = time.monotonic()
         for reason in REASONS:
             metrics.bad_rows(reason, 0)
         metrics.registry.register(self)
@@ -128,6 +130,10 @@ class Service(ConsumerRebalanceListener):
         if self._pace.due:
             self._work()
         self._read()
+        if (now := time.monotonic()) >= self._sweep_at:
+            # The client leaves few but large buffers in cycles, and the collector goes by their number.
+            gc.collect()
+            self._sweep_at = now + max(TIMES_THE_SWEEP * (time.monotonic() - now), 1)
 
     def _recover(self, error: Exception) -> None:
         if isinstance(error, errors.InvalidSessionTimeoutError):

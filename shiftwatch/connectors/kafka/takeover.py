@@ -65,7 +65,7 @@ def take_over(
     progress = replace(progress, topic_id=extent.topic_id, layout=config.layout)
     farewells = _drop_stale(config, name, saved, why)
     if why:
-        progress.latest = None
+        progress.latest = 0
     if config.layout.pivot_fields or not saved.keys:
         progress.replay_offset = progress.offset
 

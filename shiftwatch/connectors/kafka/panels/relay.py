@@ -24,6 +24,9 @@ GATHER_SECONDS, GATHER_BYTES = 0.25, 160_000
 # A time far ahead would hold back all that follows it in its partition.
 MOST_AHEAD = 1000 * DAY
 
+# A series as its record names it: by one text, or by the bytes of its panel and its own.
+Names = str | tuple[bytes, bytes]
+
 
 class Relay:
     """Partition 0 also carries the `panels`, whose work goes into its transactions."""
@@ -39,11 +42,12 @@ class Relay:
         self.outbox, self.position = Outbox(config.topics, number, metrics), progress.offset
         self.panels: Panels | None = None
         self._config, self._progress, self._series, self._tick = config, progress, series, tick_of(config)
+        self._topic = config.topics.source.encode()
         self._sent: int | None = None
         self._sent_at = 0.0
         # The readings that wait: four numbers for each (form, time, offset, stamp), and their values.
         self._forms: list[Form] = []
-        self._places: dict[saved.Series, int] = {}
+        self._known: dict[Names, tuple[saved.Series, int]] = {}
         self._columns: list[float] = []
         self._numbers = bytearray()
 
@@ -72,34 +76,45 @@ class Relay:
 
     def take(self, records: Sequence[Record]) -> None:
         """Queue the records' readings. RegistryAway leaves the position at the record that waits."""
-        config, progress, known = self._config, self._progress, self._series
-        layout, framed, topic = config.layout, config.frames.rows, config.topics.source.encode()
-        panel_fields, series_fields = (
-            layout.key_fields,
-            () if layout.pivot == RECORD_KEY else layout.pivot_fields,
-        )
-        for offset, stamp, record_key, value in records:
-            if stamp >= progress.replay_clock + self._tick:
-                self._pass_tick(stamp)
-            fault, index = None, -1
-            try:
-                rows = parse(value) if value and value[0] else framed(value)
+        layout, framed, progress = self._config.layout, self._config.frames.rows, self._progress
+        # One field of text, the usual case, is looked up as it stands.
+        fields = (*layout.key_fields, *layout.pivot_fields)
+        field = fields[0] if len(fields) == 1 and layout.pivot != RECORD_KEY else ""
+        known, columns, next_tick = self._known, self._columns, progress.replay_clock + self._tick
+        try:
+            for offset, stamp, record_key, value in records:
+                if stamp >= next_tick:
+                    self._pass_tick(stamp)
+                    next_tick = stamp + self._tick
+                fault, index = None, -1
+                try:
+                    rows = parse(value) if value and value[0] else framed(value)
+                except BadRecord as bad:
+                    fault, rows = bad, []
                 for row in rows:
                     index += 1
                     try:
-                        panel = key_in(row, panel_fields) if panel_fields else topic
-                        raw = key_in(row, series_fields) if series_fields else record_key or b""
-                        series = known.get((panel, raw)) or self._find(panel, raw, row)
-                        self._add(series, offset, stamp, row)
+                        names = row.get(field) if field else None
+                        if type(names) is not str:
+                            names = self._names_in(row, record_key)
+                        series, place = known.get(names) or self._find(names, row)
+                        shape, numbers = series.shape.read(row)
+                        when = stamp if shape.time is None else shape.time_in(row)
+                        if progress.latest < (moment := when * series.milliseconds) < stamp + MOST_AHEAD:
+                            progress.latest = moment
+                        elif not 0 <= moment <= progress.latest:
+                            self._check_time(moment, stamp, shape)
+                        if shape is not series.shape:
+                            place = self._new_form(names, series, shape)
+                        columns += place, when, offset, stamp
+                        self._numbers += numbers
                     except BadRecord as bad:
                         fault = fault or of_row(bad, index, len(rows))
-            except BadRecord as bad:
-                fault = bad
-            except RegistryAway:
-                self.position = offset
-                raise
-            if fault:
-                self.outbox.dead_letter(fault, Origin(self.outbox.number, offset), record_key, value)
+                if fault:
+                    self.outbox.dead_letter(fault, Origin(self.outbox.number, offset), record_key, value)
+        except RegistryAway:
+            self.position = offset
+            raise
         if records:
             self.position = records[-1][0] + 1
         if len(self._numbers) >= GATHER_BYTES:
@@ -132,37 +147,33 @@ class Relay:
         if self.panels:
             self.panels.checkpoint()
 
-    def _add(self, series: saved.Series, offset: int, stamp: int, row: Row) -> None:
-        shape, numbers = series.shape.read(row)
-        if shape.time is not None:
-            when = shape.time_in(row)
-        elif (when := stamp) < 0:
+    def _names_in(self, row: Row, record_key: bytes | None) -> tuple[bytes, bytes]:
+        layout = self._config.layout
+        panel = key_in(row, layout.key_fields) if layout.key_fields else self._topic
+        return panel, (record_key or b"") if layout.pivot == RECORD_KEY else key_in(row, layout.pivot_fields)
+
+    def _check_time(self, moment: float, stamp: int, shape: Shape) -> None:
+        latest = self._progress.latest
+        if shape.time is None and stamp < 0:
             raise BadRecord("bad-time", "the record has neither a field of times nor a timestamp")
-        moment, progress = when * series.milliseconds, self._progress
         if not EARLIEST / 1000 < moment < LATEST / 1000:
             raise BadRecord("bad-time", "the time is outside the years 1 to 9999")
-        if progress.latest is None or moment > progress.latest:
-            if stamp >= 0 and moment > stamp + MOST_AHEAD and moment > (progress.latest or 0) + MOST_AHEAD:
-                raise BadRecord(
-                    "bad-time", "the time is over a day after the record's timestamp and all before it"
-                )
-            progress.latest = moment
-        if shape is not series.shape or (place := self._places.get(series)) is None:
-            place = self._new_form(series, shape)
-        self._columns += place, when, offset, stamp
-        self._numbers += numbers
+        if stamp >= 0 and moment > max(stamp, latest) + MOST_AHEAD:
+            raise BadRecord("bad-time", "the time is over a day after its record's and all before it")
+        self._progress.latest = max(latest, moment)
 
-    def _new_form(self, series: saved.Series, shape: Shape) -> int:
+    def _new_form(self, names: Names, series: saved.Series, shape: Shape) -> int:
         if (shape, self._progress.replay_clock) != (series.shape, series.seen):
             series.shape, series.seen = shape, self._progress.replay_clock
             self.outbox.state([saved.series_entry(series)])
-        self._places[series] = len(self._forms)
+        self._known[names] = series, len(self._forms)
         self._forms.append(Form(series.panel, series.name, shape))
         return len(self._forms) - 1
 
-    def _find(self, raw_panel: bytes, raw: bytes, row: Row) -> saved.Series:
-        """A series that is new, or whose name is not its bytes."""
+    def _find(self, names: Names, row: Row) -> tuple[saved.Series, int]:
+        """A series that has no reading in this chunk yet, and the place of its form."""
         config = self._config
+        raw_panel, raw = self._names_in(row, None) if isinstance(names, str) else names
         if not raw:
             raise BadRecord("bad-key", f"the series has no name; see --pivot {config.layout.pivot}")
         panel = key_name(raw_panel)
@@ -178,10 +189,10 @@ class Relay:
             self.outbox.state([saved.series_entry(series)])
             if len(self._series) <= KEYS_DESCRIBED:
                 describe(config.topics.source, shape.describe())
-        return series
+        return series, self._new_form(names, series, series.shape)
 
     def _pass_tick(self, stamp: int) -> None:
-        self._places.clear()
+        self._known.clear()
         for names, series in list(self._series.items()):
             if has_expired(series.seen, self._progress.replay_clock, self._tick):
                 del self._series[names]
@@ -199,5 +210,5 @@ class Relay:
         layout = self._config.series_layout
         for data in encode_readings(layout, self._forms, columns, np.frombuffer(self._numbers), through):
             self.outbox.relay(data, self.outbox.number)
-        self._forms, self._places, self._columns, self._numbers = [], {}, [], bytearray()
+        self._forms, self._known, self._columns, self._numbers = [], {}, [], bytearray()
         self._sent, self._sent_at = through, time.monotonic()
