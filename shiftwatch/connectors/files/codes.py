@@ -55,27 +55,35 @@ class Codes:
     ) -> None:
         self._tell, self._told = tell, set[float]()
         self.notes: list[str] = []
-        self._ranges: dict[Any, Floats] = {}
+        # For each series, how far each column has reached above zero and below it.
+        self._places: dict[Any, int] = {}
+        self._ranges = np.empty((0, 2, 0))
         with np.errstate(over="ignore"):
             self.found = sorted({*earlier, *self._acting_as_codes(sample, names)})
             self._codes = np.append(SURE, np.array(self.found, np.float32))
             readings = np.where(np.isin(sample.values.astype(np.float32), self._codes), np.nan, sample.values)
-        for series, index in sample.by_series.items():
-            self._ranges[series] = _extremes(readings[index])
+        if len(sample):
+            places = self._places_of(sample)
+            self._ranges[places] = _reach(readings, sample)
 
     def blank(self, rows: Rows, names: Sequence[Name]) -> None:
         """Make the codes in these rows missing, in place."""
-        for series, index in rows.by_series.items():
-            own = rows.values[index]
-            reach, known = _extremes(own), self._ranges.get(series, np.empty((2, 0)))
-            if known.shape != reach.shape:
-                known = np.column_stack([known, np.full((2, reach.shape[1] - known.shape[1]), np.nan)])
-            for at in np.flatnonzero(((reach >= 99) & ~(reach / 2 <= known)).any(axis=0)).tolist():
-                if (is_code := _far_codes(own[:, at], self._codes, known[:, at])).any():
-                    self._mention(own[is_code, at], names[at])
-                    rows.values[index, at] = column = np.where(is_code, np.nan, own[:, at])
-                    reach[:, at] = _extremes(column)
-            self._ranges[series] = np.fmax(known, reach)
+        places, indexes = self._places_of(rows), list(rows.by_series.values())
+        reach, known = _reach(rows.values, rows), self._ranges[places]
+        for series, at in np.argwhere(((reach >= 99) & ~(reach / 2 <= known)).any(axis=1)).tolist():
+            column = rows.values[indexes[series], at]
+            if (is_code := _far_codes(column, self._codes, known[series, :, at])).any():
+                self._mention(column[is_code], names[at])
+                rows.values[indexes[series], at] = column = np.where(is_code, np.nan, column)
+                reach[series, :, at] = np.fmax.reduce(column), -np.fmin.reduce(column)
+        self._ranges[places] = np.fmax(known, reach)
+
+    def _places_of(self, rows: Rows) -> list[int]:
+        places = [self._places.setdefault(series, len(self._places)) for series in rows.by_series]
+        more = len(self._places) - len(self._ranges), rows.values.shape[1] - self._ranges.shape[2]
+        if any(more):
+            self._ranges = np.pad(self._ranges, [(0, more[0]), (0, 0), (0, more[1])], constant_values=np.nan)
+        return places
 
     def _mention(self, codes: Floats, name: Name) -> None:
         for code in sorted(set(codes.tolist()) - self._told):
@@ -88,7 +96,7 @@ class Codes:
         candidates = np.isin(singles, DOUBTFUL)
         others = np.where(candidates | np.isin(singles, SURE), np.nan, sample.values)
         acting, lone = set(), {}
-        for index in sample.by_series.values():
+        for index in sample.by_series.values() if candidates.any() else ():
             starts: dict[float, int] = {}
             for at in np.flatnonzero(candidates[index].any(axis=0)).tolist():
                 column, readings = singles[index, at], others[index, at]
@@ -110,9 +118,16 @@ class Codes:
         return acting
 
 
-def _extremes(values: Floats) -> Floats:
-    """How far each column reaches above zero, and how far below. NaN where it has no values."""
-    return np.array([np.fmax.reduce(values, axis=0), -np.fmin.reduce(values, axis=0)])
+def _reach(values: Floats, rows: Rows) -> Floats:
+    """By series, side and column: the greatest value and the least one negated, or NaN if there is none."""
+    indexes = list(rows.by_series.values())
+    if len(indexes) == 1:
+        return np.array([[np.fmax.reduce(values), -np.fmin.reduce(values)]])
+    grouped = values.T.take(np.concatenate(indexes), axis=1)
+    starts = np.cumsum([0, *map(len, indexes[:-1])])
+    return np.stack(
+        [np.fmax.reduceat(grouped, starts, axis=1).T, -np.fmin.reduceat(grouped, starts, axis=1).T], 1
+    )
 
 
 def _far_codes(column: Floats, codes: NDArray[np.float32], known: Floats) -> NDArray[np.bool_]:

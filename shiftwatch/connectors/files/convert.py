@@ -91,10 +91,19 @@ class Converter:
     def _labels(self, places: list[int], columns: dict[int, Any]) -> NDArray[Any] | None:
         if not places:
             return None
-        parts = [list(map(as_text, columns[at])) for at in places]
-        labels = parts[0] if len(parts) == 1 else list(map(join_key, zip(*parts, strict=True)))
-        wrong = (row for row, label in enumerate(labels) if not 0 < len(label) <= MAX_KEY)
-        self._blame(places[0], labels, dict.fromkeys(wrong, f"is not a key of 1 to {MAX_KEY} characters"))
+        cells = (
+            columns[places[0]]
+            if len(places) == 1
+            else list(zip(*(columns[at] for at in places), strict=True))
+        )
+        names = {
+            cell: as_text(cell) if len(places) == 1 else join_key(list(map(as_text, cell)))
+            for cell in set(cells)
+        }
+        labels = list(map(names.__getitem__, cells))
+        if wrong := {name for name in names.values() if not 0 < len(name) <= MAX_KEY}:
+            rows = (row for row, label in enumerate(labels) if label in wrong)
+            self._blame(places[0], labels, dict.fromkeys(rows, f"is not a key of 1 to {MAX_KEY} characters"))
         return np.array(labels, object)
 
     def _blame(self, at: int, cells: Any, found: dict[int, str]) -> None:

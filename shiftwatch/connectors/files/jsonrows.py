@@ -115,7 +115,10 @@ def _has_series(values: list[Any]) -> bool:
 
 
 def _unbatched(values: Iterable[tuple[int, Any]]) -> list[tuple[int, Any]]:
-    return [(n, row) for n, value in values for row in batch_in(value) or [value]]
+    found = list(values)
+    if all(type(value) is dict and "metrics" not in value for _, value in found):
+        return found
+    return [(n, row) for n, value in found for row in batch_in(value) or [value]]
 
 
 def load(text: str) -> Any:

@@ -96,8 +96,9 @@ class Shape:
         self.fields = frozenset(numbers + passed + waiting)
         self._skipped = frozenset(passed + layout.ignore)
         self._pack = struct.Struct(f"{len(numbers)}d").pack
+        first = numbers[0]
         self._pick: Callable[[Row], Any] = (
-            itemgetter(*numbers) if len(numbers) > 1 else lambda row: [row[name] for name in numbers]
+            itemgetter(*numbers) if len(numbers) > 1 else lambda row: (row[first],)
         )
         # Only a hint of which way is quicker: both give the same bytes.
         self._has_quotes = False
@@ -129,6 +130,8 @@ class Shape:
         """The value of the `time` field, in this shape's terms."""
         assert self.time is not None
         value = row[self.time] if self.time in row else find(row, self.time)
+        if type(value) is int and not self.dated and -1e300 < value < 1e300:
+            return float(value)
         when = _milliseconds(value) if self.dated else _finite(value)
         if when is None:
             wanted = "an ISO 8601 time" if self.dated else "a number"
