@@ -1,6 +1,6 @@
 """Straight lines either side of a split: how much they gain, and how far dependent noise explains that.
 
-Arrays are channels x rows, and NaN marks a missing value.
+Arrays are channels x rows, and NaN marks a missing value. `times` places the rows, about 1 apart.
 """
 
 import numpy as np
@@ -26,13 +26,15 @@ SOFT_CELLS = 3.0
 # What `fit_curves` reports of each.
 DEVIANCE, SQUARES, NOISE, PERSISTENCE = range(4)
 RHOS = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.78, 0.85, 0.9, 0.94, 0.97, 0.99])
+# A slow swing under white noise: its AR coefficient, and the variance of its shocks over that of the noise.
+SWINGS = np.array([(rho, share) for rho in (0.85, 0.98) for share in (0.015, 0.05, 0.15, 0.5, 1.5)])
 CELLS = 48
 LEAST_VARIANCE = 1e-13
 
 
 @kernel
 def split_gains(
-    values: Floats, weights: Floats, slope_price: float, start: int, stop: int, step: int, gains: Floats
+    values: Floats, times: Floats, weights: Floats, slope_price: float, start: int, stop: int, step: int, gains: Floats
 ) -> None:
     """Set `gains[i]` to the fall in weighted squared error from a split at row `start + i * step`.
 
@@ -47,13 +49,13 @@ def split_gains(
         whole = (0.0, 0.0, 0.0, 0.0, 0.0)
         for row in range(start, stop):
             origin = values[c, row] if np.isnan(origin) else origin
-            whole = _added(whole, row - start, values[c, row] - origin)
+            whole = _added(whole, times[row] - times[start], values[c, row] - origin)
         price = slope_price * min(weight, 1.0)
         unsplit = _explained(whole, weight, price)
         left = (0.0, 0.0, 0.0, 0.0, 0.0)
         for i in range(1, (stop - start - 1) // step + 1):
-            for t in range((i - 1) * step, i * step):
-                left = _added(left, t, values[c, start + t] - origin)
+            for row in range(start + (i - 1) * step, start + i * step):
+                left = _added(left, times[row] - times[start], values[c, row] - origin)
             right = (
                 whole[0] - left[0],
                 whole[1] - left[1],
@@ -73,7 +75,7 @@ Sums = tuple[float, float, float, float, float]
 def _added(sums: Sums, t: float, y: float) -> Sums:
     if np.isnan(y):
         return sums
-    return sums[0] + 1, sums[1] + t, sums[2] + float(t) * t, sums[3] + y, sums[4] + t * y
+    return sums[0] + 1, sums[1] + t, sums[2] + t * t, sums[3] + y, sums[4] + t * y
 
 
 @inline_kernel
@@ -81,13 +83,14 @@ def _explained(sums: Sums, weight: float, slope_price: float) -> float:
     count, t, tt, y, ty = sums
     inverse = 1 / max(count, 1.0)
     spread, tilt = tt - t * t * inverse, ty - t * y * inverse
-    sloped = weight * tilt * tilt / spread - slope_price if spread > 1 + 1e-9 * tt else 0.0
+    sloped = weight * tilt * tilt / spread - slope_price if count > 2 and spread > 1e-9 * tt else 0.0
     return weight * y * y * inverse + max(sloped, 0.0)
 
 
 @kernel
 def best_splits(
     values: Floats,
+    times: Floats,
     weights: Floats,
     slope_price: float,
     spans: Ints,
@@ -100,7 +103,7 @@ def best_splits(
     for k in range(len(spans)):
         start, stop = spans[k, 0], spans[k, 1]
         step = (stop - start + 63) // 64
-        split_gains(values, weights, slope_price, start, stop, step, gains)
+        split_gains(values, times, weights, slope_price, start, stop, step, gains)
         splits[k], peaks[k] = start, 0.0
         for i in range((shortest + step - 1) // step, (stop - start - shortest) // step + 1):
             if gains[i] > peaks[k]:
@@ -108,16 +111,17 @@ def best_splits(
 
 
 @kernel
-def fit_curves(values: Floats, start: int, change: int, stop: int, fits: Floats) -> None:
+def fit_curves(values: Floats, times: Floats, start: int, change: int, stop: int, fits: Floats) -> None:
     """Fill `fits[measure, curve, channel]` for each curve under AR(1) noise.
 
     DEVIANCE is minus twice the log likelihood, SQUARES the plain residual sum of squares, NOISE the
     long-run variance of a row, and PERSISTENCE the AR coefficient. Long stretches are first averaged into
     cells, so that the AR(1) stands for whatever dependence there is at the scale of the change.
+    Where one of `SWINGS` is likelier, it gives the deviance, and the persistence is 1.
     """
     table, sums, work = np.empty((2 * CELLS, 8)), np.empty((3, 8, 8)), np.empty((8, 8))
     for c in range(len(values)):
-        before, cells, width = _fill_cells(values[c], start, change, stop, table)
+        before, cells, width = _fill_cells(values[c], times, start, change, stop, table)
         if min(before, cells - before) < 2 or cells < 6:
             continue
         sums[:] = 0.0
@@ -147,10 +151,34 @@ def fit_curves(values: Floats, start: int, change: int, stop: int, fits: Floats)
             fits[DEVIANCE, curve, c] = least / imbalance
             fits[NOISE, curve, c] = fits[SQUARES, curve, c] / (cells - terms) * (1 + rho) / (1 - rho)
             fits[PERSISTENCE, curve, c] = persistence
+        for swing in range(len(SWINGS)):
+            volume = _filter_swing(table, cells, SWINGS[swing, 0], SWINGS[swing, 1], sums[0], work)
+            for curve in range(len(TERMS)):
+                deviance = (cells - 3) * np.log(_residual_squares(sums, 0.0, curve, work) + floor) + volume
+                if deviance / imbalance < fits[DEVIANCE, curve, c]:
+                    fits[DEVIANCE, curve, c], fits[PERSISTENCE, curve, c] = deviance / imbalance, 1.0
 
 
 @kernel
-def _fill_cells(series: Floats, start: int, change: int, stop: int, table: Floats) -> tuple[int, int, int]:
+def _filter_swing(table: Floats, cells: int, rho: float, share: float, gram: Floats, work: Floats) -> float:
+    """Set `gram` to that of the columns' scaled Kalman innovations. Returns the log of their variances."""
+    means, errors = work[0], work[1]
+    gram[:] = means[:] = 0.0
+    doubt, volume = share / (1 - rho * rho), 0.0
+    for k in range(cells):
+        weight = 1 / (doubt + 1)
+        volume -= np.log(weight)
+        for i in range(VALUE + 1):
+            errors[i] = table[k, i] - means[i]
+            means[i] = rho * (means[i] + doubt * weight * errors[i])
+            for j in range(i + 1):
+                gram[i, j] += weight * errors[i] * errors[j]
+        doubt = rho * rho * doubt * weight + share
+    return volume
+
+
+@kernel
+def _fill_cells(series: Floats, times: Floats, start: int, change: int, stop: int, table: Floats) -> tuple[int, int, int]:
     """Rows of the terms and a mean of equally many values. Returns (cells before, cells, values in each)."""
     early = late = 0
     for row in range(start, stop):
@@ -158,6 +186,7 @@ def _fill_cells(series: Floats, start: int, change: int, stop: int, table: Float
             early, late = early + (row < change), late + (row >= change)
     width = max((early + late) // CELLS, 1)
     spare, before = early % width, early // width
+    middle, span = (times[change - 1] + times[change]) / 2, times[stop - 1] - times[start] + 1
     cells = count = 0
     time = total = origin = 0.0
     for row in range(start, stop):
@@ -166,9 +195,9 @@ def _fill_cells(series: Floats, start: int, change: int, stop: int, table: Float
         if spare > 0:
             spare -= 1
             continue
-        count, time, total = count + 1, time + row - change + 0.5, total + series[row]
+        count, time, total = count + 1, time + times[row] - middle, total + series[row]
         if count == width:
-            t, after = time / width / (stop - start), 1.0 if cells >= before else 0.0
+            t, after = time / width / span, 1.0 if cells >= before else 0.0
             origin = total / width if cells == 0 else origin
             soft = min(max((cells - before + 0.5) / SOFT_CELLS + 0.5, 0.0), 1.0)
             for j, term in enumerate(

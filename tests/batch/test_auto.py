@@ -101,7 +101,7 @@ def test_best_partition_is_the_best():
         return total
 
     options = [c for k in range(6) for c in combinations(range(3, 16), k) if (np.diff(c) >= 3).all()]
-    assert best_partition(x[:, None], 1.0, 0.5, 3) == list(min(options, key=cost))
+    assert best_partition(x[:, None], np.arange(18.0), 1.0, 0.5, 3) == list(min(options, key=cost))
 
 
 @pytest.mark.parametrize("x", [[1.0], [1, 2], [5] * 50, list(range(50)), [np.nan] * 30 + [1], [0, 1] * 40])

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.batch.segmentation import Segment, Segmentation
-from shiftwatch.batch.trend.cleaning import normal_scores, pulled_in, without_seasons
+from shiftwatch.batch.trend.channels import Channels, row_times
+from shiftwatch.batch.trend.cleaning import flicker_size, normal_scores, pulled_in, without_seasons
 from shiftwatch.batch.trend.search import Search, shortest_segment
 from shiftwatch.batch.trend.significance import TERM_PRICE
 from shiftwatch.batch.trend.turning_points import erratic_channels, main_turns
@@ -37,6 +38,7 @@ class Cleaned(NamedTuple):
     scale: float
     outliers: int
     periods: list[float]
+    flicker: float
 
 
 class Finding(NamedTuple):
@@ -55,19 +57,20 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
     values = np.array([channel.values for channel in cleaned])
     statistic = np.full(rows, np.nan)
     labels: list[Label] = [((c,), "trend") for c in range(len(values))]
-    erratic = erratic_channels(values, alpha)
-    findings = _turns(values, erratic, statistic) if erratic else []
+    table = Channels(values, row_times(None, rows), np.array([c.flicker for c in cleaned]))
+    erratic = erratic_channels(table, alpha)
+    findings = _turns(table, erratic, statistic) if erratic else []
 
     def search_trend(span: tuple[int, int]) -> list[Finding]:
-        search = Search(values[:, slice(*span)], rows, alpha / 2, slopes=True, erratic=erratic)
+        search = Search(table.between(*span), rows, alpha / 2, slopes=True, erratic=erratic)
         return _findings(search, labels, span[0], statistic)
 
     findings = sorted(findings + [f for span in _spans(findings, rows) for f in search_trend(span)])
 
     def search_noise(span: tuple[int, int]) -> list[Finding]:
-        features, labels = noise_features(values[:, slice(*span)])
+        features, labels = noise_features(values[:, slice(*span)] * (table.flickers == 0)[:, None])
         return (
-            _findings(Search(features, rows, alpha / 2, slopes=False), labels, span[0], statistic)
+            _findings(Search(Channels(features, np.arange(float(span[1]-span[0])), np.zeros(len(labels))), rows, alpha / 2, slopes=False), labels, span[0], statistic)
             if labels
             else []
         )
@@ -106,11 +109,12 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
 
 def clean(column: Floats) -> Cleaned:
     """Outliers go first, since one wild value would leave the others no digits once standardised."""
-    clipped = pulled_in(column, shortest_segment(len(column)) - 1, OUTLIER_DEVIATIONS)
+    flicker = flicker_size(column, shortest_segment(len(column)))
+    clipped = pulled_in(column, shortest_segment(len(column)) - 1, OUTLIER_DEVIATIONS, flicker)
     values, centre, scale = standardise(clipped[:, None])
     adjusted, periods = without_seasons(values[:, 0])
     outliers = int(np.count_nonzero((clipped < column) | (clipped > column)))
-    return Cleaned(adjusted, float(centre[0]), float(scale[0]), outliers, periods)
+    return Cleaned(adjusted, float(centre[0]), float(scale[0]), outliers, periods, flicker / scale[0])
 
 
 def fit_line(series: Floats) -> tuple[float, float]:
@@ -185,9 +189,9 @@ def _findings(search: Search, labels: list[Label], offset: int, statistic: Float
     return findings
 
 
-def _turns(values: Floats, erratic: list[int], statistic: Floats) -> list[Finding]:
+def _turns(table: Channels, erratic: list[int], statistic: Floats) -> list[Finding]:
     findings = []
-    for turn in main_turns(values[erratic]):
+    for turn in main_turns(table.only(erratic)):
         findings.append(Finding(turn.change, turn.interval, [erratic[c] for c in turn.channels], "turn"))
         stretch = statistic[turn.start : turn.start + len(turn.gains)]
         np.fmax(stretch, turn.gains, out=stretch)

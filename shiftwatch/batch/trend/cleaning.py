@@ -12,6 +12,10 @@ MOST_SEASONS = 3
 MOST_HARMONICS = 8
 # Two levels explain 0.81 of a sine wave, and 0.94 of the harmonics of a square one.
 SQUARENESS = 0.86
+JUMP = 5.0  # times the median move
+BRIEF_SHARE = 0.15
+ALIKE_SHARE = 2 / 3
+SPIKE_SHARE = 0.85
 
 
 def running_median(values: Floats, reach: int) -> Floats:
@@ -28,13 +32,13 @@ def normal_scores(values: Floats) -> Floats:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def pulled_in(series: Floats, reach: int, deviations: float) -> Floats:
+def pulled_in(series: Floats, reach: int, deviations: float, least: float = 0.0) -> Floats:
     """Clip about the running median. A step passes, and a run of up to `reach` stray values does not."""
     seen, clipped = ~np.isnan(series), series.copy()
     moves = np.abs(np.diff(series[seen]))
     if len(moves) > 2 * reach and moves.any():
         usual = np.quantile(moves, 0.75) or np.median(moves[moves > 0])
-        width = deviations * usual / 1.63  # that quantile of the moves of standard normal noise
+        width = deviations * max(usual, least) / 1.63  # that quantile of the moves of standard normal noise
         centre = running_median(series[seen], reach)
         for ends, values in ((centre, series[seen]), (centre[::-1], series[seen][::-1])):
             # Tukey's end rule, since a mirror would take the ends of a steep line for outliers.
@@ -42,6 +46,26 @@ def pulled_in(series: Floats, reach: int, deviations: float) -> Floats:
             ends[:reach] = np.sort([values[:reach], extended, np.full(reach, ends[reach])], axis=0)[1]
         clipped[seen] = np.fmin(np.fmax(series[seen], centre - width), centre + width)
     return clipped
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def flicker_size(series: Floats, brief: int) -> float:
+    """The distance between the levels that a series flickers among, or 0 if it does not.
+
+    A coarse sensor does, and so do timings with two modes: they jump by one size, and stay a while on either
+    side, but often come back within `brief` rows. So a longer stay is no new regime.
+    """
+    moves = np.diff(series[~np.isnan(series)])
+    sizes = np.abs(moves)
+    if not len(moves) or not (large := sizes > JUMP * np.median(sizes)).any():
+        return 0.0
+    size = float(np.quantile(sizes[large], 0.5, method="lower"))
+    jumps = np.flatnonzero((sizes > 0.6 * size) & (sizes < 1.4 * size))
+    if len(jumps) < max(ALIKE_SHARE * np.count_nonzero(sizes > size / 4), 3):
+        return 0.0
+    spells = np.where(np.diff(moves[jumps] > 0), np.diff(jumps), np.inf)  # those that end in a return
+    is_spike = np.append(spells == 1, False) | np.append(False, spells == 1)
+    return size if np.mean(spells <= brief) >= BRIEF_SHARE and is_spike.mean() <= SPIKE_SHARE else 0.0
 
 
 def without_seasons(series: Floats) -> tuple[Floats, list[float]]:

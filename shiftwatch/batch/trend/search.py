@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from shiftwatch.batch.trend.channels import Channels
 from shiftwatch.batch.trend.significance import TERM_PRICE, Judge
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.trend import LEAST_VARIANCE, best_splits, split_gains
@@ -19,18 +20,18 @@ INTERVAL_FALL = 7.35
 
 
 class Search:
-    """The changes of standardised `values[channel, row]`, which is a stretch of a series of `rows` rows.
+    """The changes of a table, which is a stretch of a series of `rows` rows.
 
     Without `slopes` only steps count, though a steady drift is still no change.
     """
 
     def __init__(
-        self, values: Floats, rows: int, alpha: float, slopes: bool, erratic: Sequence[int] = ()
+        self, table: Channels, rows: int, alpha: float, slopes: bool, erratic: Sequence[int] = ()
     ) -> None:
-        self.values, self.length = np.ascontiguousarray(values), values.shape[1]
+        self.values, self.times, self.length = table.values, table.times, len(table.times)
         self.shortest = shortest_segment(rows) if slopes else SHORTEST_WITHOUT_SLOPES
         self.slope_price = TERM_PRICE if slopes else np.inf
-        self.verdict = cache(Judge(self.values, rows, alpha, slopes, erratic).verdict)
+        self.verdict = cache(Judge(table, rows, alpha, slopes, erratic).verdict)
 
     def changes(self) -> list[int]:
         def support(start: int, change: int, stop: int) -> float:
@@ -48,7 +49,7 @@ class Search:
 
         def scan(part: slice) -> None:
             best_splits(
-                self.values, weights, self.slope_price, spans[part], self.shortest, splits[part], gains[part]
+                self.values, self.times, weights, self.slope_price, spans[part], self.shortest, splits[part], gains[part]
             )
 
         parallel_map(scan, map(slice, [0, *cuts], [*cuts, len(spans)]), "scanning")
@@ -65,7 +66,7 @@ class Search:
         """The gain of a split at each row from `start` on, in units of the noise around `change`."""
         gains = np.empty(stop - start)
         split_gains(
-            self.values, 1 / self.verdict(start, change, stop).noise, self.slope_price, start, stop, 1, gains
+            self.values, self.times, 1 / self.verdict(start, change, stop).noise, self.slope_price, start, stop, 1, gains
         )
         gains[: self.shortest] = gains[stop - start - self.shortest + 1 :] = -np.inf
         return gains

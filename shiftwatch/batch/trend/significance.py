@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shiftwatch.batch.trend.channels import Channels
 from shiftwatch.kernels import trend
 from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.trend import CUBIC, FLAT, KINK, LINE, LINE_AND_STEP, SOFT_STEP, STEP, TWO_LINES
@@ -19,6 +20,9 @@ LEAST_REACH = 128
 TERM_PRICE = 4.0
 ALLOWANCE = 2.0
 PERSISTENCE_ALLOWANCE = 4.0
+BEND_ALLOWANCE = 6.0  # more again for a turn in persistent noise, which is made of turns
+LINE_PRICE = 6.0  # what a step must gain over a steady drift
+PLAIN_STEP = 6.0  # times the threshold: a step this large against its own noise is no swing of the noise
 
 
 class Verdict(NamedTuple):
@@ -39,10 +43,10 @@ class CurveFits(NamedTuple):
     persistence: Floats
 
 
-def curve_fits(values: Floats, start: int, change: int, stop: int) -> CurveFits:
-    fits = np.zeros((4, len(trend.TERMS), len(values)))
+def curve_fits(table: Channels, start: int, change: int, stop: int) -> CurveFits:
+    fits = np.zeros((4, len(trend.TERMS), len(table.values)))
     fits[trend.NOISE] = 1.0  # stays so in a channel with too few values
-    trend.fit_curves(values, start, change, stop, fits)
+    trend.fit_curves(table.values, table.times, start, change, stop, fits)
     return CurveFits(*fits)
 
 
@@ -52,50 +56,67 @@ def large_gain(rows: int) -> float:
 
 
 class Judge:
-    """Tests changes in `values[channel, row]`. An `erratic` channel needs twice the evidence."""
+    """Tests changes in a table. An `erratic` channel needs twice the evidence."""
 
-    def __init__(self, values: Floats, rows: int, alpha: float, slopes: bool, erratic: Sequence[int]) -> None:
-        self.values, self.rows, self.alpha, self.slopes = values, rows, alpha, slopes
-        self.caution = np.ones(len(values))
+    def __init__(self, table: Channels, rows: int, alpha: float, slopes: bool, erratic: Sequence[int]) -> None:
+        self.table, self.values, self.rows, self.alpha, self.slopes = table, table.values, rows, alpha, slopes
+        self.caution = np.ones(len(table.values))
         self.caution[list(erratic)] = 2.0
 
     def verdict(self, start: int, change: int, stop: int) -> Verdict:
         reach = max(LONGEST_RATIO * min(change - start, stop - change), LEAST_REACH)
         start, stop = max(start, change - reach), min(stop, change + reach)
-        channels, fits = len(self.values), curve_fits(self.values, start, change, stop)
+        channels, fits = len(self.values), curve_fits(self.table, start, change, stop)
         places = self.rows * (1 / (change - start) + 1 / (stop - change))
         level = 2 * log(places / self.alpha) + ALLOWANCE
         level += 4 * log(
             max(level / 15, 1)
         )  # a high level is crossed more often than its tail alone suggests
+        memory = fits.persistence[LINE] ** 2
         needed = (
-            level + 2 * log(channels) + PERSISTENCE_ALLOWANCE * fits.persistence[LINE] ** 2
+            level + 2 * log(channels) + PERSISTENCE_ALLOWANCE * memory
         ) * self.caution
 
         # A line fits three quarters of a step, so a step need only beat it by a little.
         step = np.minimum(fits.deviance[STEP], fits.deviance[SOFT_STEP] + 1)
         beyond_line = fits.deviance[LINE] - step
-        margin = np.minimum(fits.deviance[FLAT] - step - needed, beyond_line - TERM_PRICE / 2)
+        margin = np.minimum(fits.deviance[FLAT] - step - needed, beyond_line - LINE_PRICE)
         noise = fits.noise[STEP]
         if self.slopes:
             noise = np.minimum(noise, fits.noise[TWO_LINES])
             margin = np.maximum(margin, _plain_step(fits, needed))
             worth = _worth(fits, large_gain(self.rows), noise, needed, margin > 0)
-            margin = np.minimum(np.maximum(margin, _bend(fits) - needed), worth)
+            margin = np.minimum(np.maximum(margin, _bend(fits) - needed - BEND_ALLOWANCE * memory), worth)
+        ceiling = self._beyond_flicker(start, change, stop, fits)
+        margin = np.minimum(margin, ceiling - needed)
         support = float(margin.max())
         if support < 0 and channels > 1 and beyond_line.sum() > TERM_PRICE:
-            joint = 2 * self._joint_surprise(start, stop, fits)
+            joint = 2 * self._joint_surprise(start, stop, fits, ceiling)
             support = max(support, joint - level * float(self.caution.mean()) - TERM_PRICE)
         return Verdict(support, level, np.maximum(margin + needed, 0.0), noise)
 
-    def _joint_surprise(self, start: int, stop: int, fits: CurveFits) -> float:
+    def _beyond_flicker(self, start: int, change: int, stop: int, fits: CurveFits) -> Floats:
+        """The most evidence that each channel can give. One that flickers has a reading for each spell.
+
+        A reading is one of two levels, so its variance is a quarter of their squared distance.
+        """
+        ceiling, squares = np.full(len(self.values), np.inf), fits.squares
+        gains = np.maximum(squares[FLAT] - squares[STEP], squares[LINE] - squares[TWO_LINES])
+        for c in np.flatnonzero(self.table.flickers):
+            size, series = self.table.flickers[c], self.values[c, start:stop]
+            series = series[~np.isnan(series)]
+            spell = len(series) / (1 + np.count_nonzero(np.abs(np.diff(series)) > size / 2))
+            ceiling[c] = 4 * gains[c] / size**2 / max(min(spell, change - start, stop - change), 1)
+        return ceiling
+
+    def _joint_surprise(self, start: int, stop: int, fits: CurveFits, ceiling: Floats) -> float:
         """The evidence of small steps in many channels, which counts for less the more they move together."""
         width = max((stop - start) // (2 * trend.CELLS), 1)
         window = self.values[:, start : stop - (stop - start) % width].reshape(len(self.values), -1, width)
         with np.errstate(invalid="ignore"):
             cells = np.nansum(window, axis=2) / (~np.isnan(window)).sum(axis=2)
         moves = np.nan_to_num(np.diff(cells).T)
-        steps = fits.deviance[FLAT] - fits.deviance[STEP]
+        steps = np.minimum(fits.deviance[FLAT] - fits.deviance[STEP], ceiling)
         if not (count := int(np.count_nonzero(steps))):
             return 0.0
         second, third = correlation_traces(moves)
@@ -105,7 +126,7 @@ class Judge:
 def _plain_step(fits: CurveFits, needed: Floats) -> Floats:
     """Positive for a step that dwarfs the noise on both sides, even if it takes a few rows."""
     gains = (fits.squares[[FLAT, LINE]] - fits.squares[SOFT_STEP]) / fits.noise[SOFT_STEP]
-    return np.minimum(gains[0] - 2 * needed, gains[1] - TERM_PRICE)
+    return np.minimum(gains[0] - PLAIN_STEP * needed, gains[1] - 4 * TERM_PRICE)
 
 
 def _bend(fits: CurveFits) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from shiftwatch.batch.trend.channels import Channels
 from shiftwatch.batch.trend.cleaning import normal_scores
 from shiftwatch.batch.trend.search import INTERVAL_FALL, shortest_segment
 from shiftwatch.batch.trend.significance import curve_fits, large_gain
@@ -33,9 +34,14 @@ class Turn(NamedTuple):
     gains: Floats
 
 
-def erratic_channels(values: Floats, alpha: float) -> list[int]:
-    """Those of `values[channel, row]` that are erratic, unless they are too few to be more than chance."""
-    flags = parallel_map(lambda series: _is_erratic(series[~np.isnan(series)], alpha / len(values)), values)
+def erratic_channels(table: Channels, alpha: float) -> list[int]:
+    """The channels that are erratic, unless they are too few to be more than chance."""
+
+    def is_erratic(c: int) -> bool:
+        seen = ~np.isnan(table.values[c])
+        return not table.flickers[c] and _is_erratic(table.values[c, seen], alpha / len(table.values))
+
+    flags = parallel_map(is_erratic, range(len(table.values)))
     return np.flatnonzero(flags).tolist() if 4 * sum(flags) >= len(flags) else []
 
 
@@ -52,7 +58,7 @@ def _is_erratic(values: Floats, alpha: float) -> bool:
         return False
     lags = with_intercept(lagged(values[:, None], 3))
     shocks = values[3:] - lags @ least_squares(lags, values[3:, None])[0]
-    return min(_steadiness(moves), _steadiness(np.abs(shocks))) < alpha / 2
+    return min(_steadiness(moves), _steadiness(np.abs(shocks))) < alpha / 8  # a false call brings several turns
 
 
 def _steadiness(values: Floats) -> float:
@@ -63,21 +69,22 @@ def _steadiness(values: Floats) -> float:
     return float(chdtrc(len(stretches) - 1, between / max(scores.var(), 1e-9)))
 
 
-def main_turns(values: Floats) -> list[Turn]:
-    """Of standardised `values[channel, row]`: the changes of the best description by a few straight lines."""
-    channels, rows = values.shape
+def main_turns(table: Channels) -> list[Turn]:
+    """The changes of the best description by a few straight lines."""
+    values, times, (channels, rows) = table.values, table.times, table.values.shape
     price, slope_price = large_gain(rows) * channels**0.75, large_gain(rows) / 3
     width, shortest = -(-rows // MOST_CELLS), shortest_segment(rows)
     cells = fill_gaps(values.T)[: rows // width * width].reshape(-1, width, channels).mean(axis=1)
-    changes = [k * width for k in best_partition(cells, price / width, slope_price / width, shortest)]
+    middles = times[: len(cells) * width].reshape(-1, width).mean(axis=1)
+    changes = [k * width for k in best_partition(cells, middles, price / width, slope_price / width, shortest)]
     turns = []
     for start, change, stop in with_neighbours(changes, rows):
-        fits = curve_fits(values, start, change, stop)
+        fits = curve_fits(table, start, change, stop)
         if 2 * fits.squares[CUBIC].sum() < fits.squares[TWO_LINES].sum():
             continue  # a smooth curve has no one place where it turns
         gains = np.empty((channels, stop - start))
         for c in range(channels):
-            split_gains(values[c : c + 1], np.ones(1), slope_price, start, stop, 1, gains[c])
+            split_gains(values[c : c + 1], times, np.ones(1), slope_price, start, stop, 1, gains[c])
         total = (gains + 1).sum(axis=0)
         low = change - start - width + 1
         best = low + int(total[low : low + 2 * width - 1].argmax())
@@ -90,20 +97,19 @@ def main_turns(values: Floats) -> list[Turn]:
     return turns
 
 
-def best_partition(cells: Floats, price: float, slope_price: float, shortest: int) -> list[int]:
+def best_partition(cells: Floats, times: Floats, price: float, slope_price: float, shortest: int) -> list[int]:
     """The changes that minimise squared error plus their prices, exactly, by dynamic programming."""
     n = len(cells)
-    zeros = np.zeros((1, cells.shape[1]))
-    sums, moments = (
-        np.vstack([zeros, np.cumsum(part, axis=0)]) for part in (cells, cells * np.arange(n)[:, None])
-    )
+    t = times[:, None] - times.mean()
+    sums = [np.pad(np.cumsum(part, axis=0), ((1, 0), (0, 0))) for part in (cells, cells * t, t, t * t)]
     costs, previous = np.full(n + 1, np.inf), np.zeros(n + 1, dtype=np.int64)
     costs[0] = 0.0
     for stop in range(shortest, n + 1):
         starts = np.arange(stop - shortest + 1)
-        length, total = (stop - starts)[:, None], sums[stop] - sums[starts]
-        tilt = moments[stop] - moments[starts] - total * (stop - (length + 1) / 2)
-        explained = total**2 / length + np.maximum(12 * tilt**2 / (length**3 - length) - slope_price, 0.0)
+        length = (stop - starts)[:, None]
+        total, moment, when, squares = (part[stop] - part[: len(starts)] for part in sums)
+        tilt, spread = moment - total * when / length, squares - when**2 / length + 1e-10 * sums[3][-1] / n
+        explained = total**2 / length + np.maximum(tilt**2 / spread - slope_price, 0.0)
         options = costs[starts] + price - explained.sum(axis=1)
         previous[stop], costs[stop] = options.argmin(), options.min()
     changes = [int(previous[n])]
