@@ -15,7 +15,6 @@ from shiftwatch.stats.design import INTERCEPT, fill_gaps, fit_with_intercept, wi
 
 LEAST_REGRESSION_ROWS = 60
 WILD_DEVIATIONS = 8.0
-LISTED = 3
 
 
 def segment_auto(data: Panel, target: Panel | None, *, alpha: float | None = None) -> Segmentation:
@@ -68,10 +67,8 @@ def _segment_errors(data: Panel, target: Panel, options: dict[str, float]) -> Se
 def _notes(result: Segmentation) -> str:
     """What method trend did to the data before it looked for changes."""
     settings, notes = result.settings, []
-    if periods := sorted({round(found[0], 1) for found in settings["periods"].values()}):
-        notes.append(
-            f"Seasons taken out, in rows: {', '.join(f'{period:g}' for period in periods[:LISTED])}."
-        )
+    if count := len(settings["flickering"]):
+        notes.append(f"Channels that flicker between levels, which is no change: {count:,}.")
     if settings["outliers"]:
         notes.append(f"Outliers pulled in: {settings['outliers']:,}.")
     if count := len(settings["erratic"]):

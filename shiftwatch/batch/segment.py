@@ -1,13 +1,17 @@
 """`segment`: one door to every method that finds the changes in a finished series."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from difflib import get_close_matches
 from importlib import import_module
 from inspect import signature
 from typing import Any
 
+from shiftwatch.batch.preparation import TRANSFORMS, described, prepare
 from shiftwatch.batch.segmentation import Segmentation
-from shiftwatch.data.checks import choice
+from shiftwatch.batch.timing import timing_of
+from shiftwatch.data.checks import choice, cycle_length
+from shiftwatch.data.clock import check_timezone
 from shiftwatch.data.panel import as_panels
 from shiftwatch.errors import InputError
 from shiftwatch.parallel import serial_blas
@@ -25,7 +29,16 @@ METHODS = {
 }
 
 
-def segment(X: Any, y: Any = None, method: str = "auto", **options: Any) -> Segmentation:
+def segment(
+    X: Any,
+    y: Any = None,
+    method: str = "auto",
+    *,
+    period: Any = None,
+    transform: str | None = None,
+    timezone: Any = None,
+    **options: Any,
+) -> Segmentation:
     """Find every change in a finished series.
 
     Parameters
@@ -39,6 +52,8 @@ def segment(X: Any, y: Any = None, method: str = "auto", **options: Any) -> Segm
         `"mosum-score"` and `"mosum-wald"` suit a VAR or a regression
         with few coefficients, `"moseg"` a sparse regression, `"tbfl"` many changes in a sparse model,
         and `"factor-var"` and `"factor-regression"` wide panels that move together.
+    period, transform, timezone
+        As in `Monitor`. Method `trend` finds cycles and running totals unless it is told `"none"`.
     **options
         The method's own, such as `order`, `bandwidth` and `alpha`. None stands for the default.
 
@@ -52,8 +67,26 @@ def segment(X: Any, y: Any = None, method: str = "auto", **options: Any) -> Segm
     for name in given:
         if name not in allowed:
             raise InputError(f"method {method} has no option {name!r:.40}. {_hint(name, allowed)}")
+    period = cycle_length(period)
+    transform = None if transform is None else choice("transform", transform, TRANSFORMS)
+    timezone = None if timezone is None else check_timezone(timezone)
+    data, target = as_panels(X, y)
+    discover = target is None and method in ("auto", "trend")
     with serial_blas():
-        return _function(method)(*as_panels(X, y), **given)
+        if discover or transform or period:
+            times = data.times if data.times is not None or target is None else target.times
+            timing = timing_of(times, len(data), period, timezone)
+            x, found = prepare(data, transform, timing, discover)
+            searched = as_panels(x, target and prepare(target, transform, timing, discover)[0])
+            result = _function(method)(*searched, **given)
+            settings = result.settings | found | ({"transform": transform} if transform else {})
+            reason = f"{result.reason} {described(found)}".strip()
+            result = replace(
+                result, data=data, target=target, searched=searched, settings=settings, reason=reason
+            )
+        else:
+            result = _function(method)(data, target, **given)
+        return result
 
 
 def options_of(method: str) -> list[str]:

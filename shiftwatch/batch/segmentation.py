@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.batch.comparison import Comparer, Move
 from shiftwatch.batch.result import Result
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.stats.design import Floats, complete_rows, fit_with_intercept
@@ -40,6 +42,7 @@ class Segmentation(Result):
     `statistic[k]` belongs to the split whose right side starts at row k, and is NaN where there is none.
     `channels` names what moved at each change, strongest first. `settings` holds what was chosen.
     The factor methods add `loadings`, channels x factors. MOSEG and TBFL list the `rejected` candidates.
+    `searched` is `data` and `target` after any transform, and without their cycles.
     """
 
     method: str
@@ -57,29 +60,51 @@ class Segmentation(Result):
     reason: str = ""
     loadings: NDArray[np.float64] | None = None
     rejected: list[Rejected] = field(default_factory=list)
+    searched: tuple[Panel, Panel | None] | None = None
+    _moves: list[list[Move]] | None = None
+
+    @cached_property
+    def moves(self) -> list[list[Move]]:
+        """For each change, what moved in each of its channels, from what to what."""
+        if self._moves is not None:
+            return self._moves
+        comparer = Comparer(self)
+        return [comparer.moves(k) for k in range(len(self.changes))]
 
     def records(self) -> list[dict[str, Any]]:
-        """One plain record for each change. It has `change_time` where the rows have times."""
-        times = self.data.times
-        return [
-            {
-                "change": change,
-                **({} if times is None else {"change_time": times[change]}),
-                "interval": interval,
-                "channels": channels,
-            }
-            for change, interval, channels in zip(self.changes, self.intervals, self.channels, strict=True)
-        ]
+        """One plain record for each change, with the fields that it shares with a refined event."""
+        times, records = self.data.times, []
+        for change, interval, moves in zip(self.changes, self.intervals, self.moves, strict=True):
+            terms = tuple(move.term for move in moves)
+            records.append(
+                {"change": change}
+                | ({} if times is None else {"change_time": times[change]})
+                | {"interval": interval, "channels": tuple(move.channel for move in moves)}
+                | {"aspect": moves[0].aspect if moves else None}
+                | {side: tuple(getattr(move, side) for move in moves) for side in ("before", "after")}
+                | ({"terms": terms} if any(term is not None for term in terms) else {})
+            )
+        return records
 
     def to_frame(self) -> Any:
-        """One row for each change: `change`, `change_time` if there are times, `low`, `high`, `channels`."""
+        """One row for each change. The interval is `low` to `high`."""
         import pandas as pd
 
-        changes = np.array(self.changes, dtype=np.int64)
+        changes, records = np.array(self.changes, dtype=np.int64), self.records()
         low, high = np.array(self.intervals, dtype=np.int64).reshape(-1, 2).T
         times = {} if self.data.times is None else {"change_time": self.data.times[changes]}
-        channels = pd.Series(self.channels, dtype=object)
-        return pd.DataFrame({"change": changes, **times, "low": low, "high": high, "channels": channels})
+        names = ["channels", "aspect", "before", "after"] + ["terms"] * any("terms" in r for r in records)
+        moved = {name: pd.Series([record.get(name) for record in records], dtype=object) for name in names}
+        return pd.DataFrame({"change": changes, **times, "low": low, "high": high, **moved})
+
+    def rejected_note(self) -> str:
+        """A sentence on the strongest candidates that failed, if any did."""
+        strongest = sorted(self.rejected, key=lambda candidate: candidate.p_value / candidate.needed)[:3]
+        parts = [f"row {row:,} (p = {p:.2g}, against {needed:.2g})" for row, p, needed in strongest]
+        return (
+            f"Candidates that failed the final test: {len(self.rejected):,}, led by {', '.join(parts)}."
+            * bool(parts)
+        )
 
     def __repr__(self) -> str:
         listed = [*map(str, self.changes[:LISTED]), *(["..."] if len(self.changes) > LISTED else [])]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from shiftwatch.cli.options import Source, input_options, output_option, report_option, save_report
+from shiftwatch.cli.options import Source, output_option, panel_options, report_option, save_report
 from shiftwatch.cli.output import Output, Record, note
 from shiftwatch.cli.params import Integers, WordOr
 from shiftwatch.cli.paths import output_file_option
@@ -22,7 +22,7 @@ SHOWN = 20
 
 
 @click.command("network")
-@input_options
+@panel_options
 @click.option("--kind", type=click.Choice(KINDS), help="List only this network.  [default: all three]")
 @click.option(
     "--changes",

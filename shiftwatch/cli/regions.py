@@ -63,6 +63,8 @@ def command(
     field = read_field(Path(source.path))
     if field is None:
         field = _read_points(source, coordinates, bins, neighbours)
+    elif source.more:
+        raise InputError(f"{source.path} is a whole field, so it cannot be joined with other files")
     elif source.options != ReadOptions() or (coordinates, bins, neighbours) != (None, None, None):
         raise InputError(f"{source.path} is not a table, so the options for tables do not apply")
     if fitted is not None:

@@ -7,14 +7,14 @@ import click
 
 from shiftwatch.cli.options import (
     Source,
-    input_options,
     output_option,
+    panel_options,
     report_option,
     save_report,
     target_option,
 )
 from shiftwatch.cli.output import Output, Record
-from shiftwatch.cli.params import Integers, Mask, Names, WordOr
+from shiftwatch.cli.params import ByChannel, Integers, Mask, Names, NumberOr, WordOr
 from shiftwatch.report.wording import chosen, counted
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @click.command("segment")
-@input_options
+@panel_options
 @target_option
 @click.option(
     "--method",
@@ -32,6 +32,17 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--alpha", type=float, help="The chance of finding a change where there is none.  [default: 0.05]"
+)
+@click.option(
+    "--period", type=WordOr(click.INT), metavar="ROWS|1d|none", help="A cycle's length.  [default: found]"
+)
+@click.option(
+    "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."
+)
+@click.option(
+    "--transform",
+    type=click.Choice(["diff", "log-return", "none"]),
+    help="Search steps or returns.  [default: only a running total's rises]",
 )
 @click.option(
     "--order", type=int, metavar="LAGS", help="mosum, factor, tbfl: the number of lags, also for a graph."
@@ -97,15 +108,18 @@ def command(
 def _summary(result: "Segmentation") -> str:
     settings = chosen({name: value for name, value in result.settings.items() if name != "aspects"})
     found = f"{counted(len(result.changes), 'change')} in {counted(len(result.data), 'row')}"
-    return f"{found}, by {result.method}{f' ({settings})' if settings else ''}. {result.reason}".rstrip()
+    method = f"{found}, by {result.method}{f' ({settings})' if settings else ''}."
+    return " ".join(filter(None, [method, result.reason, result.rejected_note()]))
 
 
 def _changes_table(result: "Segmentation") -> list[dict[str, Any]]:
+    """The values before and after are those of the strongest channel."""
     rows = result.records()
-    for k, row in enumerate(rows):
+    for row in rows:
         row["interval"] = "{} to {}".format(*row["interval"])
-        if "aspects" in result.settings:
-            row["aspect"] = result.settings["aspects"][k]
+        row["before"], row["after"] = (row[side][0] if row[side] else None for side in ("before", "after"))
+        if terms := row.pop("terms", None):
+            row["aspect"] += f" ({terms[0]})"
         row["channels"] = row.pop("channels")  # last, since it is the widest
     return rows
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shiftwatch.data.durations import duration, format_duration, is_duration
 from shiftwatch.errors import InputError
 
 
@@ -44,6 +45,19 @@ def positive(name: str, value: Any, below: float = inf) -> float:
 def fraction(name: str, value: Any) -> float:
     """A number strictly between 0 and 1."""
     return positive(name, value, below=1)
+
+
+def cycle_length(value: Any, most: float = inf) -> int | str | None:
+    """The option `period`: None, "none", a number of rows, or a duration in its one spelling."""
+    if value is None or (isinstance(value, str) and value == "none"):
+        return value
+    if is_duration(value):
+        return format_duration(duration("period", value))
+    if isinstance(value, str):
+        raise InputError(
+            f'period must be a number of rows, a duration such as "1d", or "none"; not {value!r:.40}'
+        )
+    return whole("period", value, 2, most)
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:

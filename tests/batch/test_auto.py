@@ -1,6 +1,7 @@
 from itertools import combinations, pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
@@ -10,6 +11,8 @@ from shiftwatch.batch.trend.turning_points import best_partition
 N = 400
 ROWS = np.arange(N)
 LATE = ROWS >= 200
+ELAPSED = np.cumsum(np.where(ROWS < 120, 10, 1))
+TIMES = pd.to_datetime(ELAPSED, unit="D")
 
 
 def ar(noise, rho):
@@ -22,6 +25,18 @@ QUIET = {
     "counts": lambda rng: rng.poisson(0.5, N),
     "dependent": lambda rng: ar(rng.normal(size=N), 0.9),
     "walk": lambda rng: rng.normal(size=N).cumsum(),
+    "walk under noise": lambda rng: 0.3 * rng.normal(size=N).cumsum() + rng.normal(size=N),
+    "slow under white": lambda rng: 0.3 * ar(rng.normal(size=N), 0.95) + rng.normal(size=N),
+    "faint drift": lambda rng: ROWS / N + rng.normal(size=N),
+    "whole units": lambda rng: np.round(20.4 + 0.08 * ar(rng.normal(size=N), 0.97)),
+    "sticky modes": lambda rng: 9 * ((rng.random(N) < 0.15).cumsum() % 2) + rng.normal(0, 0.4, N),
+    "denser line": lambda rng: pd.Series(ELAPSED / 20 + rng.normal(size=N), TIMES),
+    "denser walk": lambda rng: pd.Series(
+        (np.sqrt(np.gradient(ELAPSED)) * rng.normal(size=N)).cumsum(), TIMES
+    ),
+    "line in rows": lambda rng: pd.Series(
+        ROWS / 2 + rng.normal(size=N), pd.to_datetime(ROWS + ROWS // 70 * 900, unit="m")
+    ),
     "line": lambda rng: ROWS / 20 + rng.normal(size=N),
     "curve": lambda rng: np.exp(3 * ROWS / N) + rng.normal(0, 0.2, N),
     "season": lambda rng: 4 * np.sin(ROWS / 7) + rng.normal(size=N),
@@ -43,6 +58,12 @@ CHANGING = {
     "step under a season": (lambda e: e[:, 0] + 5 * np.sin(ROWS * np.pi / 6) + 2 * LATE, "trend"),
     "turn": (lambda e: e[:, 0] + abs(ROWS - 200) / 5, "trend"),
     "small steps in all": (lambda e: e + 0.4 * LATE[:, None], "trend"),
+    "turn in time": (lambda e: pd.Series(e[:, 0] + abs(ELAPSED - ELAPSED[200]) / 5, TIMES), "trend"),
+    "step in whole units": (lambda e: np.round(20.5 + 0.15 * ar(e[:, 0], 0.9) + 3 * LATE), "trend"),
+    "step under dropouts": (
+        lambda e: (50 + e[:, 0] + 4 * LATE) * (np.convolve(e[:, 1] > 1.8, [1] * 3, "same") == 0),
+        "trend",
+    ),
     "spread": (lambda e: e[:, 0] * (1 + 2 * LATE), "spread"),
     "dynamics": (lambda e: np.where(LATE, ar(e[:, 0], 0.6), ar(e[:, 1], -0.6)), "dynamics"),
     "correlation": (lambda e: np.c_[e[:, 0], e[:, 1] + np.where(LATE, 1, -1) * e[:, 0]], "correlation"),

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.batch.segmentation import Segment, Segmentation
-from shiftwatch.batch.trend.channels import Channels, row_times
-from shiftwatch.batch.trend.cleaning import flicker_size, normal_scores, pulled_in, without_seasons
+from shiftwatch.batch.timing import elapsed_of
+from shiftwatch.batch.trend.channels import Channels, straightest_times
+from shiftwatch.batch.trend.cleaning import flicker_size, normal_scores, pulled_in
 from shiftwatch.batch.trend.search import Search, shortest_segment
-from shiftwatch.batch.trend.significance import TERM_PRICE
+from shiftwatch.batch.trend.significance import TERM_PRICE, Judge, curve_fits
 from shiftwatch.batch.trend.turning_points import erratic_channels, main_turns
 from shiftwatch.data.checks import fraction
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.trend import CELLS, LINE, TWO_LINES
 from shiftwatch.parallel import parallel_map
 from shiftwatch.stats.design import standardise
 from shiftwatch.stats.pruning import with_neighbours
@@ -24,6 +26,7 @@ OUTLIER_DEVIATIONS = 3.0
 LEAST_NOISE_ROWS = 40
 MOST_PAIRED_CHANNELS = 10
 WANDERING = 0.9
+NEW_PACE = 1.5
 
 
 # The channels behind a searched series, and the aspect of them that it measures.
@@ -31,13 +34,12 @@ Label = tuple[tuple[int, ...], str]
 
 
 class Cleaned(NamedTuple):
-    """The series, less its outliers and seasons, is `centre + scale * values`."""
+    """The series, less its outliers, is `centre + scale * values`."""
 
     values: Floats
     centre: float
     scale: float
     outliers: int
-    periods: list[float]
     flicker: float
 
 
@@ -56,9 +58,9 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
     cleaned = parallel_map(clean, data.values.T, "cleaning")
     values = np.array([channel.values for channel in cleaned])
     statistic = np.full(rows, np.nan)
-    labels: list[Label] = [((c,), "trend") for c in range(len(values))]
-    table = Channels(values, row_times(None, rows), np.array([c.flicker for c in cleaned]))
-    erratic = erratic_channels(table, alpha)
+    times = straightest_times(values, elapsed_of(data.times, rows))
+    table, labels = _with_modes(Channels(values, times, np.array([channel.flicker for channel in cleaned])))
+    erratic = erratic_channels(table.only(list(range(len(values)))), alpha)
     findings = _turns(table, erratic, statistic) if erratic else []
 
     def search_trend(span: tuple[int, int]) -> list[Finding]:
@@ -66,14 +68,16 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
         return _findings(search, labels, span[0], statistic)
 
     findings = sorted(findings + [f for span in _spans(findings, rows) for f in search_trend(span)])
+    if erratic:
+        findings = _reviewed(findings, Judge(table, rows, alpha / 2, True, erratic), labels)
 
     def search_noise(span: tuple[int, int]) -> list[Finding]:
-        features, labels = noise_features(values[:, slice(*span)] * (table.flickers == 0)[:, None])
-        return (
-            _findings(Search(Channels(features, np.arange(float(span[1]-span[0])), np.zeros(len(labels))), rows, alpha / 2, slopes=False), labels, span[0], statistic)
-            if labels
-            else []
-        )
+        part = table.between(*span)
+        features, names = noise_features(part, labels)
+        if not names:
+            return []
+        search = Search(Channels(features, part.times, np.zeros(len(names))), rows, alpha / 2, slopes=False)
+        return [f for f in _findings(search, names, span[0], statistic) if _keeps_pace(times, f, *span)]
 
     spans = [span for span in _spans(findings, rows) if span[1] - span[0] >= LEAST_NOISE_ROWS]
     findings = sorted(findings + [f for found in parallel_map(search_noise, spans, "noise") for f in found])
@@ -81,11 +85,9 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
     centres, scales = np.array([(channel.centre, channel.scale) for channel in cleaned]).T
     segments = []
     for start, stop in _spans(findings, rows):
-        level, slope = np.array([fit_line(series[start:stop]) for series in values]).T
+        level, slope = np.array([fit_line(series[start:stop], times[start:stop]) for series in values]).T
+        slope *= (times[stop - 1] - times[start]) / max(stop - 1 - start, 1)
         segments.append(Segment(start, stop, np.column_stack([centres + scales * level, scales * slope])))
-    periods = {
-        name: channel.periods for name, channel in zip(data.names, cleaned, strict=True) if channel.periods
-    }
     return Segmentation(
         method="trend",
         changes=[f.change for f in findings],
@@ -102,39 +104,67 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
             "aspects": [f.aspect for f in findings],
             "erratic": [data.names[c] for c in erratic],
             "outliers": sum(channel.outliers for channel in cleaned),
-            "periods": periods,
+            "flickering": [
+                name for name, channel in zip(data.names, cleaned, strict=True) if channel.flicker
+            ],
         },
     )
 
 
 def clean(column: Floats) -> Cleaned:
     """Outliers go first, since one wild value would leave the others no digits once standardised."""
-    flicker = flicker_size(column, shortest_segment(len(column)))
-    clipped = pulled_in(column, shortest_segment(len(column)) - 1, OUTLIER_DEVIATIONS, flicker)
+    shortest = shortest_segment(len(column))
+    flicker = flicker_size(column, shortest)
+    clipped = pulled_in(column, shortest - 1, OUTLIER_DEVIATIONS, flicker)
     values, centre, scale = standardise(clipped[:, None])
-    adjusted, periods = without_seasons(values[:, 0])
     outliers = int(np.count_nonzero((clipped < column) | (clipped > column)))
-    return Cleaned(adjusted, float(centre[0]), float(scale[0]), outliers, periods, flicker / scale[0])
+    return Cleaned(values[:, 0], float(centre[0]), float(scale[0]), outliers, flicker / float(scale[0]))
 
 
-def fit_line(series: Floats) -> tuple[float, float]:
-    """The level at the first row and the slope for each row, which is 0 unless it is worth its price."""
-    t = np.flatnonzero(~np.isnan(series))
-    if len(t) < 3:
-        return (float(series[t].mean()), 0.0) if len(t) else (np.nan, np.nan)
-    centred, y = t - t.mean(), series[t] - series[t].mean()
-    slope = float(centred @ y / (centred @ centred))
-    if slope * (centred @ y) <= TERM_PRICE * np.var(y - slope * centred):
+def _with_modes(table: Channels) -> tuple[Channels, list[Label]]:
+    """Add the main mode of each channel that flickers, in which a change smaller than the flicker shows."""
+    sources, modes = list(range(len(table.values))), []
+    for c in np.flatnonzero(table.flickers).tolist():
+        series = table.values[c]
+        is_near = np.abs(series - np.nanquantile(series, 0.5, method="lower")) < table.flickers[c] / 2
+        mode = standardise(np.where(is_near, series, np.nan)[:, None]).values[:, 0]
+        if np.nanmax(mode) > 0 and not flicker_size(mode, shortest_segment(len(mode))):
+            sources.append(c)
+            modes.append(mode)
+    if modes:
+        table = Channels(
+            np.vstack([table.values, *modes]), table.times, np.pad(table.flickers, (0, len(modes)))
+        )
+    return table, [((c,), "trend") for c in sources]
+
+
+def _keeps_pace(times: Floats, finding: Finding, start: int, stop: int) -> bool:
+    """Where rows begin to come closer together, the same noise looks smoother."""
+    sides = times[start : finding.change], times[finding.change : stop]
+    steps = [np.median(np.diff(side)) for side in sides]
+    return finding.aspect == "correlation" or bool(max(steps) <= NEW_PACE * min(steps))
+
+
+def fit_line(series: Floats, times: Floats) -> tuple[float, float]:
+    """The level at the first row and the slope in time, which is 0 unless it is worth its price."""
+    seen = ~np.isnan(series)
+    t, y = times[seen] - times[0], series[seen]
+    if len(t) < 3 or t[0] == t[-1]:
+        return (float(y.mean()), 0.0) if len(t) else (np.nan, np.nan)
+    centred, swings = t - t.mean(), y - y.mean()
+    slope = float(centred @ swings / (centred @ centred))
+    if slope * (centred @ swings) <= TERM_PRICE * np.var(swings - slope * centred):
         slope = 0.0
-    return float(series[t].mean() - slope * t.mean()), slope
+    return float(y.mean() - slope * t.mean()), slope
 
 
-def noise_features(values: Floats) -> tuple[Floats, list[Label]]:
+def noise_features(table: Channels, labels: list[Label]) -> tuple[Floats, list[Label]]:
     """Series whose means are the spread, the dynamics and the correlations of the channels' noise.
 
-    Channels that wander are left out, since their spread follows their level.
+    Channels that wander are left out, since their spread follows their level, as are those that flicker.
     """
-    scores = {c: z for c, series in enumerate(values) if (z := _innovation_scores(series)) is not None}
+    steady = ((labels[k][0][0], table.values[k]) for k in np.flatnonzero(table.flickers == 0))
+    scores = {c: z for c, series in steady if (z := _innovation_scores(series, table.times)) is not None}
     roots = {
         c: np.copysign(np.sqrt(np.abs(z)), z) for c, z in scores.items()
     }  # their products have light tails
@@ -147,13 +177,13 @@ def noise_features(values: Floats) -> tuple[Floats, list[Label]]:
     )
 
 
-def _innovation_scores(series: Floats) -> Floats | None:
+def _innovation_scores(series: Floats, times: Floats) -> Floats | None:
     """Normal scores of what a line and an AR(1) leave. None for a constant or a wandering series."""
     seen = np.flatnonzero(~np.isnan(series))
     if len(seen) < LEAST_NOISE_ROWS:
         return None
-    level, slope = fit_line(series)
-    errors = series[seen] - level - slope * seen
+    level, slope = fit_line(series, times)
+    errors = series[seen] - level - slope * (times[seen] - times[0])
     total = errors @ errors
     if total < 1e-12 * len(seen) or (rho := errors[1:] @ errors[:-1] / total) > WANDERING - 8 / len(seen):
         return None
@@ -196,6 +226,22 @@ def _turns(table: Channels, erratic: list[int], statistic: Floats) -> list[Findi
         stretch = statistic[turn.start : turn.start + len(turn.gains)]
         np.fmax(stretch, turn.gains, out=stretch)
     return findings
+
+
+def _reviewed(findings: list[Finding], judge: Judge, labels: list[Label]) -> list[Finding]:
+    """Drop a turn that a tested change leaves on a straight line. Name every channel that passes at one."""
+    kept: list[Finding] = []
+    for finding, (_, stop) in zip(findings, _spans(findings, judge.rows)[1:], strict=True):
+        span = kept[-1].change if kept else 0, finding.change, stop
+        if finding.aspect == "turn":
+            squares, verdict = curve_fits(judge.table, *span).squares, judge.verdict(*span)
+            gains = (squares[LINE] - squares[TWO_LINES]) * min(stop - span[0], CELLS)
+            if squares.any() and (gains <= verdict.needed * squares[TWO_LINES])[finding.channels].all():
+                continue
+            passed = (labels[k][0][0] for k in np.flatnonzero(verdict.evidence > 2 * verdict.needed))
+            finding = finding._replace(channels=list(dict.fromkeys([*finding.channels, *passed])))
+        kept.append(finding)
+    return kept
 
 
 def _spans(findings: list[Finding], rows: int) -> list[tuple[int, int]]:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.stats.design import fill_gaps, least_squares, standardise, with_intercept
 
-MOST_BACKWARD = 0.01  # of the steps, as when clocks go back an hour
+PIECES = 8  # lines are fitted to so many stretches, since changes may lie among them
+PLAINLY = 20.0  # in deviance
 
 
 class Channels(NamedTuple):
@@ -20,20 +22,25 @@ class Channels(NamedTuple):
     flickers: Floats
 
     def between(self, start: int, stop: int) -> "Channels":
-        return Channels(np.ascontiguousarray(self.values[:, start:stop]), self.times[start:stop], self.flickers)
+        return Channels(
+            np.ascontiguousarray(self.values[:, start:stop]), self.times[start:stop], self.flickers
+        )
 
     def only(self, channels: list[int]) -> "Channels":
         return Channels(self.values[channels], self.times, self.flickers[channels])
 
 
-def row_times(clock: Floats | None, rows: int) -> Floats:
-    """The clock in units of its mean step, with gaps bridged. Where it does not run forwards, the rows."""
-    even = np.arange(float(rows))
-    if clock is None or np.count_nonzero(known := ~np.isnan(clock)) < max(rows / 2, 3):
-        return even
-    clock = np.interp(even, even[known], clock[known])
-    steps = np.diff(clock)
-    if (steps < 0).sum() > MOST_BACKWARD * rows or not (steps > 0).any():
-        return even
-    elapsed = np.append(0.0, np.cumsum(steps.clip(0)))
-    return elapsed * (rows - 1) / elapsed[-1]
+def straightest_times(values: Floats, elapsed: Floats) -> Floats:
+    """The times, unless the channels plainly move by the row, as a market does that stands still at night."""
+    rows = np.arange(float(len(elapsed)))
+    if np.allclose(elapsed, rows, rtol=0, atol=0.5):
+        return rows
+    gain, count = 0.0, min(PIECES, max(len(rows) // PIECES, 1))
+    for piece in np.array_split(np.arange(len(rows)), count):
+        filled = fill_gaps(values[:, piece].T)
+        lines = (with_intercept(standardise(times[piece, None]).values) for times in (elapsed, rows))
+        in_time, in_rows = (
+            ((filled - x @ least_squares(x, filled).T) ** 2).sum(axis=0) + 1e-12 for x in lines
+        )
+        gain += len(piece) * np.log(in_time / in_rows).mean()
+    return rows if gain > PLAINLY else elapsed

@@ -1,21 +1,15 @@
-"""Take out of a series what nobody would call a change: stray values and seasons."""
+"""Take out of a series what nobody would call a change: stray values and flicker."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.stats.design import fill_gaps, least_squares
 
-LEAST_CYCLES = 4
-MOST_SEASONS = 3
-MOST_HARMONICS = 8
-# Two levels explain 0.81 of a sine wave, and 0.94 of the harmonics of a square one.
-SQUARENESS = 0.86
 JUMP = 5.0  # times the median move
-BRIEF_SHARE = 0.15
-ALIKE_SHARE = 2 / 3
-SPIKE_SHARE = 0.85
+# Of a flicker's moves that are not small, the share that have its size; of those, the least share that are
+# soon undone, and the greatest that are undone in the next row, as those of stray values are.
+ALIKE_SHARE, BRIEF_SHARE, SPIKE_SHARE = 2 / 3, 0.15, 0.85
 
 
 def running_median(values: Floats, reach: int) -> Floats:
@@ -66,54 +60,3 @@ def flicker_size(series: Floats, brief: int) -> float:
     spells = np.where(np.diff(moves[jumps] > 0), np.diff(jumps), np.inf)  # those that end in a return
     is_spike = np.append(spells == 1, False) | np.append(False, spells == 1)
     return size if np.mean(spells <= brief) >= BRIEF_SHARE and is_spike.mean() <= SPIKE_SHARE else 0.0
-
-
-def without_seasons(series: Floats) -> tuple[Floats, list[float]]:
-    """The series less its seasons, and their periods in rows."""
-    periods: list[float] = []
-    while len(periods) < MOST_SEASONS and len(series) >= 6 * LEAST_CYCLES:
-        filled = fill_gaps(series[:, None])[:, 0]
-        period = _longest_period(filled)
-        season = None if period is None else _season(filled, ~np.isnan(series), period)
-        if period is None or season is None:
-            break
-        series = series - season
-        periods.append(period)
-    return series, periods
-
-
-def _longest_period(series: Floats) -> float | None:
-    """From the first peak of the periodogram that towers over its neighbours."""
-    rows = len(series)
-    level = series - np.linspace(series[0], series[-1], rows)  # ends that meet leak no power
-    level -= level.mean()
-    power = np.abs(np.fft.rfft(level)[1:]) ** 2
-    towering = power > (10 + 2.5 * np.log(rows)) * running_median(power, 10) + 1e-9 * rows
-    towering[: LEAST_CYCLES - 1] = False
-    if not towering.any():
-        return None
-    first = int(towering.argmax())
-    cycles = first + 1 + int(power[first : first + 4].argmax())
-
-    turned = level * np.exp(-2j * np.pi * cycles / rows * np.arange(rows))
-    starts = np.unique(np.linspace(0, rows, 256, endpoint=False).astype(int))
-    offsets = np.linspace(-0.7, 0.7, 281)
-    nearby = np.exp(-2j * np.pi * np.outer(offsets, starts / rows)) @ np.add.reduceat(turned, starts)
-    period = rows / (cycles + offsets[np.abs(nearby).argmax()])
-    return float(round(period) if abs(rows / round(period) - rows / period) < 0.15 else period)
-
-
-def _season(series: Floats, seen: np.ndarray, period: float) -> Floats | None:
-    """A sum of harmonics. None if it is a switch between two levels: those are regimes that recur."""
-    width = round(period)
-    sums = np.cumsum(np.append(0.0, series))
-    drift = np.pad((sums[width:] - sums[:-width]) / width, (width // 2, (width - 1) // 2), mode="edge")
-    harmonics = np.arange(1, min(int(period / 2 + 0.01), MOST_HARMONICS) + 1)
-    angles = np.outer(np.arange(len(series)), 2 * np.pi / period * harmonics)
-    waves = np.hstack([np.cos(angles), np.sin(angles).round(8)])
-    season = waves @ least_squares(waves[seen], (series - drift)[seen, None])[0]
-    if period > 2 * MOST_HARMONICS and np.ptp(season) > 0:
-        high = season > (season.max() + season.min()) / 2
-        if np.corrcoef(season, high)[0, 1] ** 2 > SQUARENESS:
-            return None
-    return season

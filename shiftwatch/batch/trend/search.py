@@ -49,7 +49,14 @@ class Search:
 
         def scan(part: slice) -> None:
             best_splits(
-                self.values, self.times, weights, self.slope_price, spans[part], self.shortest, splits[part], gains[part]
+                self.values,
+                self.times,
+                weights,
+                self.slope_price,
+                spans[part],
+                self.shortest,
+                splits[part],
+                gains[part],
             )
 
         parallel_map(scan, map(slice, [0, *cuts], [*cuts, len(spans)]), "scanning")
@@ -66,7 +73,14 @@ class Search:
         """The gain of a split at each row from `start` on, in units of the noise around `change`."""
         gains = np.empty(stop - start)
         split_gains(
-            self.values, self.times, 1 / self.verdict(start, change, stop).noise, self.slope_price, start, stop, 1, gains
+            self.values,
+            self.times,
+            1 / self.verdict(start, change, stop).noise,
+            self.slope_price,
+            start,
+            stop,
+            1,
+            gains,
         )
         gains[: self.shortest] = gains[stop - start - self.shortest + 1 :] = -np.inf
         return gains

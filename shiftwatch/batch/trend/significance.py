@@ -58,7 +58,9 @@ def large_gain(rows: int) -> float:
 class Judge:
     """Tests changes in a table. An `erratic` channel needs twice the evidence."""
 
-    def __init__(self, table: Channels, rows: int, alpha: float, slopes: bool, erratic: Sequence[int]) -> None:
+    def __init__(
+        self, table: Channels, rows: int, alpha: float, slopes: bool, erratic: Sequence[int]
+    ) -> None:
         self.table, self.values, self.rows, self.alpha, self.slopes = table, table.values, rows, alpha, slopes
         self.caution = np.ones(len(table.values))
         self.caution[list(erratic)] = 2.0
@@ -73,9 +75,7 @@ class Judge:
             max(level / 15, 1)
         )  # a high level is crossed more often than its tail alone suggests
         memory = fits.persistence[LINE] ** 2
-        needed = (
-            level + 2 * log(channels) + PERSISTENCE_ALLOWANCE * memory
-        ) * self.caution
+        needed = (level + 2 * log(channels) + PERSISTENCE_ALLOWANCE * memory) * self.caution
 
         # A line fits three quarters of a step, so a step need only beat it by a little.
         step = np.minimum(fits.deviance[STEP], fits.deviance[SOFT_STEP] + 1)

@@ -38,14 +38,14 @@ def erratic_channels(table: Channels, alpha: float) -> list[int]:
     """The channels that are erratic, unless they are too few to be more than chance."""
 
     def is_erratic(c: int) -> bool:
-        seen = ~np.isnan(table.values[c])
-        return not table.flickers[c] and _is_erratic(table.values[c, seen], alpha / len(table.values))
+        seen, level = ~np.isnan(table.values[c]), alpha / len(table.values)
+        return not table.flickers[c] and _is_erratic(table.values[c, seen], table.times[seen], level)
 
     flags = parallel_map(is_erratic, range(len(table.values)))
     return np.flatnonzero(flags).tolist() if 4 * sum(flags) >= len(flags) else []
 
 
-def _is_erratic(values: Floats, alpha: float) -> bool:
+def _is_erratic(values: Floats, times: Floats, alpha: float) -> bool:
     """Whether the series wanders, in moves whose size or direction varies as a random walk's does not."""
     if len(values) < 8 or values.var() < 1e-9:
         return False
@@ -58,7 +58,11 @@ def _is_erratic(values: Floats, alpha: float) -> bool:
         return False
     lags = with_intercept(lagged(values[:, None], 3))
     shocks = values[3:] - lags @ least_squares(lags, values[3:, None])[0]
-    return min(_steadiness(moves), _steadiness(np.abs(shocks))) < alpha / 8  # a false call brings several turns
+    # Moves may be steady from row to row, or in time.
+    steps = np.maximum(np.diff(times), 1e-6)
+    in_time = (moves - steps * moves.sum() / steps.sum()) / np.sqrt(steps), shocks / np.sqrt(steps[2:])
+    chance = max(min(_steadiness(way), _steadiness(np.abs(size))) for way, size in ((moves, shocks), in_time))
+    return chance < alpha / 8  # a false call brings several turns
 
 
 def _steadiness(values: Floats) -> float:
@@ -76,7 +80,9 @@ def main_turns(table: Channels) -> list[Turn]:
     width, shortest = -(-rows // MOST_CELLS), shortest_segment(rows)
     cells = fill_gaps(values.T)[: rows // width * width].reshape(-1, width, channels).mean(axis=1)
     middles = times[: len(cells) * width].reshape(-1, width).mean(axis=1)
-    changes = [k * width for k in best_partition(cells, middles, price / width, slope_price / width, shortest)]
+    changes = [
+        k * width for k in best_partition(cells, middles, price / width, slope_price / width, shortest)
+    ]
     turns = []
     for start, change, stop in with_neighbours(changes, rows):
         fits = curve_fits(table, start, change, stop)
@@ -97,7 +103,9 @@ def main_turns(table: Channels) -> list[Turn]:
     return turns
 
 
-def best_partition(cells: Floats, times: Floats, price: float, slope_price: float, shortest: int) -> list[int]:
+def best_partition(
+    cells: Floats, times: Floats, price: float, slope_price: float, shortest: int
+) -> list[int]:
     """The changes that minimise squared error plus their prices, exactly, by dynamic programming."""
     n = len(cells)
     t = times[:, None] - times.mean()
