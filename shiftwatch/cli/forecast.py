@@ -7,8 +7,8 @@ import click
 
 from shiftwatch.cli.options import (
     Source,
-    input_options,
     output_option,
+    panel_options,
     report_option,
     save_report,
     target_option,
@@ -25,7 +25,7 @@ BACKTEST_ONLY = ("start", "origins", "refit_every")
 
 
 @click.command("forecast")
-@input_options
+@panel_options
 @target_option
 @click.option(
     "--horizon",
@@ -54,7 +54,12 @@ BACKTEST_ONLY = ("start", "origins", "refit_every")
 )
 @click.option("--history", type=int, metavar="ROWS", help="The latest rows that are used.  [default: 10000]")
 @click.option("--transform", type=click.Choice(["diff", "log-return"]), help="Model steps or returns.")
-@click.option("--period", type=int, metavar="ROWS", help="Length of a daily or weekly cycle.")
+@click.option(
+    "--period", type=WordOr(click.INT), metavar="ROWS|1d|none", help="A cycle's length.  [default: found]"
+)
+@click.option(
+    "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."
+)
 @click.option("--backtest", is_flag=True, help="Compare the weights on the series' own past instead.")
 @click.option(
     "--start", type=int, metavar="ROWS", help="Backtest: rows before the first forecast.  [default: half]"
@@ -100,8 +105,10 @@ def _forecast(
     save_report(result, report)
     blend = ", ".join(f"{share:.0%} {name}" for name, share in result.blend.items() if share >= 0.005)
     latest = f", the last at row {result.changes[-1]:,}" if result.changes else ""
+    periods = sorted({round(rows, 1) for rows in result.settings.get("periods", {}).values()})
+    cycles = f"cycles of {readable(periods)} rows; " if periods else ""
     output.text(
-        f"Model {result.model}; {counted(len(result.changes), 'change')}{latest}; weights {blend}; "
+        f"Model {result.model}; {cycles}{counted(len(result.changes), 'change')}{latest}; weights {blend}; "
         f"{readable(100 * result.level)}% intervals."
     )
     output.records(result.records() if output.as_json else result.to_frame().to_dict("records"))

@@ -34,7 +34,14 @@ LEAST_VARIANCE = 1e-13
 
 @kernel
 def split_gains(
-    values: Floats, times: Floats, weights: Floats, slope_price: float, start: int, stop: int, step: int, gains: Floats
+    values: Floats,
+    times: Floats,
+    weights: Floats,
+    slope_price: float,
+    start: int,
+    stop: int,
+    step: int,
+    gains: Floats,
 ) -> None:
     """Set `gains[i]` to the fall in weighted squared error from a split at row `start + i * step`.
 
@@ -178,7 +185,9 @@ def _filter_swing(table: Floats, cells: int, rho: float, share: float, gram: Flo
 
 
 @kernel
-def _fill_cells(series: Floats, times: Floats, start: int, change: int, stop: int, table: Floats) -> tuple[int, int, int]:
+def _fill_cells(
+    series: Floats, times: Floats, start: int, change: int, stop: int, table: Floats
+) -> tuple[int, int, int]:
     """Rows of the terms and a mean of equally many values. Returns (cells before, cells, values in each)."""
     early = late = 0
     for row in range(start, stop):

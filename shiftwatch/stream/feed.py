@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.data.bars import Ticks
 from shiftwatch.data.panel import Panel
+from shiftwatch.data.times import Stamps, encode_times
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.monitor import Monitor, last_bars
@@ -44,15 +45,15 @@ class Feed:
         events = self.monitor.update_many(X, y, times)
         if self.forecaster is None:
             return events, []
-        rows, target = self.bars() or (X, y)
+        rows, target = (bars := self.bars()) or (X, y)
         assert not isinstance(rows, Ticks)
-        return events, self._learn(rows, target, events, horizon, every, refused)
+        return events, self._learn(rows, target, None if bars else times, events, horizon, every, refused)
 
     def flush(self) -> list[Event]:
         """The feed has ended: close the open bars, and refine what is pending."""
         events = self.monitor.flush()
         if self.forecaster is not None and (bars := self.bars()):
-            self._learn(*bars, events, None, 1, None)
+            self._learn(*bars, None, events, None, 1, None)
         return events
 
     def bars(self) -> tuple[Panel, Panel | None] | None:
@@ -72,6 +73,7 @@ class Feed:
         self,
         X: Array | Panel,
         y: Array | Panel | None,
+        times: Any,
         events: list[Event],
         horizon: int | None,
         every: int,
@@ -82,12 +84,14 @@ class Feed:
         first, start = self.forecaster.rows, 0
         # The warm-up's bars come all at once, when the time for their forecasts has passed.
         first_forecast = 0 if last_bars(self.monitor) is None else settling_bars(self.monitor.warmup)
+        times = getattr(X, "times", None) if times is None else times
+        stamps = times if times is None or isinstance(times, Stamps) else encode_times(times, len(X))
         while start < len(X):
             stop = min(len(X), start + every - (first + start) % every) if horizon else len(X)
             due = [event for event in events if start <= event.at - first < stop]
-            self.forecaster.learn_many(
-                _rows(X, start, stop), None if y is None else _rows(y, start, stop), events=due
-            )
+            rows = slice(start, stop)
+            when = stamps and Stamps(stamps.numbers[rows], stamps.kinds[rows])
+            self.forecaster.learn_many(X[rows], None if y is None else y[rows], events=due, times=when)
             if horizon and (first + stop) % every == 0 and first + stop >= first_forecast:
                 try:
                     forecasts += self.forecast(horizon)
@@ -100,7 +104,10 @@ class Feed:
 
     def forecast(self, horizon: int) -> list[dict[str, Any]]:
         """One record for each step ahead of the latest row; none while there are too few rows."""
-        return self.forecaster.predict(horizon).records() if self.forecaster and self.forecaster.ready else []
+        steps = (
+            self.forecaster.predict(horizon).records() if self.forecaster and self.forecaster.ready else []
+        )
+        return [{name: value for name, value in step.items() if name != "time"} for step in steps]
 
     def to_parts(self) -> dict[str, bytes]:
         """The saved state of the monitor, and of the forecaster if there is one."""
@@ -113,12 +120,6 @@ class Feed:
         feed.monitor = Monitor.from_bytes(parts["monitor"])
         feed.forecaster = _forecaster().from_bytes(parts["forecaster"]) if "forecaster" in parts else None
         return feed
-
-
-def _rows(X: Array | Panel, start: int, stop: int) -> Array | Panel:
-    if not isinstance(X, Panel):
-        return X[start:stop]
-    return Panel(X.values[start:stop], X.names, None if X.times is None else X.times[start:stop])
 
 
 def _forecaster() -> "type[Forecaster]":

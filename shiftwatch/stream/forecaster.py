@@ -2,19 +2,24 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from river import base
+from river import time_series
 
-from shiftwatch.batch.forecast.model import Changes, Fit, Sample, Structure
+from shiftwatch.batch.forecast.model import Changes, Fit, Past, Structure, choose
 from shiftwatch.batch.forecast.options import WEIGHTS, WIDEST_VAR_CHOSEN, Options, check_horizon
 from shiftwatch.batch.forecast.result import Forecast
+from shiftwatch.batch.timing import timing_of
 from shiftwatch.data.checks import choice, fraction, whole
+from shiftwatch.data.durations import duration, is_duration
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.data.rows import Names, arrange, read_row, read_table, read_target
+from shiftwatch.data.times import Stamps, encode_times
 from shiftwatch.errors import InputError, StateError
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.design import Floats
@@ -22,21 +27,22 @@ from shiftwatch.stats.lags import MOST_CHOSEN_LAGS
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.monitor import Monitor
 from shiftwatch.stream.state.container import pack, unpack
-from shiftwatch.stream.state.history import RecentRows, finite_or_nan
+from shiftwatch.stream.state.history import RecentRows, finite_or_nan, times_of
 
-KIND, VERSION = "forecaster", 1
+KIND, VERSION = "forecaster", 2
 USUAL_HISTORY = 1000
 LONGEST_HISTORY = 100_000
 CYCLES_KEPT = 5
+UNKNOWN_CYCLE_ROWS = 2016  # a week of 5 minutes, or more than a day of minutes
 MOST_CHANNELS = 2000
 
 
-class Forecaster(base.Estimator):
+class Forecaster(time_series.base.Forecaster):
     """Forecasts a feed as its rows arrive. Each change that a `Monitor` refines re-weights the fit.
 
     Parameters
     ----------
-    model, weights, order, factors, window, transform, period
+    model, weights, order, factors, window, transform, period, timezone
         As in `forecast`, but for the FNETS models.
     history
         The number of latest rows that are kept and fitted.
@@ -61,13 +67,15 @@ class Forecaster(base.Estimator):
         window: int = 100,
         history: int = USUAL_HISTORY,
         transform: str | None = None,
-        period: int | None = None,
-        false_alarm_every: float | None = 100_000,
+        period: Any = None,
+        false_alarm_every: Any = 100_000,
+        timezone: Any = None,
     ) -> None:
         # river clones an estimator by reading its parameters back under their own names.
         self.model, self.weights = model, choice("weights", weights, WEIGHTS)
         self.order, self.factors, self.window, self.history = order, factors, window, history
         self.transform, self.period, self.false_alarm_every = transform, period, false_alarm_every
+        self.timezone = timezone
         whole("history", history, 50, LONGEST_HISTORY)
         self._asked = self._options = Options(
             model=model,
@@ -77,19 +85,21 @@ class Forecaster(base.Estimator):
             history=history,
             transform=transform,
             period=period,
+            timezone=timezone,
         ).checked()
         self._monitor = None if false_alarm_every is None else Monitor(false_alarm_every=false_alarm_every)
         self._channels: Names = ()
         self._response: Names = ()
         self._recent = RecentRows(self._asked.history)
-        self._chosen: tuple[tuple[int, ...], Structure] | None = None
+        self._chosen: tuple[tuple[Any, ...], Structure] | None = None
 
     @classmethod
     def beside(cls, monitor: Monitor) -> Self:
         """One for the rows that `monitor` is yet to see. Hand `learn_many` those and their events."""
         settings = monitor.settings
-        order, period = settings["order"], settings["period"] or 0
-        history = min(max(USUAL_HISTORY, CYCLES_KEPT * period), LONGEST_HISTORY)
+        order, period = settings["order"], settings["period"]
+        rows = _rows_in(period, settings["every"])
+        history = min(max(USUAL_HISTORY, CYCLES_KEPT * rows), LONGEST_HISTORY)
         has_factors = settings["model"].startswith("factor")
         forecaster = cls(
             model="factor-var" if settings["model"] == "factor" else "auto",
@@ -97,31 +107,40 @@ class Forecaster(base.Estimator):
             factors=settings["factors"] if has_factors else None,
             history=history,
             transform=settings["transform"],
-            period=period if 0 < 2 * period <= history else None,
+            period=period if 2 * rows <= history else None,
             false_alarm_every=None,
+            timezone=settings.get("timezone"),
         )
         forecaster._recent = RecentRows(history, monitor.rows)
         return forecaster
 
-    def learn_one(self, y: Any, x: Any = None) -> None:
-        """Take a row in river's order: y (number, sequence or dict) is forecast, from regressors x."""
+    def learn_one(self, y: Any, x: Any = None, time: Any = None) -> None:
+        """Take a row in river's order: y (number, sequence or dict) is forecast, from regressors x.
+
+        A date among x serves as the row's `time`.
+        """
+        if time is None and isinstance(x, Mapping):
+            time = next((value for value in x.values() if isinstance(value, date)), None)
         what, x = f"row {self.rows:,}", self._regressors(x)
         values, names = read_row(y, f"{what}: y")
+        stamps = None if time is None else encode_times([time], 1)
         if x is None and not self._response:
-            self._learn(values, names, None)
+            self._learn(values, names, None, stamps)
         else:
             target = read_target(values if names is None else Panel(values, names), 1)
-            self._learn(*read_row({} if x is None else x, f"{what}: x"), target)
+            self._learn(*read_row({} if x is None else x, f"{what}: x"), target, stamps)
 
-    def learn_many(self, X: Any, y: Any = None, *, events: Iterable[Event] = ()) -> None:
+    def learn_many(self, X: Any, y: Any = None, *, events: Iterable[Event] = (), times: Any = None) -> None:
         """Take a table in the order of `forecast`: X is forecast, or y if given. The same as row by row.
 
-        `events` are those that a monitor of your own raised on these rows.
+        `events` are those that a monitor of your own raised on these rows. `times` defaults to those of X.
         """
-        values, names, _ = read_table(X)
+        values, names, own_times = read_table(X)
         target, changes = None if y is None else read_target(y, len(values)), _refined(events)
+        times = own_times if times is None else times
+        stamps = times if times is None or isinstance(times, Stamps) else encode_times(times, len(values))
         if len(values):
-            self._learn(values, names, target)
+            self._learn(values, names, target, stamps)
         self._recent.mark(changes)
 
     def forecast(self, horizon: int, xs: Any = None) -> list[Any]:
@@ -150,16 +169,20 @@ class Forecaster(base.Estimator):
         if not self.ready:
             raise InputError(f"the forecaster has seen {recent.seen:,} rows, too few to fit its model")
         horizon, level = check_horizon(horizon, len(self._channels)), fraction("level", level)
-        rows, changes = recent.span(recent.start, recent.stop), Changes.everywhere(recent.changes)
-        fit = Fit(self._sample(rows), self._structure(), changes.after(recent.start))
+        options, stamps = self._options, recent.stamps()
+        past, times = self._past(stamps), times_of(stamps)
+        structure, changes = self._structure(past), Changes.everywhere(recent.changes).after(recent.start)
+        fit = Fit(past, options, structure, changes, self.weights)
+        clock = past.clock_ahead(times, horizon, options.timezone, structure.cycles)
         return Forecast(
-            self._options.model,
-            *fit.outlook(self.weights, horizon, level, self._future(xs, horizon)),
+            options.model,
+            *fit.outlook(self.weights, clock, level, self._future(xs, horizon)),
             changes=self.changes,
             level=level,
             at=self.rows - 1,
-            data=Panel(rows[:, -len(names) :], names),
-            settings=fit.settings,
+            data=Panel(past.X if past.y is None else past.y, names, times),
+            settings=fit.settings(names),
+            timezone=options.timezone,
         )
 
     @property
@@ -179,7 +202,7 @@ class Forecaster(base.Estimator):
 
     def to_bytes(self) -> bytes:
         """The whole state, with a format version and a checksum. Later releases can open it."""
-        recent, budget = self._recent, self.false_alarm_every and float(self.false_alarm_every)
+        recent, budget = self._recent, self._monitor and self._monitor.settings["false_alarm_every"]
         header = {
             "settings": asdict(self._asked) | {"weights": self.weights, "false_alarm_every": budget},
             "channels": self._channels,
@@ -189,9 +212,10 @@ class Forecaster(base.Estimator):
             "changes": recent.changes,
         }
         monitor = np.frombuffer(self._monitor.to_bytes() if self._monitor else b"", np.uint8)
-        return pack(
-            KIND, VERSION, header, {"rows": recent.span(recent.start, recent.stop), "monitor": monitor}
-        )
+        arrays: dict[str, Any] = {"rows": recent.span(recent.start, recent.stop), "monitor": monitor}
+        if stamps := recent.stamps():
+            arrays |= {"times": stamps.numbers, "time_kinds": stamps.kinds}
+        return pack(KIND, VERSION, header, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -202,7 +226,8 @@ class Forecaster(base.Estimator):
             saved._recent.first, saved._recent.stop = int(header["first"]), int(header["start"])
             if header["channels"]:
                 saved._start(tuple(header["channels"]), tuple(header["response"]))
-                saved._recent.add(arrays["rows"].reshape(-1, len(saved._channels + saved._response)))
+                stamps = Stamps(arrays["times"], arrays["time_kinds"]) if "times" in arrays else None
+                saved._recent.add(arrays["rows"].reshape(-1, len(saved._channels + saved._response)), stamps)
             saved._recent.mark(map(int, header["changes"]))
             saved._monitor = Monitor.from_bytes(arrays["monitor"].tobytes()) if saved._monitor else None
         except (KeyError, TypeError, ValueError) as error:
@@ -212,7 +237,9 @@ class Forecaster(base.Estimator):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).from_bytes, (self.to_bytes(),)
 
-    def _learn(self, values: Floats, names: Names | None, target: tuple[Floats, Name] | None) -> None:
+    def _learn(
+        self, values: Floats, names: Names | None, target: tuple[Floats, Name] | None, stamps: Stamps | None
+    ) -> None:
         y, response = (None, ()) if target is None else (target[0], target[1:])
         if not self._recent.seen:
             self._start(tuple(range(values.shape[1])) if names is None else names, response)
@@ -220,10 +247,39 @@ class Forecaster(base.Estimator):
             raise InputError(
                 f"row {self.rows:,}: give regressors and a response with every row, or with none"
             )
-        values = arrange(values, names, self._channels, self.rows)
-        events = [] if self._monitor is None else self._monitor.update_many(values, y)
-        self._recent.add(values if y is None else np.hstack([values, y]))
-        self._recent.mark(_refined(events))
+        arrivals = self._arrivals(values, names)
+        for start, stop in pairwise(sorted({0, *arrivals, len(values)})):
+            for name in arrivals.get(start, ()):
+                with suppress(InputError):  # a model that is full goes on without it
+                    self._start((*self._channels, name), self._response)
+            rows = slice(start, stop)
+            part = None if stamps is None else Stamps(stamps.numbers[rows], stamps.kinds[rows])
+            self._take(self._arranged(values[rows], names), None if y is None else y[rows], part)
+
+    def _arrivals(self, values: Floats, names: Names | None) -> dict[int, list[Name]]:
+        """The new channels, by the row of their first number."""
+        arrivals: dict[int, list[Name]] = {}
+        if names is not None and names != self._channels:
+            known = {*self._channels, *self._response}
+            for name, seen in zip(names, np.isfinite(values).T, strict=True):
+                if name not in known and seen.any():
+                    arrivals.setdefault(int(seen.argmax()), []).append(name)
+        return {row: sorted(new, key=str) for row, new in arrivals.items()}
+
+    def _arranged(self, values: Floats, names: Names | None) -> Floats:
+        if names is not None and names != self._channels:
+            known = set(self._channels)
+            kept = [j for j, name in enumerate(names) if name in known]
+            values, names = values[:, kept], tuple(names[j] for j in kept)
+        return arrange(values, names, self._channels, self.rows)
+
+    def _take(self, values: Floats, y: Floats | None, stamps: Stamps | None) -> None:
+        changes = []
+        if self._monitor is not None:
+            first = self.rows - self._monitor.rows  # it starts afresh when a channel joins
+            changes = [first + row for row in _refined(self._monitor.update_many(values, y))]
+        self._recent.add(values if y is None else np.hstack([values, y]), stamps, y is not None)
+        self._recent.mark(changes)
 
     def _start(self, channels: Names, response: Names) -> None:
         if not 0 < len(set(channels)) == len(channels) <= MOST_CHANNELS:
@@ -235,18 +291,30 @@ class Forecaster(base.Estimator):
             self._monitor = _monitor_for(options, len(channels), self.false_alarm_every)
         self._options, self._channels, self._response = options, channels, response
 
-    def _structure(self) -> Structure:
-        """The lags and factors. Choosing them is slow, so they are kept while their rows stay the same."""
-        start, stop = self._recent.steady_span()
+    def _structure(self, past: Past) -> Structure:
+        """The cycles, lags and factors. Choosing them is slow, so they are kept while their rows are."""
+        (start, stop), first = self._recent.steady_span(), self._recent.start
         changes = [change for change in self._recent.changes if start < change < stop]
-        if self._chosen is None or self._chosen[0] != (start, stop, *changes):
-            sample = self._sample(self._recent.span(start, stop))
-            self._chosen = (start, stop, *changes), sample.choose(Changes.everywhere(changes).after(start))[0]
+        steady = past.span(start - first, stop - first)
+        timing = steady.timing
+        key = (
+            start,
+            changes,
+            self._channels,
+            timing.by_rows,
+            timing.dated,
+            timing.period,
+            timing.clock.tobytes(),
+        )
+        if self._chosen is None or self._chosen[0] != key:
+            self._chosen = key, choose(steady, self._options, Changes.everywhere(changes).after(start))[0]
         return self._chosen[1]
 
-    def _sample(self, rows: Floats) -> Sample:
-        width = len(self._channels)
-        return Sample(rows[:, :width], rows[:, width:] if self._response else None, self._options)
+    def _past(self, stamps: Stamps | None) -> Past:
+        recent, width, options = self._recent, len(self._channels), self._options
+        rows = recent.span(recent.start, recent.stop)
+        timing = timing_of(stamps, len(rows), options.period, options.timezone, recent.start)
+        return Past(rows[:, :width], rows[:, width:] if self._response else None, timing)
 
     def _regressors(self, x: Any) -> Any:
         """None if there are none to use. river's datasets put the date among them."""
@@ -270,10 +338,18 @@ def _refined(events: Iterable[Event]) -> list[int]:
     return [event.change for event in events if event.kind == "refined"]
 
 
-def _monitor_for(options: Options, channels: int, false_alarm_every: float) -> Monitor:
+def _rows_in(period: int | str | None, every: str | None) -> int:
+    """The rows of a declared cycle, as far as a monitor's settings tell."""
+    if not is_duration(period):
+        return period if isinstance(period, int) else 0
+    return UNKNOWN_CYCLE_ROWS if every is None else duration("period", period) // duration("every", every)
+
+
+def _monitor_for(options: Options, channels: int, false_alarm_every: Any) -> Monitor:
     """The monitor that watches this model's coefficients. It chooses its own lags and factors."""
     if options.model == "factor-regression":
         model = "factor-regression" if channels > WIDEST_VAR_CHOSEN else "regression"
     else:
         model = "factor" if channels > WIDEST_VAR_CHOSEN else "var" if channels > 1 else "auto"
-    return Monitor(model, false_alarm_every, period=options.period, transform=options.transform)
+    period = options.period if isinstance(options.period, int) else None
+    return Monitor(model, false_alarm_every, period=period, transform=options.transform)

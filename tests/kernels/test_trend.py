@@ -9,7 +9,10 @@ def cost(series, times, start, stop, slope_price):
     flat = series[t].var() * len(t)
     if len(t) < 3:
         return flat
-    return min(flat, np.sum((series[t] - np.polyval(np.polyfit(times[t], series[t], 1), times[t])) ** 2) + slope_price)
+    return min(
+        flat,
+        np.sum((series[t] - np.polyval(np.polyfit(times[t], series[t], 1), times[t])) ** 2) + slope_price,
+    )
 
 
 @pytest.mark.parametrize("step", [1, 7])
@@ -20,7 +23,9 @@ def test_split_gains_match_refitting_each_side(step):
     gains, times = np.empty(80), rng.exponential(size=90).cumsum()
     trend.split_gains(series[None], times, np.ones(1), 4.0, 5, 85, step, gains)
     for split in range(5 + 3 * step, 82, step):
-        expected = cost(series, times, 5, 85, 4) - sum(cost(series, times, *side, 4) for side in ((5, split), (split, 85)))
+        expected = cost(series, times, 5, 85, 4) - sum(
+            cost(series, times, *side, 4) for side in ((5, split), (split, 85))
+        )
         assert gains[(split - 5) // step] == pytest.approx(expected - 1, abs=1e-5)
 
 
@@ -28,7 +33,9 @@ def test_best_splits_finds_a_step_in_one_channel_of_many():
     values = np.random.default_rng(0).standard_normal((40, 200))
     values[7, 120:] += 6
     splits, peaks = np.empty(2, dtype=np.int64), np.empty(2)
-    trend.best_splits(values, np.arange(200.0), np.ones(40), 4.0, np.array([[90, 150], [0, 100]]), 4, splits, peaks)
+    trend.best_splits(
+        values, np.arange(200.0), np.ones(40), 4.0, np.array([[90, 150], [0, 100]]), 4, splits, peaks
+    )
     assert splits[0] == 120
     assert peaks[0] > 5 * peaks[1]
 

@@ -3,11 +3,13 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from river import datasets, evaluate, metrics
+from river import checks, datasets, evaluate, metrics, time_series
 
 import shiftwatch as sw
 from benchmarks.published.mosum import piecewise_var
+from shiftwatch.stream.forecaster import VERSION
 from shiftwatch.stream.state.container import pack, unpack
 
 FIXTURE = Path(__file__).with_name("forecaster-v1.state")
@@ -80,7 +82,7 @@ def test_beside_a_monitor_that_is_already_running():
     forecaster.learn_many([], events=monitor.flush())
     result = pickle.loads(pickle.dumps(forecaster)).predict(20)
     assert (result.changes, result.at, result.values[-1, 0]) == ([600], 899, pytest.approx(20, abs=0.5))
-    assert unpack(forecaster.to_bytes(), "forecaster", 1)[2]["monitor"].size == 0
+    assert unpack(forecaster.to_bytes(), "forecaster", VERSION)[2]["monitor"].size == 0
 
 
 @pytest.mark.parametrize("row", [1.5, [1.5, 2.0], {"a": 1.5}, {"a": 1.5, "b": 2.0}])
@@ -106,6 +108,55 @@ def test_river_can_clone_and_evaluate_it():
     assert error(sw.Forecaster(transform="log-return", period=12)) < error(sw.Forecaster())
 
 
+def test_it_passes_rivers_checks_of_a_forecaster():
+    assert isinstance(sw.Forecaster(), time_series.base.Forecaster)
+    checks.check_estimator(sw.Forecaster())
+
+
+def hourly_demand(rng, days, zone=None):
+    """Working days only. It falls to 30% for the last five of them."""
+    times = pd.date_range("2025-02-17", periods=24 * days, freq="h", tz=zone)
+    times = times[times.day_of_week < 5]
+    usual = (1 + 40 * np.sin(times.hour * np.pi / 12).to_numpy().clip(0)) * np.repeat(
+        [1, 0.3], [len(times) - 120, 120]
+    )
+    return pd.Series(rng.poisson(usual), times, name="demand"), usual[-24:]
+
+
+def test_it_finds_a_cycle_reweights_it_and_skips_the_weekend():
+    x, usual = hourly_demand(np.random.default_rng(0), 47, "Europe/Paris")
+    whole, stepped = sw.Forecaster(), sw.Forecaster()
+    whole.learn_many(x)
+    for row, (time, value) in enumerate(x.items()):
+        stepped.learn_one({"demand": value}, time=time)
+        if row % 300 == 299:
+            stepped.predict(1)
+            stepped = sw.Forecaster.from_bytes(stepped.to_bytes())
+    result = whole.predict(24)
+    assert (stepped.to_bytes(), stepped.predict(24).records()) == (whole.to_bytes(), result.records())
+    assert list(result.times) == list(pd.date_range("2025-04-07", periods=24, freq="h", tz="Europe/Paris"))
+    assert np.abs(result.values[:, 0] - usual).mean() < np.abs(x.to_numpy()[-24:] - usual).mean()
+    assert result.lower.min() == 0
+
+
+@pytest.mark.parametrize("has_target", [False, True])
+def test_a_channel_joins_at_its_first_number(has_target):
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame({"old": 5 + rng.standard_normal(700), "new": -3 + rng.standard_normal(700)})
+    x.loc[:199, "new"] = np.nan
+    x.loc[550:, "old"] += 20
+    y = (7 + 0.1 * rng.standard_normal(700)).tolist() if has_target else None
+    whole, stepped = sw.Forecaster(), sw.Forecaster()
+    whole.learn_many(x[["old"]][:50], y and y[:50])
+    whole.learn_many(x[50:], y and y[50:])
+    for t, row in x.iterrows():
+        stepped.learn_one(*((y[t], dict(row.dropna())) if y else (dict(row.dropna()),)))
+    assert stepped.to_bytes() == whole.to_bytes()
+    expected = pytest.approx(7 if y else {"old": 25, "new": -3}, abs=0.5)
+    assert sw.Forecaster.from_bytes(whole.to_bytes()).forecast(5)[-1] == expected
+    assert has_target or whole.changes == [pytest.approx(550, abs=2)]
+
+
 def test_a_bad_row_leaves_the_state_alone():
     forecaster = sw.Forecaster(false_alarm_every=None)
     with pytest.raises(sw.InputError, match="no rows yet"):
@@ -113,7 +164,8 @@ def test_a_bad_row_leaves_the_state_alone():
     forecaster.learn_one({"a": 1, "b": 2})
     before = forecaster.to_bytes()
     for row, message in [
-        (({"c": 1},), "channel 'c'"),
+        (([1, 2, 3],), "has 3 values"),
+        (({"a": 1}, None, "noon"), "not a datetime"),
         (({"a": "x"},), "not a number"),
         ((1, [1, 2]), "every row"),
     ]:
@@ -134,6 +186,10 @@ def test_state_of_version_1_opens():
 def test_damaged_and_newer_state_is_refused():
     data = FIXTURE.read_bytes()
     _, header, arrays = unpack(data, "forecaster", 1)
-    for bad in (data[:-9], pack("forecaster", 2, header, arrays), pack("forecaster", 1, {}, arrays)):
+    for bad in (
+        data[:-9],
+        pack("forecaster", VERSION + 1, header, arrays),
+        pack("forecaster", 1, {}, arrays),
+    ):
         with pytest.raises(sw.StateError):
             sw.Forecaster.from_bytes(bad)

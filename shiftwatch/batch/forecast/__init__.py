@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.batch.forecast.model import Changes, Fit, Sample
+from shiftwatch.batch.forecast.model import Changes, Fit, Past, choose
 from shiftwatch.batch.forecast.networks import NETWORK_MODELS, network_outlook
 from shiftwatch.batch.forecast.options import MODELS, WEIGHTS, Options, check_horizon
 from shiftwatch.batch.forecast.result import Forecast
+from shiftwatch.batch.timing import timing_of
 from shiftwatch.data.checks import change_rows, choice, fraction
 from shiftwatch.data.panel import Panel, as_panel, as_panels
 from shiftwatch.errors import InputError
@@ -31,7 +32,8 @@ def forecast(
     window: int = 100,
     history: int = 10_000,
     transform: str | None = None,
-    period: int | None = None,
+    period: Any = None,
+    timezone: Any = None,
 ) -> Forecast:
     """Forecast X (rows x channels), or y if it is given, with a fit that allows for past changes.
 
@@ -56,9 +58,11 @@ def forecast(
         The VAR's lags, and the number of factors or its criterion (`"ic"`, `"ratio"`). Chosen by default.
     history
         Only this many of the latest rows are used.
-    transform, period
-        Model steps (`"diff"`) or returns (`"log-return"`), and a cycle of `period` rows.
-        Forecasts are of the values themselves either way.
+    transform
+        Model steps (`"diff"`) or returns (`"log-return"`). Forecasts are of the values themselves.
+    period, timezone
+        A cycle's length, in rows or as a duration, or `"none"`; by default cycles are found. They follow
+        the clock of `timezone`, or else that of the times.
     """
     is_network = choice("model", model, MODELS + NETWORK_MODELS) in NETWORK_MODELS
     weights, level = choice("weights", weights, WEIGHTS), fraction("level", level)
@@ -73,24 +77,29 @@ def forecast(
         history=history,
         transform=transform,
         period=period,
+        timezone=timezone,
     ).settled(data, target)
     horizon = check_horizon(horizon, len(data.names))
     known = None if future is None else _future_rows(future, data, target, horizon)
     start = max(len(data) - options.history, 0)
-    sample = Sample(data.values[start:], None if target is None else target.values[start:], options)
+    times = data.times if target is None or target.times is None else target.times
+    latest = None if times is None else times[start:]
+    timing = timing_of(latest, len(data) - start, options.period, options.timezone)
+    past = Past(data.values[start:], None if target is None else target.values[start:], timing)
     given = None if changes is None else Changes.everywhere(change_rows(changes, len(data))).after(start)
-    structure, found = sample.choose(given)
-    fit = Fit(sample, structure, found)
+    structure, found = choose(past, options, given)
+    fit = Fit(past, options, structure, found, weights)
     if not fit.enough:
         hint = ", and log-return needs values above 0" if transform == "log-return" else ""
         raise InputError(f"too few rows are complete to fit the model: drop the columns with most gaps{hint}")
+    clock = past.clock_ahead(latest, horizon, options.timezone, structure.cycles)
     if is_network:
-        outlook, settings = network_outlook(model, sample, found, factors, weights, horizon, level), {}
+        outlook, settings = network_outlook(model, fit.sample, found, factors, weights, clock, level), {}
     else:
-        outlook, settings = fit.outlook(weights, horizon, level, known), fit.settings
+        outlook, settings = fit.outlook(weights, clock, level, known), fit.settings((target or data).names)
     if target is not None:
         settings["changes_in_x"] = [start + change for change in found.var]
-        data = Panel(target.values, target.names, data.times if target.times is None else target.times)
+        data = Panel(target.values, target.names, times)
     return Forecast(
         model if is_network else options.model,
         *outlook._replace(weights=np.concatenate([np.zeros(start), outlook.weights])),
@@ -99,6 +108,7 @@ def forecast(
         at=len(data) - 1,
         data=data,
         settings=settings,
+        timezone=options.timezone,
     )
 
 

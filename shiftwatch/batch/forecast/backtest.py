@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.batch.forecast.model import Fit, Sample
+from shiftwatch.batch.forecast.model import Fit, Past, choose
 from shiftwatch.batch.forecast.networks import NETWORK_MODELS
 from shiftwatch.batch.forecast.options import WEIGHTS, Options, check_horizon
 from shiftwatch.batch.result import Result
+from shiftwatch.batch.timing import timing_of
 from shiftwatch.data.checks import fraction, whole
 from shiftwatch.data.panel import Panel, as_panels
 from shiftwatch.errors import InputError
 from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.cycles import Cycle
 from shiftwatch.stats.design import Floats, standardise
 
-NAIVE = "last value"
+NAIVE, SEASONAL_NAIVE = "last value", "seasonal naive"
 USUAL_REFITS = 50
 
 
@@ -27,6 +29,7 @@ class Backtest(Result):
 
     `errors[weights]` is rows x channels: the truth less the forecast. `covered[weights]` is the share of
     true values within their interval at `level`. The baseline `"last value"` repeats the latest row.
+    Where there are cycles, `"seasonal naive"` repeats their latest round.
     """
 
     model: str
@@ -96,7 +99,8 @@ def backtest(
     window: int = 100,
     history: int = 10_000,
     transform: str | None = None,
-    period: int | None = None,
+    period: Any = None,
+    timezone: Any = None,
 ) -> Backtest:
     """Forecast `horizon` rows ahead from many past rows, under every weighting, and score the results.
 
@@ -123,6 +127,7 @@ def backtest(
         history=history,
         transform=transform,
         period=period,
+        timezone=timezone,
     ).settled(data, target)
     level = fraction("level", level)
     horizon, truth = check_horizon(horizon, len(data.names)), data if target is None else target
@@ -130,21 +135,34 @@ def backtest(
     seen = _origins(truth.values, horizon, needed, start, whole("origins", origins, 1))
     every = ceil(len(seen) / USUAL_REFITS) if refit_every is None else whole("refit_every", refit_every, 1)
 
-    def forecasts_from(counts: list[int]) -> list[Floats]:
-        """Weightings x (value, lower, upper) x channels, from each of these numbers of rows."""
+    times = data.times if truth.times is None else truth.times
+    timing = timing_of(times, len(data), options.period, options.timezone)
+    whole_past, held = (
+        Past(data.values, None if target is None else target.values, timing),
+        _held(truth.values),
+    )
+
+    def forecasts_from(counts: list[int]) -> tuple[list[Floats], Floats, bool]:
+        """From each of these numbers of rows: weightings x (value, lower, upper) x channels, and the
+        seasonal naive forecast. Then whether any channel has a cycle."""
         bands, chosen_at = [], max(counts[0] - options.history, 0)
+        structure, found = choose(whole_past.span(chosen_at, counts[0]), options, None)
         for count in counts:
-            rows = slice(max(count - options.history, 0), count)
-            sample = Sample(data.values[rows], None if target is None else target.values[rows], options)
-            if count == counts[0]:
-                structure, changes = sample.choose(None)
-            fit = Fit(sample, structure, changes.after(rows.start - chosen_at))
-            outlooks = (fit.outlook(weights, horizon, level) for weights in WEIGHTS)
+            first, clock = max(count - options.history, 0), timing.clock[count : count + horizon]
+            given = whole_past.span(first, count), options, structure, found.after(first - chosen_at)
+            fit = Fit(*given, "auto")
+            plain = Fit(*given, "expanding") if any(structure.cycles) else fit
+            outlooks = (
+                (plain if name == "expanding" else fit).outlook(name, clock, level) for name in WEIGHTS
+            )
             bands.append(np.array([[o.values[-1], o.lower[-1], o.upper[-1]] for o in outlooks]))
-        return bands
+        cycles = [cycle if cycle and cycle.in_level else None for cycle in structure.cycles[-held.shape[1] :]]
+        sources = [_a_round_before(timing.clock, np.array(counts), horizon, cycle) for cycle in cycles]
+        return bands, np.take_along_axis(held, np.transpose(sources), axis=0), any(cycles)
 
     blocks = [seen[i : i + every].tolist() for i in range(0, len(seen), every)]
-    bands = np.concatenate(parallel_map(forecasts_from, blocks, "Backtest"))
+    parts, repeated, is_seasonal = zip(*parallel_map(forecasts_from, blocks, "Backtest"), strict=True)
+    bands = np.concatenate(parts)
     values, lower, upper = bands.transpose(2, 1, 0, 3)  # each is weightings x forecasts x channels
     rows = seen + horizon - 1
     actual = np.where(np.isnan(lower[0]), np.nan, truth.values[rows])
@@ -152,10 +170,12 @@ def backtest(
         raise InputError("too few rows are complete to make any forecast: drop the columns with most gaps")
     inside = ((lower <= actual) & (actual <= upper)).sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(actual))
     errors = dict(zip(WEIGHTS, actual - values, strict=True))
-    errors[NAIVE] = actual - _held(truth.values)[seen - 1]
+    errors[NAIVE] = actual - held[seen - 1]
+    if any(is_seasonal):
+        errors[SEASONAL_NAIVE] = actual - np.concatenate(repeated)
     covered = dict(zip(WEIGHTS, inside.tolist(), strict=True))
     return Backtest(
-        options.model, horizon, level, rows, errors, covered, Panel(truth.values, truth.names, data.times)
+        options.model, horizon, level, rows, errors, covered, Panel(truth.values, truth.names, times)
     )
 
 
@@ -169,6 +189,18 @@ def _origins(truth: Floats, horizon: int, needed: int, start: int | None, most: 
     if not len(counts):
         raise InputError(f"there is no value to score after row {start:,}: give an earlier start")
     return counts[np.linspace(0, len(counts) - 1, min(most, len(counts))).round().astype(np.int64)]
+
+
+def _a_round_before(
+    clock: Floats, counts: NDArray[np.int64], horizon: int, cycle: Cycle | None
+) -> NDArray[np.int64]:
+    """The latest of so many rows that is at the phase of the row to forecast; without a cycle, the last."""
+    if cycle is None:
+        return counts - 1
+    clock = np.maximum.accumulate(clock)
+    due, last = clock[counts + horizon - 1], clock[counts - 1]
+    moments = due - cycle.period * np.maximum(np.ceil((due - last) / cycle.period - 1e-9), 1)
+    return np.minimum(np.searchsorted((clock[1:] + clock[:-1]) / 2, moments), counts - 1)
 
 
 def _held(values: Floats) -> Floats:

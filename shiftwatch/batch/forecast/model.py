@@ -7,10 +7,14 @@ import numpy as np
 
 from shiftwatch.batch.forecast.options import MOST_COLUMNS, Options
 from shiftwatch.batch.forecast.recursion import joint_system, own_parts, run_ahead
-from shiftwatch.batch.forecast.series import Series
+from shiftwatch.batch.forecast.schedule import next_times
+from shiftwatch.batch.forecast.series import Cycles, Series, find_cycles
 from shiftwatch.batch.forecast.weighting import WeightedFits
 from shiftwatch.batch.mosum.detect import detect
 from shiftwatch.batch.mosum.options import Options as ScanOptions
+from shiftwatch.batch.timing import Timing
+from shiftwatch.data.clock import clock_of, usual_step
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.stats.design import Floats, informative_columns
 from shiftwatch.stats.factors import factors_with_gaps, principal_factors, resolve_factors
@@ -31,15 +35,42 @@ class Changes(NamedTuple):
     def everywhere(cls, rows: Sequence[int]) -> "Changes":
         return cls(list(rows), list(rows))
 
+    @property
+    def last(self) -> tuple[int, int]:
+        """The first row of each one's last regime."""
+        return max(self.var, default=0), max(self.regression, default=0)
+
     def after(self, row: int) -> "Changes":
         """The later ones, counted from that row."""
         return Changes(*([change - row for change in changes if change > row] for changes in self))
 
 
 class Structure(NamedTuple):
+    """`cycles` are those of X's channels, and then of y's."""
+
     loadings: Floats | None
     order: int
     regression_order: int
+    cycles: Cycles
+
+
+class Past(NamedTuple):
+    """The rows that a model is fitted to."""
+
+    X: Floats
+    y: Floats | None
+    timing: Timing
+
+    def span(self, start: int, stop: int | None = None) -> "Past":
+        rows = slice(start, stop)
+        return Past(self.X[rows], None if self.y is None else self.y[rows], self.timing[rows])
+
+    def clock_ahead(self, times: Any, horizon: int, timezone: str | None, cycles: Cycles) -> Floats:
+        """The moments of the next rows, which only cycles need."""
+        clock, by_rows = self.timing.clock, self.timing.by_rows or not any(cycles)
+        if not by_rows and (coming := next_times(times, horizon, timezone)) is not None:
+            return clock_of(coming, timezone)
+        return clock[-1] + (1.0 if by_rows else usual_step(clock)) * np.arange(1, horizon + 1)
 
 
 class Outlook(NamedTuple):
@@ -50,26 +81,44 @@ class Outlook(NamedTuple):
     blend: dict[str, float]
 
 
+def choose(past: Past, options: Options, changes: Changes | None) -> tuple[Structure, Changes]:
+    """The cycles, the factors and the lags, and the changes if they are not given."""
+
+    def cycles_given(known: Changes) -> Cycles:
+        sides = zip((past.X, past.y), known.last, strict=True)
+        found = (
+            find_cycles(rows, options.transform, past.timing, k) for rows, k in sides if rows is not None
+        )
+        return [cycle for part in found for cycle in part]
+
+    cycles = cycles_given(changes or Changes([], []))
+    if changes is None:
+        plain = Sample(past, options, cycles, None)
+        changes = find_changes(*plain.reduced(plain.loadings()), options.order)
+        cycles = cycles_given(changes) if any(changes) else cycles
+    sample = Sample(past, options, cycles, changes)
+    state, target = sample.reduced(loadings := sample.loadings())
+    order = choose_order(state, None, changes.var) if options.order is None else options.order
+    own_order = 0 if target is None else choose_order(state, target, changes.regression)
+    return Structure(loadings, order, own_order, cycles), changes
+
+
 class Sample:
-    """The rows that a model is fitted to. `options` must be settled for the data."""
+    """The series that are modelled. `options` must be settled. With `changes`, cycles are re-weighted."""
 
-    def __init__(self, X: Floats, y: Floats | None, options: Options) -> None:
-        self.options, self.has_factors = options, options.takes_factors(X.shape[1])
-        self.x = Series(X, options, bridge=not self.has_factors)
-        self.y = None if y is None else Series(y, options, bridge=False)
+    def __init__(self, past: Past, options: Options, cycles: Cycles, changes: Changes | None) -> None:
+        width, shared = past.X.shape[1], (past.timing.clock, options.transform)
+        self.options, self.has_factors, self.timing = options, options.takes_factors(width), past.timing
+        in_x, in_y = (None, None) if changes is None else changes.last
+        self.x = Series(past.X, *shared, cycles[:width], in_x, bridge=not self.has_factors)
+        self.y = None if past.y is None else Series(past.y, *shared, cycles[width:], in_y, bridge=False)
 
-    def choose(self, changes: Changes | None) -> tuple[Structure, Changes]:
-        """The factors and the lags, and the changes if they are not given."""
-        loadings, order = self._loadings() if self.has_factors else None, self.options.order
-        state, target = reduced(self.x.values, loadings), self.y.values if self.y else None
-        if changes is None:
-            changes = find_changes(state, target, order)
-        if order is None:
-            order = choose_order(state, None, changes.var)
-        own_order = 0 if target is None else choose_order(state, target, changes.regression)
-        return Structure(loadings, order, own_order), changes
+    def reduced(self, loadings: Floats | None) -> tuple[Floats, Floats | None]:
+        return reduced(self.x.values, loadings), self.y.values if self.y else None
 
-    def _loadings(self) -> Floats:
+    def loadings(self) -> Floats | None:
+        if not self.has_factors:
+            return None
         present, options = np.nan_to_num(self.x.values), self.options
         if isinstance(options.factors, int):
             count = resolve_factors(present, options.factors)
@@ -82,10 +131,15 @@ class Sample:
 
 
 class Fit:
-    """A structure fitted to a sample under every weighting."""
+    """A structure fitted to a sample under every weighting. Its cycles suit `weights`."""
 
-    def __init__(self, sample: Sample, structure: Structure, changes: Changes) -> None:
-        self._sample, self._structure, window = sample, structure, sample.options.window
+    def __init__(
+        self, past: Past, options: Options, structure: Structure, changes: Changes, weights: str
+    ) -> None:
+        sample = self.sample = Sample(
+            past, options, structure.cycles, None if weights == "expanding" else changes
+        )
+        self._structure, window = structure, options.window
         self._state = reduced(sample.x.values, structure.loadings)
         self._var = WeightedFits(self._state, None, structure.order, changes.var, window)
         self._regression = None
@@ -98,26 +152,29 @@ class Fit:
         """Were there more complete rows than coefficients? If not, the intervals are NaN."""
         return self._var.enough and (self._regression is None or self._regression.enough)
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        loadings, order, regression_order = self._structure
+    def settings(self, names: Sequence[Name]) -> dict[str, Any]:
+        """What was chosen. `names` are those of the channels that are forecast."""
+        loadings, order, regression_order, cycles = self._structure
+        own, timing = zip(names, cycles[-len(names) :], strict=True), self.sample.timing
+        periods = {name: timing.in_rows(cycle.period) for name, cycle in own if cycle and cycle.in_level}
         return (
             {"order": order}
             | ({} if loadings is None else {"factors": loadings.shape[1]})
             | ({} if self._regression is None else {"regression_order": regression_order})
+            | ({"periods": periods} if periods else {})
         )
 
-    def outlook(self, weights: str, horizon: int, level: float, future: Floats | None = None) -> Outlook:
-        """Forecasts of y if there is one, or else of X. `future` holds the rows of X that are known ahead."""
-        x, y, loadings = self._sample.x, self._sample.y, self._structure.loadings
+    def outlook(self, weights: str, clock: Floats, level: float, future: Floats | None = None) -> Outlook:
+        """Forecasts of y if there is one, or else of X, at these moments. `future` holds X's known rows."""
+        x, y, loadings, horizon = self.sample.x, self.sample.y, self._structure.loadings, len(clock)
         var = self._var.under(weights)
         regression = None if self._regression is None else self._regression.under(weights)
         past = self._state if y is None else np.hstack([self._state, y.values])
         ahead, q = np.full((horizon, past.shape[1]), np.nan), self._state.shape[1]
         if future is not None:
-            ahead[:, :q] = reduced(x.following(future), loadings)
+            ahead[:, :q] = reduced(x.following(future, clock), loadings)
         shown = np.eye(past.shape[1])[q:] if y else np.eye(q) if loadings is None else loadings
-        summed = self._sample.options.transform is not None
+        summed = self.sample.options.transform is not None
         means, variances = np.empty((2, horizon, len(shown)))
         for step, (mean, covariance) in enumerate(
             run_ahead(joint_system(var, regression), past, ahead, summed)
@@ -128,7 +185,7 @@ class Fit:
             means, variances = means + own_means, variances + own_variances
         deviations = np.sqrt(np.maximum(variances, 0.0)) if self.enough else np.full_like(variances, np.nan)
         main = regression or var
-        bands = (y or x).restore(means, deviations, level)
+        bands = (y or x).restore(means, deviations, clock, level)
         return Outlook(*bands, main.weights, main.blend)
 
 

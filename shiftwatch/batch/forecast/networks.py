@@ -6,7 +6,7 @@ from shiftwatch.batch.forecast.model import Changes, Outlook, Sample
 from shiftwatch.batch.forecast.weighting import scheme_weights
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
-from shiftwatch.stats.design import fill_gaps
+from shiftwatch.stats.design import Floats, fill_gaps
 
 NETWORK_MODELS = ("fnets", "fnets-unrestricted")
 
@@ -17,7 +17,7 @@ def network_outlook(
     changes: Changes,
     factors: int | str | None,
     weights: str,
-    horizon: int,
+    clock: Floats,
     level: float,
 ) -> Outlook:
     from shiftwatch.batch.fnets import forecast_fnets
@@ -30,9 +30,9 @@ def network_outlook(
     kept = scheme_weights(weights, len(values), changes.var, options.window)
     rows = Panel(values[kept > 0], tuple(range(values.shape[1])))
     means, deviations = forecast_fnets(
-        rows, horizon, order=options.order, factors=factors, restricted=model == "fnets"
+        rows, len(clock), order=options.order, factors=factors, restricted=model == "fnets"
     )
     if options.transform:  # the steps' errors are taken to be uncorrelated
         means, deviations = np.cumsum(means, axis=0), np.sqrt(np.cumsum(deviations**2, axis=0))
-    bands = sample.x.restore(means, deviations, level)
+    bands = sample.x.restore(means, deviations, clock, level)
     return Outlook(*bands, kept / kept.sum(), {weights: 1.0})

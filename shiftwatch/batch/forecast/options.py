@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from shiftwatch.data.checks import choice, whole
+from shiftwatch.batch.preparation import TRANSFORMS
+from shiftwatch.data.checks import choice, cycle_length, whole
+from shiftwatch.data.clock import check_timezone
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
 from shiftwatch.stats.factors import CRITERIA
@@ -10,7 +12,6 @@ from shiftwatch.stats.factors import CRITERIA
 SCHEMES = ("expanding", "current", "linear", "robust", "rolling")
 WEIGHTS = ("auto", *SCHEMES)
 MODELS = ("auto", "var", "factor-var", "factor-regression")
-TRANSFORMS = ("diff", "log-return")
 WIDEST_VAR_CHOSEN = 10
 MOST_COLUMNS = 200
 MOST_STEPS = 10_000
@@ -26,7 +27,8 @@ class Options:
     window: int
     history: int
     transform: str | None
-    period: int | None
+    period: int | str | None
+    timezone: str | None
 
     def checked(self) -> "Options":
         """The same options in plain types."""
@@ -38,14 +40,16 @@ class Options:
         if choice("model", self.model, MODELS) == "var" and factors is not None:
             raise InputError("model var takes no factors: use model factor-var")
         history = whole("history", self.history, 50)
+        transform = "none" if self.transform is None else choice("transform", self.transform, TRANSFORMS)
         return replace(
             self,
             order=None if self.order is None else whole("order", self.order, 0, 100),
             factors=factors,
             window=whole("window", self.window, 5, 10**12),
             history=history,
-            transform=None if self.transform is None else choice("transform", self.transform, TRANSFORMS),
-            period=None if self.period is None else whole("period", self.period, 2, history // 2),
+            transform=None if transform == "none" else transform,
+            period=cycle_length(self.period, history // 2),
+            timezone=None if self.timezone is None else check_timezone(self.timezone),
         )
 
     def for_data(self, channels: int, responses: int) -> "Options":
@@ -75,7 +79,8 @@ class Options:
         """Checked against each other, and against a whole series."""
         shape = len(data.names), 0 if target is None else len(target.names)
         options = self.checked().for_data(*shape)
-        if len(data) < (needed := max(options.rows_needed(*shape), 2 * (options.period or 0))):
+        two_cycles = 2 * options.period if isinstance(options.period, int) else 0
+        if len(data) < (needed := max(options.rows_needed(*shape), two_cycles)):
             raise InputError(
                 f"model {options.model} needs at least {needed:,} rows here, and there are {len(data):,}: "
                 "give more rows, or use fewer channels, lags or factors"

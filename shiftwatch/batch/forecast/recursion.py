@@ -85,8 +85,8 @@ def own_parts(rest: Floats, weights: Floats, horizon: int, summed: bool) -> tupl
     rest = (rest - mean) * seen
     variance = weights @ rest**2 / mass + 1e-300
     memory = np.clip(weights[1:] @ (rest[1:] * rest[:-1]) / (weights[1:] @ rest[:-1] ** 2 + 1e-300), -1, 1)
-    memory *= _credit(rows * memory**2, 1 - memory**2)
-    level = mean * _credit(rows * mean**2, variance)
+    memory *= credit(rows * memory**2, 1 - memory**2)
+    level = mean * credit(rows * mean**2, variance)
     powers = memory ** np.arange(horizon + 1)[:, None]
     means, responses = level + powers[1:] * (rest[-1] + mean - level), powers[:-1]
     if summed:
@@ -95,5 +95,6 @@ def own_parts(rest: Floats, weights: Floats, horizon: int, summed: bool) -> tupl
     return means, shock * np.cumsum(responses**2, axis=0)
 
 
-def _credit(signal: Floats, noise: Floats) -> Floats:
+def credit(signal: Floats, noise: Floats) -> Floats:
+    """The share of an estimate to keep, when its squared t-statistic is `signal / noise`."""
     return np.maximum(signal - DOUBT * noise, 0.0) / (signal + 1e-300)

@@ -1,17 +1,17 @@
 """The answer of `forecast`."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import isfinite
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.batch.forecast.schedule import next_times
 from shiftwatch.batch.result import Result
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.stats.design import Floats
-
-ROWS_THAT_SHOW_THE_CALENDAR = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,28 +34,16 @@ class Forecast(Result):
     at: int
     data: Panel
     settings: dict[str, Any] = field(default_factory=dict)
+    timezone: str | None = None
 
     @property
     def names(self) -> tuple[Name, ...]:
         return self.data.names
 
-    @property
+    @cached_property
     def times(self) -> NDArray[Any] | None:
-        """The times of the steps, if the last rows came at regular ones."""
-        if self.data.times is None or len(recent := self.data.times[-ROWS_THAT_SHOW_THE_CALENDAR:]) < 3:
-            return None
-        if recent.dtype.kind in "iuf":
-            gaps = np.diff(recent)
-            regular = gaps[-1] > 0 and np.allclose(gaps, gaps[-1], rtol=1e-6, atol=0)
-            return recent[-1] + gaps[-1] * np.arange(1, len(self.values) + 1) if regular else None
-        import pandas as pd
-
-        try:
-            if (index := pd.DatetimeIndex(recent, freq="infer")).freq is None or index[-1] <= index[0]:
-                return None
-            return np.asarray(pd.date_range(index[-1], periods=len(self.values) + 1, freq=index.freq)[1:])
-        except (OverflowError, TypeError, ValueError):
-            return None
+        """The times of the steps, if the last rows came at regular ones. They skip what the rows skip."""
+        return next_times(self.data.times, len(self.values), self.timezone)
 
     def records(self) -> list[dict[str, Any]]:
         """One record for each step, in the types of JSON but for its `time`."""

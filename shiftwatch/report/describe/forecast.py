@@ -81,14 +81,12 @@ def _steps(result: "Forecast") -> Iterator[dict[str, str]]:
 
 
 def describe_backtest(result: "Backtest") -> Picture:
-    from shiftwatch.batch.forecast.backtest import NAIVE
-
     data, losses, records = result.data, result.losses, result.records()
     names = data.names[:MOST_CHANNELS]
     buckets = Buckets(np.arange(len(data) + 1), len(names) + 1)
     strips = [Strip(named(name), [buckets.curve(data.values[:, j])]) for j, name in enumerate(names)]
     scored, gains = Buckets(np.arange(len(result.rows) + 1), len(losses)).starts, []
-    for name, colour in zip([name for name in losses if name != NAIVE], cycle(SERIES[::-1])):
+    for name, colour in zip([name for name in losses if name in result.covered], cycle(SERIES[::-1])):
         saved = 100 * np.cumsum(losses["expanding"] - losses[name]) / len(result.rows)
         gains.append(
             Curve(result.rows[scored].astype(np.float64), drawable(saved[scored]), None, colour, name)

@@ -109,6 +109,57 @@ def test_a_trend_does_not_leak_into_the_cycle(rng, period):
     )
 
 
+DAY = 0.5 + 40 * np.sin(np.arange(24) * np.pi / 12).clip(0)
+
+
+@pytest.mark.parametrize(
+    "later", [0.3 * DAY, DAY + 50, np.roll(DAY, 5), np.full(24, 10)], ids=["fell", "rose", "moved", "ended"]
+)
+def test_a_cycle_is_found_and_reweighted_at_a_change(rng, later):
+    errors = np.zeros(3)
+    for _ in range(4):
+        x = rng.poisson(np.concatenate([np.tile(DAY, 30), np.tile(later, 7)]))
+        ours, plain = (sw.forecast(x, horizon=24, weights=weights) for weights in ("auto", "expanding"))
+        errors += np.abs([ours.values[:, 0], x[-24:], plain.values[:, 0]] - later).mean(axis=1)
+        assert ours.settings["periods"] == {0: 24}
+        assert ours.lower.min() >= 0
+    assert errors[0] < min(errors[1:])
+
+
+def test_intervals_follow_a_cycle_in_spread(rng):
+    usual, inside = np.tile(DAY + 2, 21), []
+    for _ in range(25):
+        x = usual + np.sqrt(usual) * rng.standard_normal(len(usual))
+        result = sw.forecast(x[:-24], horizon=24, level=0.8, changes=[])
+        inside.append((result.lower[:, 0] <= x[-24:]) & (x[-24:] <= result.upper[:, 0]))
+    by_day, by_night = np.mean(inside, axis=0).reshape(2, 12).mean(axis=1)
+    assert (by_day, by_night) == pytest.approx((0.8, 0.8), abs=0.12)
+
+
+def test_a_cycle_follows_the_clock_through_lost_rows_and_a_clock_change(rng):
+    times = pd.date_range("2025-03-01", "2025-03-30 23:00", freq="h", tz="Europe/Paris")
+    x = pd.Series(DAY[times.hour] + 0.1 * rng.standard_normal(len(times)), times)
+    x = x[(rng.random(len(x)) < 0.8) | (x.index == times[-1])]
+    for table, options in ((x, {}), (x.tz_convert("UTC"), {"timezone": "Europe/Paris", "period": "1d"})):
+        np.testing.assert_allclose(sw.forecast(table, horizon=24, **options).values[:, 0], DAY, atol=0.4)
+    assert "periods" not in sw.forecast(x, period="none").settings
+
+
+def test_only_a_channel_that_was_never_negative_is_held_at_zero(rng):
+    counts = rng.poisson(0.3, 200)
+    lower = sw.forecast(np.column_stack([counts, rng.permutation(counts) - 0.01]), horizon=3).lower
+    assert (lower[:, 0].tolist(), (lower[:, 1] < -0.5).all()) == ([0, 0, 0], True)
+
+
+def test_a_backtest_has_the_seasonal_naive_forecast_where_there_is_a_cycle(rng):
+    x = np.column_stack([np.tile(DAY, 20), np.zeros(480)]) + rng.standard_normal((480, 2))
+    test = sw.backtest(x, horizon=30, origins=20, refit_every=10)
+    naive = np.column_stack([x[test.rows - 48, 0], x[test.rows - 30, 1]])
+    np.testing.assert_array_equal(test.errors["seasonal naive"], x[test.rows] - naive)
+    assert test.losses["auto"].mean() < test.losses["seasonal naive"].mean()
+    assert "seasonal naive" not in sw.backtest(x[:, 1], origins=3).errors
+
+
 def test_awkward_columns(rng):
     x = piecewise_var(rng, 300, [], [A])
     awkward = np.column_stack(
@@ -159,6 +210,9 @@ def test_fnets_is_fitted_to_the_current_regime(rng, model):
         ((100, 2), {"future": [[1, 2]]}, "there is no y"),
         ((100, 2), {"y": np.arange(100), "future": [[1]]}, r"shape \(1, 2\)"),
         ((100, 2), {"y": [1, 2] + [None] * 98}, "too few rows are complete"),
+        ((100, 2), {"period": "1d"}, "needs the time of each row"),
+        ((100, 2), {"period": "daily"}, "period must be a number of rows, a duration"),
+        ((100, 2), {"timezone": "Mars"}, "timezone must be a name"),
         ((100, 2), {"model": "fnets", "weights": "linear"}, "not linear"),
     ],
 )
