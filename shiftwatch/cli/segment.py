@@ -14,7 +14,7 @@ from shiftwatch.cli.options import (
     target_option,
 )
 from shiftwatch.cli.output import Output, Record
-from shiftwatch.cli.params import ByChannel, Integers, Mask, Names, NumberOr, WordOr
+from shiftwatch.cli.params import Integers, Mask, Names, WordOr
 from shiftwatch.report.wording import chosen, counted
 
 if TYPE_CHECKING:

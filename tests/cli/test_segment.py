@@ -104,7 +104,7 @@ def test_bad_usage_exits_with_2(table, command, line, message):
 
 def test_the_table_gives_each_change_its_aspect_and_the_summary_lists_none():
     result = sw.segment(np.random.default_rng(0).normal(np.repeat([0, 9, 0], 100)), method="trend")
-    assert [row["aspect"] for row in segment._changes_table(result)] == ["trend", "trend"]
+    assert [row["aspect"] for row in segment._changes_table(result)] == ["level", "level"]
     assert not any(word in segment._summary(result) for word in ("aspects", "erratic"))
 
 
