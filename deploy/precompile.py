@@ -15,8 +15,9 @@ def run(model: str, **options: object) -> None:
     X[2000:, :3] = 5 - 3 * X[2000:, :3]
     y = X[:, 0] * np.where(np.arange(3000) < 2000, 1, -2) + rng.normal(size=3000)
     feed = Feed({"model": model, **options}, forecasting=True)
-    feed.update_many(X, y if model.endswith("regression") else None, np.arange(3000.0), horizon=2, every=1000)
-    feed.monitor.flush()
+    times = np.datetime64("2025-01-01", "us") + np.arange(3000) * np.timedelta64(15, "m")
+    feed.update_many(X, y if model.endswith("regression") else None, times, horizon=2, every=1000)
+    feed.flush()
 
 
 if __name__ == "__main__":
@@ -25,3 +26,4 @@ if __name__ == "__main__":
         run(name)
     run("auto", transform="diff", period=24, volatility=True)
     run("auto", transform="log-return")
+    run("auto", every="30min")
