@@ -13,7 +13,7 @@ from pyarrow import csv
 from shiftwatch.connectors.files.numbers import NumberStyle
 from shiftwatch.connectors.files.sheet import Block, Wanted
 from shiftwatch.connectors.files.text import Lines, count_lines
-from shiftwatch.connectors.files.times import TimeStyle
+from shiftwatch.connectors.files.times import OFFSET, TimeStyle, offset_of
 from shiftwatch.errors import InputError
 
 THREADS = 2
@@ -31,6 +31,7 @@ class CleanParser:
         has_commas = any(getattr(style, "decimal", None) == "," for style in styles.values())
         decimal = "," if has_commas else "."
         self._wanted = list(wanted)
+        self._has_offsets = any(getattr(style, "has_offsets", False) for style in wanted.values())
         self._quoted, self._unquoted = (
             csv.ParseOptions(delimiter=separator, quote_char=quote, ignore_empty_lines=False)
             for quote in ('"', False)
@@ -85,13 +86,25 @@ class CleanParser:
             return None
         if has_quotes and table.num_rows != count_lines(data):
             return None
+        offset = _only_offset(data, table.num_rows) if self._has_offsets else 0
+        if offset is None:
+            return None
         columns = {at: cells_of(column) for at, column in zip(self._wanted, table.columns, strict=True)}
         typed = [cells for cells in columns.values() if isinstance(cells, np.ndarray)]
         blank = np.ones(table.num_rows, bool)
         for cells in typed:
             if not (blank := blank & np.isnan(cells)).any():
-                return Block(range(lines.first, lines.first + table.num_rows), columns)
+                return Block(range(lines.first, lines.first + table.num_rows), columns, offset=offset)
         return None
+
+
+def _only_offset(data: bytes, rows: int) -> int | None:
+    """Arrow turns times into UTC, so their offset is kept only where all lines have that of the first."""
+    first = data[: data.find(b"\n")]
+    if not (found := OFFSET.search(first.decode())):
+        return None
+    mark = found[1].encode()
+    return offset_of(found[0]) if data.count(mark) == rows * first.count(mark) else None
 
 
 def _type_of(style: NumberStyle | TimeStyle | None, decimal: str) -> Any:

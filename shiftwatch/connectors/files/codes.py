@@ -41,7 +41,7 @@ DOUBTFUL = np.array(
 )
 ROUND_BY_NATURE = frozenset({"price", "amount", "cost", "fee", "sales", "pct", "percent", "cpu", "score"})
 
-QUALITY_WORDS = frozenset({"quality", "qual", "q", "qc", "status", "statuscode"})
+QUALITY_WORDS = frozenset({"quality", "qual", "q", "qc", "status", "statuscode", "validity"})
 QUALIFIERS = frozenset({"opc", "data", "value", "code", "flag"})
 GRADE = re.compile(r"good|bad|uncertain|questionable|ok$", re.IGNORECASE)
 OPC_GOOD, OPC_UNCERTAIN = 192, 64
@@ -146,12 +146,14 @@ def _far_codes(column: Floats, codes: NDArray[np.float32], known: Floats) -> NDA
 
 
 def quality_columns(sample: Sample, free: Sequence[int]) -> list[int]:
-    """Those that are named so, and hold grades such as Good and Bad, or OPC's numbers for them."""
+    """Those that are named so, and hold grades such as Good and Bad, OPC's numbers, or 1 and 0."""
 
     def holds_grades(at: int) -> bool:
         cells = [str(cell).strip() for cell in sample.cells[at] if not is_missing(cell)]
         if sample.kinds[at] == "number":
             numbers = [as_number(cell) or 0 for cell in cells]
+            if "validity" in words(sample.names[at]):
+                return set(numbers) <= {0, 1}
             return 2 * numbers.count(OPC_GOOD) > len(cells) and "quality" in words(sample.names[at])
         return bool(cells) and all(map(GRADE.match, cells))
 
@@ -171,4 +173,6 @@ def graded_by(name: Name, channels: dict[int, Name]) -> list[int]:
 
 def is_bad(grade: Any) -> bool:
     number = as_number(grade)
-    return str(grade).strip()[:3].lower() == "bad" if number is None else number < OPC_UNCERTAIN
+    return (
+        str(grade).strip()[:3].lower() == "bad" if number is None else number < OPC_UNCERTAIN and number != 1
+    )

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from shiftwatch.connectors.files.cells import (
+    kind_of,
+)
 from shiftwatch.connectors.files.codes import graded_by, quality_columns
 from shiftwatch.connectors.files.keycolumns import find_key
-from shiftwatch.connectors.files.layout import kind_of
 from shiftwatch.connectors.files.numbers import NumberStyle, examine, has_flags
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sample import Sample, groups_of, kind_of_column

@@ -11,6 +11,7 @@ from shiftwatch.connectors.files.columns import TOTALS, Plan
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.sample import as_text
 from shiftwatch.connectors.files.sheet import Block
+from shiftwatch.connectors.files.times import offset_of
 from shiftwatch.connectors.records.keys import join_key
 from shiftwatch.connectors.records.names import fold
 from shiftwatch.connectors.records.roles import STAND_INS, as_number, is_word
@@ -35,17 +36,24 @@ class Converter:
         """The good rows, and each bad line with what is wrong with it."""
         plan, columns = self._plan, block.columns
         faults = self._faults = {}
-        times = None
+        times = offsets = None
         if plan.time is not None:
             cells, times, found = plan.time.read(columns)
             self._blame(plan.time.places[0], cells, found)
+            if plan.time.style.has_offsets:
+                is_read = isinstance(cells, np.ndarray)
+                offsets = (
+                    np.full(len(times), block.offset)
+                    if is_read
+                    else np.array(list(map(offset_of, cells)), int)
+                )
         values = self._values(block)
         keys, series = (self._labels(places, columns) for places in (plan.key, plan.pivot))
         if plan.label is not None:
             cells = columns[plan.label]
             totals = (row for row, cell in enumerate(cells) if str(cell).strip().lower() in TOTALS)
             self._blame(plan.label, cells, dict.fromkeys(totals, "marks a row of totals"))
-        rows = Rows(values.T, block.numbers, times, keys, series, len(plan.late))
+        rows = Rows(values.T, block.numbers, times, keys, series, len(plan.late), offsets)
         if faults:
             rows = rows[np.delete(np.arange(len(rows)), list(faults))]
         return rows, sorted(

@@ -9,7 +9,12 @@ from dataclasses import dataclass
 from itertools import chain
 
 from shiftwatch.connectors.files.body import Body
-from shiftwatch.connectors.files.layout import JUDGED, Layout, find_layout, is_comment, kind_of
+from shiftwatch.connectors.files.cells import (
+    JUDGED,
+    is_comment,
+    kind_of,
+)
+from shiftwatch.connectors.files.layout import Layout, find_layout
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sheet import Block, Numbered, Row, Sheet, Wanted, sample_size
 from shiftwatch.connectors.files.text import Lines, Text, count_lines, top_of

@@ -132,8 +132,8 @@ class Opener:
             text = replace(text, head=head + "\n")
         if is_json:
             return jsonrows.open_lines(text, jsonrows.load, known, self.tell)
-        if self.options.sep is None and monitoring.is_line_protocol(text.head):
-            sheet = jsonrows.open_lines(text, monitoring.read_point, known, self.tell)
+        if self.options.sep is None and (read := monitoring.line_reader(text.head)):
+            sheet = jsonrows.open_lines(text, read, known, self.tell)
             return replace(sheet, key=monitoring.SERIES)
         return delimited.open_delimited(text, self.options, known, self.tell)
 

@@ -121,7 +121,7 @@ class _Joined:
                     columns |= {self._places[fold(sheet.names[at])]: own for at, own in block.columns.items()}
                     shift = number * FILE_STEP
                     faults = [(line + shift, fault) for line, fault in block.faults]
-                    yield Block(block.numbers + shift, columns, faults)
+                    yield Block(block.numbers + shift, columns, faults, block.offset)
 
 
 @contextmanager

@@ -11,18 +11,11 @@ from shiftwatch.connectors.files.timecolumns import TimeColumns
 from shiftwatch.connectors.records.roles import IDENTIFIER, is_missing, own_words, why_not_channel
 from shiftwatch.connectors.records.series import SERIES, series_fields
 
-NUMBERED = SERIES | {
-    "device",
-    "station",
-    "store",
-    "site",
-    "node",
-    "channel",
-    "cpu",
-    "core",
-    "machine",
-    "unit",
-}
+# Names under which whole numbers label series.
+NUMBERED = SERIES.union(
+    ("device", "station", "store", "site", "node", "channel", "cpu", "gpu", "core"),
+    ("machine", "unit", "index"),
+)
 JUDGED = 20
 
 
@@ -59,7 +52,17 @@ def find_key(
         times = times[rows]
     names = {sample.names[at]: at for at in cells}
     found = series_fields({name: cells[at][rows] for name, at in names.items()}, times, values.T[rows])
-    return [names[name] for name in found]
+    key = [names[name] for name in found]
+    if len(key) == 1 and np.mean(cells[key[0]] == "") > 0.02:
+        # A series with no label, such as a total, needs another column to name it.
+        count = len(set(cells[key[0]]))
+        others = (
+            at
+            for at in cells
+            if all(cells[at]) and len(set(zip(cells[at], cells[key[0]], strict=True))) == count
+        )
+        key += list(others)[:1]
+    return sorted(key)
 
 
 def _may_be_label(sample: Sample, at: int) -> bool:

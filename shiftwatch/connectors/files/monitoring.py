@@ -1,7 +1,7 @@
-"""What monitoring systems export: Influx's line protocol, and JSON answers that hold a list of series."""
+"""What monitoring systems export: lines of Influx or Prometheus, and JSON answers that hold series."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,18 +17,31 @@ POINT = re.compile(
     rf"(?P<series>{NAME}(?:,{NAME}={NAME})*) (?P<fields>{FIELD.pattern}(?:,{FIELD.pattern})*)"
     r"(?: (?P<time>-?\d+))?\s*"
 )
+SAMPLE = re.compile(r"(?P<series>[a-zA-Z_:][\w:]*(?:\{.*\})?) (?P<value>\S+)(?: (?P<time>-?[\d.]+))?\s*")
 ESCAPED = re.compile(r"\\([ ,=])")
 BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-def is_line_protocol(head: str) -> bool:
+def line_reader(head: str) -> Callable[[str], dict[str, Any] | ValueError] | None:
+    """What reads these lines, if they are in Influx's or Prometheus's own text form."""
     texts = [text for text in head.split("\n", 40)[:-1] if text.strip() and not text.startswith("#")]
-    points = [point for text in texts if (point := POINT.fullmatch(text)) and not text[0].isdigit()]
-    return 2 * len(points) > len(texts)
+    if 2 * sum(bool(POINT.fullmatch(text)) and not text[0].isdigit() for text in texts) > len(texts):
+        return _read_point
+    is_marked = head.startswith(("# HELP ", "# TYPE "))
+    if 2 * sum(bool(SAMPLE.fullmatch(text)) and (is_marked or '="' in text) for text in texts) > len(texts):
+        return _read_sample
+    return None
 
 
-def read_point(text: str) -> dict[str, Any] | ValueError:
+def _read_sample(text: str) -> dict[str, Any] | ValueError:
+    """`load{host="a"} 0.5 1715558400`."""
+    if not (sample := SAMPLE.fullmatch(text)):
+        return ValueError("it is not a sample in Prometheus's text form")
+    return {name: cell for name, cell in sample.groupdict().items() if cell is not None}
+
+
+def _read_point(text: str) -> dict[str, Any] | ValueError:
     """`air,room=lab temp=20.9,n=6i 1715558400000000000`, as a row of its series, time and fields."""
     if not (point := POINT.fullmatch(text)):
         return ValueError("it is not a line of the line protocol")
@@ -64,6 +77,14 @@ def rows_of_series(found: Sequence[dict[str, Any]]) -> Iterator[dict[str, Any]]:
         pairs = [f"{name.rpartition('.')[2]}={own[name]}" for name in telling if name in own]
         for point in _points(series):
             yield point | {SERIES: ",".join(pairs) or str(place)}
+
+
+def labelled_points(value: Any) -> list[Any]:
+    """The points of a record that is a series, each with its labels; or else the record itself."""
+    if not isinstance(value, dict) or _points_field(value) is None:
+        return [value]
+    labels = _labels(value)
+    return [labels | point for point in _points(value)]
 
 
 def _labels(series: dict[str, Any]) -> dict[str, Any]:

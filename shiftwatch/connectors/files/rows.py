@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 class Rows:
     """`values` has the first channels, the columns set apart, and then the `late` channels that have joined.
 
-    Times are datetime64[us], or numbers. `series` holds the values of the columns to pivot by.
+    Times are datetime64[us], or numbers. `series` holds the values of the columns to pivot by, and
+    `offsets` the seconds by which each time, as it was written, was ahead of UTC.
     """
 
     values: NDArray[np.float64]
@@ -23,28 +24,29 @@ class Rows:
     keys: NDArray[Any] | None = None
     series: NDArray[Any] | None = None
     late: int = 0
+    offsets: NDArray[Any] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: Any) -> "Rows":
-        times, keys, series = (
-            None if own is None else own[rows] for own in (self.times, self.keys, self.series)
+        times, keys, series, offsets = (
+            None if own is None else own[rows] for own in (self.times, self.keys, self.series, self.offsets)
         )
-        return Rows(self.values[rows], self.lines[rows], times, keys, series, self.late)
+        return Rows(self.values[rows], self.lines[rows], times, keys, series, self.late, offsets)
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
         late = max(part.late for part in parts)
         values = np.concatenate([part.widened(late) for part in parts])
-        lines, times, keys, series = (
+        lines, times, keys, series, offsets = (
             None
             if getattr(parts[0], name) is None
             else np.concatenate([getattr(part, name) for part in parts])
-            for name in ("lines", "times", "keys", "series")
+            for name in ("lines", "times", "keys", "series", "offsets")
         )
         assert lines is not None
-        return cls(values, lines, times, keys, series, late)
+        return cls(values, lines, times, keys, series, late, offsets)
 
     def widened(self, late: int) -> NDArray[np.float64]:
         """The values with that many late channels, which are missing where they had not yet joined."""

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.layout import kind_of
+from shiftwatch.connectors.files.cells import (
+    kind_of,
+)
 from shiftwatch.connectors.files.numbers import NumberStyle, examine
 from shiftwatch.connectors.files.sheet import Row
 from shiftwatch.connectors.records.names import fold, listed
@@ -65,7 +67,8 @@ class Sample:
         return NumberStyle(found.decimal or self.decimal or ".", found.unit, found.multiples)
 
     def values(self, at: int) -> NDArray[np.float64]:
-        return self.style(at).read_all(self.cells[at])[0]
+        values = self.style(at).read_all(self.cells[at])[0]
+        return np.where(np.isinf(values), np.nan, values)
 
     def steps(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):

@@ -34,6 +34,7 @@ class Block:
     lines: Sequence[int] | NDArray[np.int64]
     columns: dict[int, Any]
     faults: list[tuple[int, str]] = field(default_factory=list)
+    offset: int = 0  # from UTC, in seconds, of times that were read already
 
     @classmethod
     def of(cls, rows: Sequence[Numbered], wanted: Wanted, faults: Iterable[tuple[int, str]] = ()) -> "Block":

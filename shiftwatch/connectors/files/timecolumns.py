@@ -26,19 +26,20 @@ from shiftwatch.connectors.records.roles import TIMES, is_missing, why_not_chann
 # The names and the range of each part. MM is a month after a year, and a minute after an hour.
 PARTS = {
     "year": ("year|yr|yy|yyyy|jahr|année|annee|año|ano|anno", 0, 2200),
-    "month": ("month|mon|mo|mm|monat|mois|mes|mês|mese", 1, 12),
+    "month": ("month|mon|mo|mm|monat|mois|mes|mês|mese|period|quarter", 1, 12),
     "day": ("day|dy|dd|da|tag|jour|día|dia|giorno", 1, 31),
     "hour": ("hour|hr|hh|stunde|heure|hora|ora", 0, 24),
     "minute": ("minute|min|mi|mm|mn|minuto", 0, 59),
     "second": ("second|sec|ss|sekunde|seconde|segundo", 0, 60),
     "doy": ("doy|day of year|yday|jday", 1, 366),
 }
+PACKED_CLOCK = re.compile(r"\d{1,6}|\d\d?\.[0-5]\d")
 CLOCK_PARTS = ("hour", "minute", "second")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """`roles` names the part that each column holds: one of PARTS, or "text" for a date or a clock."""
+    """`roles` names the part that each column holds: one of PARTS, "hhmm", "hhmmss", or "text"."""
 
     places: Sequence[int]
     roles: Sequence[str]
@@ -57,7 +58,8 @@ def find_time(sample: Sample, free: list[int], has_channels: bool) -> list[int]:
     numeric = [at for at in free if kinds[at] == "number" and at not in clocks]
     if len(numeric) < 2 and not has_channels:
         numeric = []
-    if not dates and (clocks or _parts(sample, numeric, CLOCK_PARTS)):
+    hours = _parts(sample, numeric, CLOCK_PARTS) or [at for at in numeric if _is_packed_clock(sample, at)][:1]
+    if not dates and (clocks or hours):
         dates = [at for at in numeric if _names_dates(names[at]) and len(as_text(sample.first(at))) == 8]
     if dates:
         best = max(dates, key=lambda at: (len(set(sample.cells[at])) > 1, names_a_time(names[at])))
@@ -65,7 +67,7 @@ def find_time(sample: Sample, free: list[int], has_channels: bool) -> list[int]:
             return [best]
         # Hours beside dates that never repeat are hours of sunshine, or of work.
         repeats = len(set(sample.cells[best])) < len(sample.cells[best]) / len(sample.groups)
-        return [best, *(clocks[:1] or (_parts(sample, numeric, CLOCK_PARTS) if repeats else []))]
+        return [best, *(clocks[:1] or (hours if repeats else []))]
     # Days and months may be words, so these need not be numbers.
     for order in (("year", "doy"), ("year", "month", "day")):
         if len(parts := _parts(sample, free, order)) > 1:
@@ -74,6 +76,8 @@ def find_time(sample: Sample, free: list[int], has_channels: bool) -> list[int]:
             return parts + (
                 clocks[:1] or _parts(sample, [at for at in numeric if at not in parts], CLOCK_PARTS)
             )
+    if parts := _unnamed_parts(sample, numeric):
+        return parts
     numeric.sort(key=lambda at: "index" in words(names[at]))
     return [at for at in numeric if is_numeric_time(sample, at)][:1] or clocks[:1]
 
@@ -86,7 +90,7 @@ def is_numeric_time(sample: Sample, at: int) -> bool:
         or _names_dates(sample.names[at])
         or name in (["seconds"], ["sec"], ["elapsed"])
     )
-    is_named = is_named or (first.isdecimal() and why_not_channel(sample.names[at], int(first)) == TIMES)
+    is_named = is_named or (first.isdecimal() and why_not_channel(sample.names[at], int(first[:20])) == TIMES)
     is_unnamed = name in ([], ["index"])
     if not (is_named or is_unnamed or (at == 0 and first.isdecimal())):
         return False
@@ -152,6 +156,10 @@ def _is_part(sample: Sample, at: int, role: str) -> bool:
         return False
     if name == role and role in ("year", "month", "day"):
         return True
+    if role == "month" and sample.kinds[at] == "text":
+        return is_time(f"2000 {as_text(sample.first(at))}")  # Mai, M05 or Q2
+    if name in ("period", "quarter"):
+        return False
     values = sample.values(at)
     is_whole = (values % 1 == 0) | (role == "second")
     return bool(np.mean(is_whole & (least <= values) & (values <= most)) > 0.9)
@@ -167,13 +175,47 @@ def _parts(sample: Sample, free: list[int], roles: Sequence[str]) -> list[int]:
     return found
 
 
+def _unnamed_parts(sample: Sample, numeric: list[int]) -> list[int]:
+    """The first columns of a table with no header, from the year down to what tells the rows apart."""
+    places: list[int] = []
+    for at, (_, least, most) in zip(numeric, list(PARTS.values())[:6], strict=False):
+        values = sample.values(at)
+        is_part = np.all((values % 1 == 0) & (values >= (least if places else 1800)) & (values <= most))
+        if sample.names[at] != len(places) or not is_part or at == numeric[-1]:
+            break
+        rows = list(zip(*(sample.values(one).tolist() for one in (*places, at)), strict=True))
+        if len(places) >= 3 and len({row[:-1] for row in rows}) == len(rows) and values.any():
+            break
+        if rows not in (sorted(rows), sorted(rows, reverse=True)):
+            break
+        places.append(at)
+    return places if len(places) >= 3 else []
+
+
+def _is_packed_clock(sample: Sample, at: int) -> bool:
+    """930, 0930, 09.30 or 093000."""
+    is_named = fold(sample.names[at]).strip("<>") in (
+        "time",
+        "hhmm",
+        "hhmmss",
+        "zeit",
+        "uhrzeit",
+        "heure",
+        "hora",
+    )
+    return is_named and all(PACKED_CLOCK.fullmatch(as_text(cell)) for cell in sample.cells[at])
+
+
 def _roles(sample: Sample, places: list[int]) -> list[str]:
     """By their names; or, for three or more columns of numbers, by their order from the year down."""
     roles: list[str] = []
     for at in places if len(places) > 1 else ():
         left = [role for role in PARTS if role not in roles and (role != "month" or "hour" not in roles)]
         roles.append(next((role for role in left if _is_part(sample, at, role)), "text"))
-    if len(places) > 3 and "year" not in roles and all(sample.kinds[at] == "number" for at in places):
+    if len(places) == 2 and _is_packed_clock(sample, places[1]) and roles[1] == "text":
+        longest = max(len(as_text(cell).replace(".", "")) for cell in sample.cells[places[1]])
+        roles[1] = "hhmmss" if longest > 4 else "hhmm" if longest > 2 else "hour"
+    if len(places) >= 3 and "year" not in roles and all(sample.kinds[at] == "number" for at in places):
         return list(PARTS)[: len(places)]
     return roles
 
@@ -189,6 +231,10 @@ def _joined(columns: Sequence[Any], roles: Sequence[str]) -> Any:
     else:
         dates = [parts[role] for role in ("year", "month", "day") if role in parts]
     dates += [cells for role, cells in zip(roles, texts, strict=True) if role == "text"]
+    for role in {"hhmm", "hhmmss"} & parts.keys():
+        dates.append(
+            [":".join(re.findall("..", cell.replace(".", "").zfill(len(role)))) for cell in parts[role]]
+        )
     if "hour" in parts:
         clock = (parts.get(role, ["0"] * len(texts[0])) for role in CLOCK_PARTS)
         dates.append(

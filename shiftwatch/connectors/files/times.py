@@ -36,6 +36,7 @@ DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-4])\.([0-5]\d)\.([0-5]\d)")
 DOTTED_AFTER_DATE = re.compile(r"(?<=\d[ t])(\d\d?)\.(\d\d)(?:\.(\d\d))?(?=$|[ .,z+])")
 PERIOD = re.compile(r"(\d{4})[- :]?([qm])(\d\d?)|q([1-4])[- /]?(\d{4})")
 ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?")
+OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:UTC|GMT)?(([-+])(\d\d):?(\d\d)?)")
 NUMERIC_DATE = re.compile(r"(?<![\d.:/-])\d\d?[-/]\d\d?[-/](?:\d\d){1,2}(?!\d)")
 
 
@@ -54,6 +55,13 @@ def read_time(cell: str, order: str) -> tuple[int, bool]:
         ticks, zoned = _read_clock(clock)
         return _read_date(text[: clock.start()] + text[clock.end() :], order) + ticks, zoned
     return _read_date(text, order), False
+
+
+def offset_of(cell: Any) -> int:
+    """The seconds by which the clock of a time such as 09:00+01:00 is ahead of UTC."""
+    found = OFFSET.search(str(cell))
+    seconds = int(f"{found[2]}1") * 60 * (60 * int(found[3]) + int(found[4] or 0)) if found else 0
+    return seconds if abs(seconds) < 86_400 else 0
 
 
 def _read_clock(clock: re.Match[str]) -> tuple[int, bool]:
@@ -144,7 +152,8 @@ class TimeStyle:
     """How a column writes its times.
 
     `form` is "iso", "text", "clock" (a time of day, read as seconds), "packed" (20240131), "count"
-    (`ticks` microseconds each, from `origin`) or "number" (kept as it is).
+    (`ticks` microseconds each, from `origin`) or "number" (kept as it is). `has_offsets` is for
+    zones such as +01:00.
     """
 
     form: str
@@ -153,6 +162,7 @@ class TimeStyle:
     ticks: float = 1
     origin: int = 0
     numbers: NumberStyle | None = None
+    has_offsets: bool = False
 
     def read_all(self, cells: Any) -> tuple[NDArray[Any], dict[int, str]]:
         """datetime64 or floats, and what is wrong with each cell that has no time."""
@@ -237,7 +247,10 @@ def text_style(
     if not zones:
         hint = " (see --date-order)" if order else ""
         raise InputError(f"column {name} does not hold times{hint}; give another with --time, or --time none")
-    return TimeStyle("iso" if is_iso else "text", zoned=2 * sum(zones) > len(zones), order=order)
+    zoned = 2 * sum(zones) > len(zones)
+    return TimeStyle(
+        "iso" if is_iso else "text", zoned, order, has_offsets=zoned and bool(OFFSET.search(texts[0]))
+    )
 
 
 def _find_order(texts: list[str], name: str, later_dates: Callable[[], Iterable[str]]) -> str | None:

@@ -56,7 +56,7 @@ def series_fields(
 
     Series that share their times, or follow one another over the same span, show in the times: these
     repeat or turn back, but not within a series. Series with moments of their own show in a label that
-    keeps changing, and is named like a symbol or all but fixes the level of the values.
+    keeps changing, and is named like a symbol, is polled in bursts, or all but fixes the values' level.
     """
     codes = {name: _codes(cells) for name, cells in labels.items()}
     codes = {name: own for name, own in codes.items() if 0 < own.max(initial=0) < len(own) // 2}
@@ -68,7 +68,7 @@ def series_fields(
         for name in names:
             split = _codes(groups * len(groups) + codes[name])
             if groups.max() < split.max() < len(split) // 2 and _takes_turns(
-                name, groups, split, values, times is None
+                name, groups, split, values, times
             ):
                 groups = split
                 chosen.append(name)
@@ -124,14 +124,16 @@ def _disorder(groups: Codes, times: NDArray[Any]) -> float:
 
 
 def _takes_turns(
-    name: Any, groups: Codes, split: Codes, values: NDArray[np.float64], is_untimed: bool
+    name: Any, groups: Codes, split: Codes, values: NDArray[np.float64], times: NDArray[Any] | None
 ) -> bool:
     order = np.argsort(groups, kind="stable")
     turns = np.mean(np.diff(split[order]) != 0)
     if _is(name, STATES) or len(split) < 20:
         return False
     if _is(name, SERIES):
-        return is_untimed or turns > 0.1
+        return times is None or turns > 0.1
+    if turns > 0.3 and times is not None and _is_polled(groups, split, times):
+        return True
     for column in values.T[:20] if turns > 0.3 else ():
         seen = np.isfinite(column)
         numbers = column[seen] / max(np.abs(column[seen]).max(initial=0), 1e-300)
@@ -139,6 +141,18 @@ def _takes_turns(
         if 1e-24 < _variance_within(split[seen], numbers) < 0.05 * _variance_within(groups[seen], numbers):
             return True
     return False
+
+
+def _is_polled(groups: Codes, split: Codes, times: NDArray[Any]) -> bool:
+    """Whether each series is read at an even pace, and all of them at nearly the same moments."""
+
+    def steps(codes: Codes) -> NDArray[np.float64]:
+        order = np.argsort(codes, kind="stable")
+        return np.abs(np.diff(times[order]).astype(float))[np.diff(codes[order]) == 0]
+
+    own, count = steps(split), (split.max() + 1) / (groups.max() + 1)
+    is_even = np.mean(np.abs(own - np.median(own)) < 0.1 * np.median(own)) > 0.8
+    return bool(is_even and np.median(own) > 10 * count * np.quantile(steps(groups), 0.4))
 
 
 def _variance_within(groups: Codes, numbers: NDArray[np.float64]) -> float:

@@ -3,9 +3,8 @@
 import math
 import struct
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -13,50 +12,28 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.records.decode import BadRecord, Row, find, flatten, is_within, wrapping
-from shiftwatch.connectors.records.keys import split_fields
+from shiftwatch.connectors.records.decode import BadRecord, Row, find, flatten, is_within
+from shiftwatch.connectors.records.fields import (
+    EPOCH,
+    MILLISECOND,
+    Layout,
+    finite,
+    is_text,
+    milliseconds,
+    sort_fields,
+    time_field,
+)
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.connectors.records.roles import (
-    MOMENTS,
     STAND_INS,
-    TIMES,
     UNITS,
-    as_number,
     epoch_unit,
     is_missing,
-    is_terse,
     is_word,
-    own_words,
-    why_not_channel,
 )
 
 MAX_NAMES_BYTES = 128 * 1024
 MAX_CHANNELS = 2000
-TIME_NAMES = ("time", "timestamp", "ts", "datetime", "date", "@timestamp")
-# Words of times that are not the row's own.
-OTHER_TIMES = frozenset({"expires", "expiry", "expiration", "birth", "next", "due", "boot", "maturity"})
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-MILLISECOND = timedelta(milliseconds=1)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the user has said of the fields. A nested field is named with dots, as in `motor.rpm`."""
-
-    key: str | None = None
-    time: str | None = None
-    columns: tuple[str, ...] = ()
-    ignore: tuple[str, ...] = ()
-    target: str | None = None
-    pivot: str | None = None
-
-    @cached_property
-    def key_fields(self) -> tuple[str, ...]:
-        return split_fields(self.key)
-
-    @cached_property
-    def pivot_fields(self) -> tuple[str, ...]:
-        return split_fields(self.pivot)
 
 
 class Shape:
@@ -132,7 +109,7 @@ class Shape:
         value = row[self.time] if self.time in row else find(row, self.time)
         if type(value) is int and not self.dated and -1e300 < value < 1e300:
             return float(value)
-        when = _milliseconds(value) if self.dated else _finite(value)
+        when = milliseconds(value) if self.dated else finite(value)
         if when is None:
             wanted = "an ISO 8601 time" if self.dated else "a number"
             raise BadRecord("bad-time", f"the time field {self.time!r} must hold {wanted}, not {value!r:.60}")
@@ -180,7 +157,7 @@ class Shape:
         unsettled += [name for name in leaves if name not in self.fields]
         if not unsettled:
             return self
-        channels, passed, waiting = _sort(unsettled, leaves, self.layout, self.passed)
+        channels, passed, waiting = sort_fields(unsettled, leaves, self.layout, self.passed)
         channels = channels[: MAX_CHANNELS - len(self.channels)]
         if not channels and not passed and self.fields.issuperset(waiting):
             return self
@@ -202,7 +179,7 @@ class Shape:
     def _values(self, leaves: Row) -> bytes:
         cells = [leaves.get(name) for name in self.numbers]
         for at in range(self.founders, len(self.channels)):
-            cells[at] = None if _is_text(cells[at]) else cells[at]
+            cells[at] = None if is_text(cells[at]) else cells[at]
         values = [_reading(name, cell) for name, cell in zip(self.numbers, cells, strict=True)]
         if any(value == value for value in values):
             self._has_quotes = self._has_quotes or str in map(type, cells)
@@ -231,11 +208,11 @@ def restored_shape(layout: Layout, saved: Mapping[str, Any]) -> Shape:
 def shape_of(row: Row, layout: Layout) -> Shape:
     """The shape that a key's first row sets."""
     leaves = flatten(row, layout.ignore)
-    time = _time_field(leaves, layout)
+    time = time_field(leaves, layout)
     target = (layout.target,) if layout.target else ()
     if target and layout.target not in leaves:
         raise BadRecord("wrong-fields", f"the record has no target field {layout.target!r}")
-    channels, passed, waiting = _sort(
+    channels, passed, waiting = sort_fields(
         [name for name in leaves if name not in (time, *target)], leaves, layout
     )
     if layout.columns:
@@ -263,47 +240,9 @@ def shape_of(row: Row, layout: Layout) -> Shape:
     unsettled = tuple(sorted(set(waiting).difference(numbers)))
     if (size := _size(numbers + others + unsettled)) > MAX_NAMES_BYTES:
         raise BadRecord("too-large", f"the field names take {size:,} bytes; the limit is {MAX_NAMES_BYTES:,}")
-    number = None if time is None else _finite(find(row, time))
+    number = None if time is None else finite(find(row, time))
     unit = None if number is None else epoch_unit(number)
     return shared_shape(layout, numbers, others, time, number is None, unsettled, unit, len(channels))
-
-
-def _sort(
-    names: list[str], leaves: Row, layout: Layout, skipped: Sequence[str] = ()
-) -> tuple[list[str], list[str], list[str]]:
-    """Fields by what their values show them to be: channels, never channels, and not yet known."""
-    channels: list[str] = []
-    passed: list[str] = []
-    waiting: list[str] = []
-    taken, wrappers = {*layout.key_fields, *layout.pivot_fields}, wrapping([*leaves, *skipped])
-    terse = is_terse(leaves)
-    for name in names:
-        value = leaves[name]
-        number = as_number(value)
-        if layout.columns:
-            is_channel = name not in taken and is_within(name, layout.columns)
-            (channels if is_channel and (name in layout.columns or not _is_text(value)) else passed).append(
-                name
-            )
-        elif name in taken or is_within(name, wrappers):
-            passed.append(name)
-        elif number is None and type(value) is not int:
-            (waiting if is_missing(value) or is_word(value) or type(value) is float else passed).append(name)
-        elif why_not_channel(name, number, terse=terse and type(value) is int):
-            passed.append(name)
-        else:
-            channels.append(name)
-    return channels, passed, waiting
-
-
-def _is_text(value: Any) -> bool:
-    if type(value) is not str or is_missing(value):
-        return False
-    try:
-        float(value)
-    except ValueError:
-        return True
-    return False
 
 
 def _is_gap(value: Any) -> bool:
@@ -317,29 +256,6 @@ def _size(names: tuple[str, ...]) -> int:
         raise BadRecord("not-utf8", "a field's name holds half of a surrogate pair") from None
 
 
-def _time_field(leaves: Row, layout: Layout) -> str | None:
-    if layout.time is not None:
-        return None if layout.time == "none" else layout.time
-    taken, wrappers = (
-        {*layout.key_fields, *layout.pivot_fields, layout.target, *layout.columns},
-        wrapping(leaves),
-    )
-    ranks = {}
-    for name, value in leaves.items():
-        parts, number = own_words(name), _finite(value)
-        if name in taken or is_within(name, wrappers) or not OTHER_TIMES.isdisjoint(parts):
-            continue
-        if name.lower() in TIME_NAMES and (number is not None or _milliseconds(value) is not None):
-            return name
-        if number is not None:
-            is_time = epoch_unit(number) is not None and why_not_channel(name, as_number(value)) == TIMES
-        else:
-            is_time = not MOMENTS.isdisjoint(parts) and _milliseconds(value) is not None
-        if is_time:
-            ranks[name] = ("created" in parts, name.count("."))
-    return min(ranks, key=ranks.__getitem__, default=None)
-
-
 def _reading(name: str, value: Any) -> float:
     try:
         return math.nan if value is None else float(value)
@@ -351,18 +267,3 @@ def _reading(name: str, value: Any) -> float:
 
 def _not_a_number(name: str, value: Any) -> BadRecord:
     return BadRecord("wrong-fields", f"the field {name!r} holds {value!r:.60}, not a number")
-
-
-def _finite(value: Any) -> float | None:
-    try:
-        return float(value) if type(value) is not bool and math.isfinite(float(value)) else None
-    except (TypeError, ValueError, OverflowError):
-        return None
-
-
-def _milliseconds(value: Any) -> float | None:
-    try:
-        moment = datetime.fromisoformat(value)
-    except (TypeError, ValueError):
-        return None
-    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - EPOCH) / MILLISECOND

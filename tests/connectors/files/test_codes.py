@@ -91,6 +91,10 @@ def test_a_bad_quality_makes_its_own_reading_missing(read, good, bad):
     )
 
 
+def test_a_validity_of_zero_makes_the_reading_missing(read):
+    assert gaps_of(read(table(Value=NOISE, Validity=[int(row not in GAPS) for row in range(3000)]))) == GAPS
+
+
 def test_a_verdict_on_the_air_or_the_product_is_no_quality_of_a_reading(read):
     verdicts = np.where(NOISE > 1, "Bad", "Good")
     assert not np.isnan(read(table(pm25=NOISE, air_quality=verdicts)).values).any()

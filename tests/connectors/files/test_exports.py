@@ -97,6 +97,9 @@ def test_two_rows_of_names_are_joined(read, header):
         ("Date;Time", "%d.%m.%y;%H.%M.%S"),
         ("when", "%d.%m.%Y %H.%M.%S"),
         ("when", "%Y-%m-%d %H.%M"),
+        ("Date;Time", "%d/%m/%Y;%H.%M"),
+        ("Date;Time", "%Y%m%d;%H%M"),
+        ("<DATE>;<TIME>", "%Y%m%d;%H%M%S"),
     ],
 )
 def test_times_in_parts_and_packed(read, header, form):
@@ -104,6 +107,25 @@ def test_times_in_parts_and_packed(read, header, form):
         f"{header};x\n" + "".join(f"{t:{form}};{x}\n" for t, x in zip(TIMES, VALUES[:, 0], strict=True))
     )
     assert (table.names, table.times.tolist()) == (("x",), TIMES)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_times_keep_their_offsets_on_the_fast_path_too(series, order):
+    times = pd.date_range("2024-03-20", periods=30_000, freq="min", tz="Europe/Berlin")
+    rows = series(pd.Series(1.5, times, name="x")[::order].to_csv()).rows[""]
+    np.testing.assert_array_equal(rows.times, times.tz_convert(None))
+    assert rows.offsets.tolist() == [time.utcoffset().seconds for time in times]
+
+
+def test_parts_without_names_and_months_in_words(read):
+    table = read("".join(f"{t:%Y %m %d %H %M} {x}\n" for t, x in zip(TIMES, VALUES[:, 0], strict=True)))
+    assert (table.names, table.times.tolist()) == ((5,), TIMES)
+    for header, cells in (
+        ("Jahr;Monat", ["Januar", "Februar", "März"]),
+        ("year;period", ["M01", "M02", "M03"]),
+    ):
+        table = read(f"{header};x\n" + "".join(f"2024;{cell};1.5\n" for cell in cells))
+        assert table.times.tolist() == [datetime(2024, month, 1) for month in (1, 2, 3)]
 
 
 def test_what_only_looks_like_a_part_of_a_date_is_not_one(read):

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from shiftwatch import InputError
 from shiftwatch.connectors.files import delimited, jsonrows
+from shiftwatch.connectors.files.columns import Roles
 from shiftwatch.connectors.files.formats import Opener
 from shiftwatch.connectors.files.numbers import NumberStyle
 from shiftwatch.connectors.files.options import ReadOptions
@@ -199,3 +200,31 @@ def test_any_input_gives_finite_numbers_or_a_refusal(data):
         (values, lines, *_), _ = read_all(data)
         assert not np.isinf(values).any()
         assert len(set(lines)) == len(values)
+
+
+LEAVES = st.sampled_from(
+    [None, True, 1, 2.5, 1_700_000_000, "1700000060", "a", "2024-01-02", 1e300, "", 10**400]
+)
+FIELDS = st.sampled_from(
+    ["time", "values", "metrics", "columns", "a", "id", "1700000000", "1700000060", "series"]
+)
+DOCUMENTS = st.recursive(
+    LEAVES, lambda own: st.lists(own, max_size=3) | st.dictionaries(FIELDS, own, max_size=3)
+)
+
+
+@settings(quick, max_examples=150)
+@given(st.lists(DOCUMENTS, min_size=1, max_size=4), st.sampled_from([1, 12]), st.booleans())
+def test_any_json_gives_rows_or_a_refusal(documents, repeats, in_lines):
+    text = (
+        "".join(json.dumps(one) + "\n" for one in documents * repeats)
+        if in_lines
+        else json.dumps(documents * repeats)
+    )
+    with suppress(InputError):
+        table = Table(
+            Opener(Input("-"), ReadOptions(), lambda _: None), iter([text.encode()]), Roles(find_key=True)
+        )
+        for rows in table.batches():
+            assert rows.values.shape[1] == len(table.channels)
+            assert not np.isinf(rows.values).any()

@@ -174,6 +174,27 @@ def test_every_series_of_an_answer_is_read(series, answer, indent):
     } == {f"host={host}": own for host, own in POINTS.items()}
 
 
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda host, own: "".join(f'load{{host="{host}"}} {x} {t}\n' for t, x in own),
+        lambda host, own: json.dumps({"metric": {"host": host}, "values": own}) + "\n",
+    ],
+    ids=["exposition", "a series on each line"],
+)
+def test_series_in_lines(series, write):
+    found = series("".join(write(host, own) for host, own in POINTS.items())).rows.values()
+    assert [list(zip(own.ticks // 10**6, own.values[:, 0], strict=True)) for own in found] == list(
+        POINTS.values()
+    )
+
+
+def test_a_series_with_no_label_keeps_its_rows(series):
+    frame = long(method=["GET", "PUT", ""])
+    frame = frame.assign(path=np.where(frame.method == "", "all", "/a"))
+    assert_split(series(frame.to_csv(index=False)), frame, "method,path")
+
+
 def test_the_line_protocol(series):
     lines = [
         f'pump\\ 1,site=a\\,b rate={n}.5,count={n % 3}i,ok=T,note="x=1, y" {START + n}000\n'

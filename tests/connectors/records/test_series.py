@@ -23,6 +23,7 @@ def pick(options, x):
         (lambda i, x: {"ts": i // 2, "device_id": i % 2, "v": x}, ["device_id"]),
         (lambda i, x: {"ts": i, "symbol": pick("abc", x), "v": x}, ["symbol"]),
         (lambda i, x: {"s": pick("ab", x), "v": x + pick((0, 50), x)}, ["s"]),
+        (lambda i, x: {"ts": 60 * (i // 2) + i % 2, "card": "ab"[i % 2], "v": x}, ["card"]),
         # One series, whose labels are states or chance.
         (lambda i, x: {"ts": i, "phase": "ab"[i // 120], "v": x + 50 * (i // 120)}, []),
         (lambda i, x: {"ts": i, "weekday": "mtwTfsS"[i % 7], "v": x + 50 * (i % 7 > 4)}, []),

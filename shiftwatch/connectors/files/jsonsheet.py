@@ -1,0 +1,177 @@
+"""Decoded records as a sheet, whose columns grow as fields join."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from shiftwatch.connectors.files.sheet import (
+    MAX_COLUMNS,
+    Block,
+    NoRows,
+    Row,
+    Sheet,
+    Wanted,
+    check_width,
+    sample_size,
+)
+from shiftwatch.connectors.records.decode import is_within, wrapping
+from shiftwatch.connectors.records.names import fold
+from shiftwatch.connectors.records.roles import as_number, is_terse, why_not_channel
+from shiftwatch.data.panel import Name
+
+MAX_DEPTH = 32
+
+TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
+
+# Runs of numbered values. A ValueError stands for one that could not be read.
+Values = Iterator[list[tuple[int, Any]]]
+
+
+def _flatten(value: Any) -> dict[Name, Any]:
+    """A row as named cells: {"a": {"b": 1}} has the cell a.b, and [4, 5] has the cells 0 and 1."""
+    if isinstance(value, ValueError):
+        raise value
+    if isinstance(value, dict) and {dict, list}.isdisjoint(map(type, value.values())):
+        return value
+    return dict(leaves(value, (), lambda item: not isinstance(item, dict | list)))
+
+
+def leaves(value: Any, path: tuple[Name, ...], is_leaf: Callable[[Any], bool]) -> Iterator[tuple[Name, Any]]:
+    if is_leaf(value):
+        yield (".".join(map(str, path)) if len(path) > 1 else path[0] if path else 0), value
+    elif len(path) >= MAX_DEPTH:
+        raise ValueError(TOO_DEEP)
+    elif isinstance(value, dict | list):
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(item, (*path, name), is_leaf)
+
+
+def sheet_of(
+    first: list[tuple[int, Any]],
+    runs: Callable[[], Values],
+    spread: Callable[[], list[tuple[int, Any]]],
+    place: str,
+    known: Sequence[Name],
+    tell: Callable[[str], None],
+) -> Sheet:
+    header = _header_of(first)
+    rows: list[dict[Name, Any]] = []
+    faults: list[str] = []
+    spelled: dict[str, Name] = {}
+    are_objects = 2 * sum(isinstance(value, dict) for _, value in first) > len(first)
+    for number, value in first[bool(header) :]:
+        if are_objects and not isinstance(value, dict):
+            continue
+        try:
+            rows.append(_flatten(value))
+        except ValueError as error:
+            faults.append(f"{place} {number:,}: {error}")
+            continue
+        for name in rows[-1]:
+            spelled.setdefault(fold(name), name)
+        check_width(len(spelled))
+        if len(rows) >= sample_size(len(spelled)):
+            break
+    if not spelled:
+        raise NoRows(faults[0] if faults else "there are no rows of data")
+    if are_objects and not spelled.keys().isdisjoint(map(fold, known)):
+        # A field of the earlier rows may be absent from these few.
+        spelled = {fold(name): name for name in known} | spelled
+    fields = _Fields(list(spelled.values()), header, are_objects, tell)
+
+    def blocks(wanted: Wanted) -> Iterator[Block]:
+        for run in runs():
+            yield from fields.blocks([item for item in run if not header or item[0] > first[0][0]], wanted)
+
+    def preview() -> list[Row]:
+        found: list[Row] = []
+        for _, value in spread()[bool(header) :]:
+            with suppress(ValueError):
+                found.append(fields.cells(_flatten(value)))
+        return found
+
+    return Sheet(fields.names, [fields.cells(row) for row in rows], blocks, place, preview=preview)
+
+
+def _header_of(first: list[tuple[int, Any]]) -> list[Name]:
+    """The names, where rows are lists and the first one is all text."""
+    if len(first) > 1 and all(isinstance(value, list) for _, value in first[:2]):
+        names, row = first[0][1], first[1][1]
+        is_text = [all(isinstance(cell, str) for cell in cells) for cells in (names, row)]
+        if is_text == [True, False] and len(set(names)) == len(row):
+            return names
+    return []
+
+
+class _Fields:
+    """The columns of the records so far. In objects, a new field joins with its first reading."""
+
+    def __init__(
+        self, fields: list[Name], header: list[Name], may_grow: bool, tell: Callable[[str], None]
+    ) -> None:
+        self.names = header or list(map(_tidy, fields))
+        self._fields, self._may_grow, self._tell = fields, may_grow, tell
+        self._founders, self._known = len(fields), set(fields)
+        self._spelled = {fold(name): name for name in fields}
+
+    def cells(self, row: dict[Name, Any]) -> list[Any]:
+        if not self._known.issuperset(row):
+            row = {self._spelled.get(fold(name), name): cell for name, cell in row.items()}
+        return [row.get(name) for name in self._fields]
+
+    def blocks(self, run: list[tuple[int, Any]], wanted: Wanted) -> Iterator[Block]:
+        """A row that brings a new field begins a block."""
+        rows: list[tuple[int, Row]] = []
+        faults: list[tuple[int, str]] = []
+        for number, value in run:
+            try:
+                row = _flatten(value)
+                if self._may_grow and not self._known.issuperset(row) and (new := self._joiners(value, row)):
+                    yield self._block(rows, wanted, faults)
+                    rows, faults = [], []
+                    self._add(new)
+                self._check(value, row)
+                rows.append((number, self.cells(row)))
+            except ValueError as error:
+                faults.append((number, str(error)))
+        yield self._block(rows, wanted, faults)
+
+    def _block(self, rows: list[tuple[int, Row]], wanted: Wanted, faults: list[tuple[int, str]]) -> Block:
+        return Block.of(rows, {**wanted, **dict.fromkeys(range(self._founders, len(self._fields)))}, faults)
+
+    def _check(self, value: Any, row: dict[Name, Any]) -> None:
+        if isinstance(value, list) and len(row) != len(self.names):
+            raise ValueError(f"it has {len(row):,} of {len(self.names):,} cells")
+        if self._known.isdisjoint(row) and not any(fold(name) in self._spelled for name in row):
+            raise ValueError("it has none of the fields of the other rows")
+
+    def _joiners(self, value: Any, row: dict[Name, Any]) -> list[Name]:
+        numbers = {name: as_number(cell) for name, cell in row.items() if name not in self._known}
+        new = [
+            name for name, number in numbers.items() if number is not None and fold(name) not in self._spelled
+        ]
+        if not new or not isinstance(value, dict):
+            return []
+        wrappers, terse = wrapping(list(map(str, row))), is_terse(row)
+        return [
+            name
+            for name in new
+            if not is_within(str(name), wrappers)
+            and not why_not_channel(name, numbers[name], terse=terse and type(row[name]) is int)
+        ]
+
+    def _add(self, new: list[Name]) -> None:
+        for name in new[: MAX_COLUMNS - len(self._fields)]:
+            if self._spelled.setdefault(fold(name), name) == name:
+                self._fields.append(name)
+                self.names.append(_tidy(name))
+                self._known.add(name)
+        if len(self._fields) == MAX_COLUMNS:
+            self._may_grow = False
+            self._tell(
+                f"The records have reached the limit of {MAX_COLUMNS:,} fields, so new ones are left out."
+            )
+
+
+def _tidy(name: Name) -> Name:
+    return " ".join(name.split()) if isinstance(name, str) else name
