@@ -1,5 +1,6 @@
 """One key: its monitor, and the rows that wait for it."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,6 +16,11 @@ from shiftwatch.data.bars import Ticks
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Array, Feed
+
+log = logging.getLogger(__name__)
+
+MOST_CHOICES = 50
+logged_choices: set[tuple[Any, ...]] = set()
 
 Numbers = Sequence[int] | NDArray[np.int64]
 
@@ -92,6 +98,7 @@ class Key:
         if shape is not self.shape:
             if shape.numbers != self.shape.numbers:
                 self._close_rows()
+                log_choice(self.name, shape)
             self.shape = shape
         self.values += numbers
         self.offsets.append(offset)
@@ -153,6 +160,14 @@ class Key:
             times = self.shape.moments(self.times)
             self.ready.append(Rows(self.offsets, self.stamps, times, numbers, self.shape.channels))
             self.offsets, self.stamps, self.times, self.values = [], [], [], bytearray()
+
+
+def log_choice(name: str, shape: Shape) -> None:
+    """Say which time and channels were chosen, once for all keys that look alike."""
+    if len(logged_choices) < MOST_CHOICES and (shape.time, shape.numbers) not in logged_choices:
+        logged_choices.add((shape.time, shape.numbers))
+        full = "; further channels are left out" if shape.is_full else ""
+        log.info("Records such as those of %r: %s%s", name, shape.describe(), full)
 
 
 def new_feed(settings: dict[str, Any], shape: Shape, forecasting: bool) -> Feed:

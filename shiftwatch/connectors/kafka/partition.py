@@ -3,12 +3,11 @@
 import logging
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import lru_cache
 from operator import itemgetter
 
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import Config
-from shiftwatch.connectors.kafka.key import Key
+from shiftwatch.connectors.kafka.key import Key, log_choice
 from shiftwatch.connectors.kafka.monitors import Monitors
 from shiftwatch.connectors.kafka.outbox import Origin, Outbox, Record
 from shiftwatch.connectors.metrics import Metrics
@@ -21,7 +20,7 @@ from shiftwatch.connectors.records.shape import Layout, Shape, shape_of
 log = logging.getLogger(__name__)
 
 # Keys of a topic look alike, so a few of each partition speak for the rest.
-KEYS_DESCRIBED = 3
+KEYS_SAMPLED = 3
 
 
 class Partition(Monitors):
@@ -30,8 +29,8 @@ class Partition(Monitors):
     ) -> None:
         super().__init__(config, str(number), metrics, Outbox(config.topics, number, metrics), progress, keys)
         self._sampled: list[Key] = []
-        for key in list(keys.values())[:KEYS_DESCRIBED]:
-            describe(self._config.topics.source, key.shape.describe())
+        for key in keys.values():
+            log_choice(key.name, key.shape)
 
     @property
     def offsets(self) -> dict[tuple[str, int], int]:
@@ -97,8 +96,8 @@ class Partition(Monitors):
             return key
         self._check_room()
         key = self._admit(name, first_shape(row, layout), offset, index)
-        if len(self._sampled) < KEYS_DESCRIBED:
-            describe(self._config.topics.source, key.shape.describe())
+        log_choice(name, key.shape)
+        if len(self._sampled) < KEYS_SAMPLED:
             key.sample = []
             self._sampled.append(key)
         return key
@@ -125,8 +124,3 @@ def first_shape(row: Row, layout: Layout) -> Shape:
 def of_row(bad: BadRecord, index: int, count: int) -> BadRecord:
     """A record of several rows gets one dead letter, for the first that is bad."""
     return bad if count == 1 else BadRecord(bad.reason, f"row {index} of {count}: {bad.detail}")
-
-
-@lru_cache
-def describe(topic: str, choice: str) -> None:
-    log.info("%s: %s", topic, choice)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from shiftwatch import Monitor
-from shiftwatch.connectors.kafka.partition import describe
+from shiftwatch.connectors.kafka.key import logged_choices
 from shiftwatch.connectors.records.shape import Layout
 from tests.connectors.kafka.memory import Owner, log_of
 
@@ -85,7 +85,7 @@ def test_a_binary_key_keeps_its_name(raw, name):
 
 def test_the_log_says_what_was_chosen_and_which_field_tells_series_apart(caplog):
     caplog.set_level("INFO")
-    describe.cache_clear()
+    logged_choices.clear()
     rows = [
         {"ts": START + n // 2, "symbol": "AB"[n % 2], "price": x + 90 * (n % 2)} for n, x in enumerate(STEP)
     ]

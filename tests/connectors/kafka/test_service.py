@@ -160,13 +160,22 @@ def test_avro_waits_for_its_registry_over_tls_with_a_password(broker, tmp_path):
     ]
 
 
-def test_a_backlog_of_ticks_makes_a_panel_though_a_partition_is_empty(broker, tmp_path):
-    topic, records = broker.new_topic(partitions=4), ticks(0, 8, 500)
-    for number in range(3):
-        share = [(None, json.dumps(tick).encode()) for tick in records if partition_of(tick, 3) == number]
-        broker.produce(topic, share, partition=number)
+def test_a_backlog_of_ticks_makes_a_panel_though_one_partition_is_empty_and_one_is_added(broker, tmp_path):
+    topic, records = broker.new_topic(partitions=3), ticks(0, 8, 500)
+
+    def produce(part, partitions):
+        for place, number in enumerate(partitions):
+            share = [tick for tick in part if partition_of(tick, len(partitions)) == place]
+            broker.produce(topic, [(None, json.dumps(tick).encode()) for tick in share], partition=number)
+
+    produce(records[:6000], (0, 1))
     with Member(broker.bootstrap, topic, tmp_path, "--pivot", "tag", "--every", "1s") as member:
-        member.wait_for(lambda: member.metric("rows_total") == len(records), "every tick")
+        member.wait_for(lambda: member.metric("rows_total") == 6000, "the first ticks")
+        assert member.stop(signal.SIGTERM) == 0
+        with closing(broker.admin()) as admin:
+            admin.create_partitions({topic: 4})
+        produce(records[6000:], (0, 1, 3))
+        member.start().wait_for(lambda: member.metric("rows_total") == 6000, "the other ticks")
         assert member.stop(signal.SIGTERM) == 0
     assert essence(output(broker, topic)) == offline(records, every="1s")
     assert "WARNING" not in member.log

@@ -2,7 +2,7 @@
 
 import time
 from concurrent.futures import Future
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
@@ -14,7 +14,7 @@ from shiftwatch.connectors.kafka.panels.chunks import NO_TIME
 from shiftwatch.connectors.kafka.panels.panels import Panels
 from shiftwatch.connectors.kafka.rights import NotYet
 from shiftwatch.connectors.kafka.takeover import Extent
-from shiftwatch.connectors.kafka.topics import describe
+from shiftwatch.connectors.kafka.topics import describe, ensure_topics
 
 # How much later a reading may reach its partition than later ones reach theirs, beyond --lateness.
 IDLE_SECONDS = 2.0
@@ -80,7 +80,8 @@ class Reader(ExitStack):
 
     def _look(self, front: int) -> tuple[int, dict[int, int]]:
         time.sleep(IDLE_SECONDS)
-        if self._count() > len(self._inner):
+        source = describe(self._admin, self._config.topics.source)
+        if source and len(source["partitions"]) > len(self._inner) and self._count() > len(self._inner):
             raise NotYet("the input has more partitions now")
         inputs = [TopicPartition(self._config.topics.source, inner.partition) for inner in self._inner]
         return front, self._offsets(inputs, OffsetSpec.LATEST)
@@ -92,7 +93,11 @@ class Reader(ExitStack):
 
     def _count(self) -> int:
         topics = self._config.topics
-        described = [describe(self._admin, name) for name in (topics.source, topics.readings)]
-        if None in described:
-            raise NotYet(f"the topic {topics.source} or {topics.readings} does not exist")
-        return min(len(about["partitions"]) for about in described if about)
+        count = len(ensure_topics(self._admin, self._config)["partitions"])
+        # Without the right to grow the inner topic, the panels go on with the partitions that it has.
+        with suppress(NotYet):
+            ensure_topics(self._admin, self._config, count - 1)
+        inner = describe(self._admin, topics.readings)
+        if inner is None:
+            raise NotYet(f"the topic {topics.readings} does not exist")
+        return min(count, len(inner["partitions"]))

@@ -7,11 +7,12 @@ import numpy as np
 
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import DAY, RECORD_KEY, Config
+from shiftwatch.connectors.kafka.key import log_choice
 from shiftwatch.connectors.kafka.monitors import has_expired, tick_of
 from shiftwatch.connectors.kafka.outbox import Origin, Outbox, Record
 from shiftwatch.connectors.kafka.panels.chunks import Form, encode_readings
 from shiftwatch.connectors.kafka.panels.panels import Panels
-from shiftwatch.connectors.kafka.partition import KEYS_DESCRIBED, describe, first_shape, of_row
+from shiftwatch.connectors.kafka.partition import first_shape, of_row
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.connectors.records.decode import BadRecord, Row, parse
 from shiftwatch.connectors.records.keys import key_in, key_name
@@ -166,6 +167,7 @@ class Relay:
         if (shape, self._progress.replay_clock) != (series.shape, series.seen):
             series.shape, series.seen = shape, self._progress.replay_clock
             self.outbox.state([saved.series_entry(series)])
+        log_choice(series.name, shape)
         self._known[names] = series, len(self._forms)
         self._forms.append(Form(series.panel, series.name, shape))
         return len(self._forms) - 1
@@ -187,8 +189,6 @@ class Relay:
             series = saved.Series(panel, name, shape, self._progress.replay_clock)
             self._series[panel.encode(), name.encode()] = series
             self.outbox.state([saved.series_entry(series)])
-            if len(self._series) <= KEYS_DESCRIBED:
-                describe(config.topics.source, shape.describe())
         return series, self._new_form(names, series, series.shape)
 
     def _pass_tick(self, stamp: int) -> None:
