@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.connectors.samples import SAMPLES, comparable
 from tests.connectors.spark.readings import ROWS, TIMES, alone, feed, parsed
 from tests.services import spark as service
 from tests.services.process import Process
@@ -56,3 +57,20 @@ def test_the_job_gives_the_events_of_one_process_across_a_restart(spark, broker,
     bad = [progress.observedMetrics["shiftwatch"]["bad_records"] for progress in query.recentProgress]
     assert len(bad) > 1
     assert sum(bad) == len(BAD)
+
+
+def test_the_job_joins_ticks_of_several_partitions_into_a_panel(spark, broker, tmp_path):
+    sample, topic, events = SAMPLES["panel"](), broker.new_topic(2), broker.new_topic()
+    broker.produce(topic, [(one["symbol"].encode(), json.dumps(one).encode()) for one in sample.records])
+    arguments = [
+        *("--bootstrap", broker.bootstrap, "--topic", topic, "--events-topic", events, "--once"),
+        *("--schema", sample.schema, "--time", "ts", "--key", "venue", "--pivot", "symbol"),
+        *("--checkpoint", str(tmp_path / "checkpoint"), "--options", '{"every": "1min"}'),
+    ]
+    job = runpy.run_path(str(JOB))
+    spark.conf.unset(job["PARTITIONS"])
+    query = job["start"](spark, job["make_parser"]().parse_args(arguments))
+    spark.conf.set(job["PARTITIONS"], service.SETTINGS[job["PARTITIONS"]])
+    assert query.awaitTermination(300)
+    assert query.lastProgress.stateOperators[0].numShufflePartitions == 1  # the cores of local[1]
+    assert comparable(json.loads(record.value) for record in broker.read(events)) == sample.expected()
