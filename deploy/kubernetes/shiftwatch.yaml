@@ -64,7 +64,10 @@ spec:
               drop: [ALL]
           volumeMounts:
             - {name: config, mountPath: /etc/shiftwatch, readOnly: true}
+            # Only for compiling Protobuf schemas that a registry gives as text.
+            - {name: scratch, mountPath: /tmp}
       volumes:
+        - {name: scratch, emptyDir: {sizeLimit: 64Mi}}
         - name: config
           configMap:
             name: shiftwatch

@@ -49,6 +49,10 @@ class SchemaRegistry(Web):
 
 
 def _shown(about, query):
-    if about.get("schemaType") == "PROTOBUF" and parse_qs(query).get("format") != ["serialized"]:
-        return about | {"schema": 'syntax = "proto3";'}
+    if (
+        about.get("schemaType") == "PROTOBUF"
+        and ";" not in about["schema"]
+        and parse_qs(query).get("format") != ["serialized"]
+    ):
+        return about | {"schema": "the text, which is not kept here;"}
     return about

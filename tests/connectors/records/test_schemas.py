@@ -128,6 +128,28 @@ def test_protobuf_has_references_nested_messages_decimals_timestamps_and_zeros(c
     assert reason(frames, value[:-1]) == reason(frames, value[:5] + b"\2\20") == "not-of-schema"
 
 
+def test_protobuf_from_a_registry_that_gives_only_text(server, frames):
+    server.register(
+        "motor", schemaType="PROTOBUF", schema='syntax = "proto3"; message Motor { int32 rpm = 1; }'
+    )
+    text = """syntax = "proto3"; // import "gone.proto";
+        import "../motor.proto"; import "confluent/meta.proto"; import "confluent/type/decimal.proto";
+        import "google/protobuf/timestamp.proto";
+        message Tick {
+            Motor motor = 1; map<string, int32> counts = 2; optional double heat = 3;
+            confluent.type.Decimal price = 4 [(confluent.field_meta) = {
+                params: [{key: "scale", value: "1"}]}];
+            google.protobuf.Timestamp ts = 5;
+        }"""
+    motor = {"name": "../motor.proto", "subject": "motor", "version": 1}
+    server.register("tick", schemaType="PROTOBUF", schema=text, references=[motor])
+    server.register("broken", schemaType="PROTOBUF", schema="message {")
+    payload = bytes.fromhex("0a020805 12050a01611007 22050a010f1801")
+    shown = {"motor": {"rpm": 5}, "counts": {"a": 7}, "heat": None, "price": 1.5, "ts": None}
+    assert frames.rows(b"\0\0\0\0\2\0" + payload) == [shown]
+    assert reason(frames, b"\0\0\0\0\3\0") == "unknown-schema"
+
+
 def test_framed_json_needs_no_registry_and_the_others_name_the_flag(client):
     value = JSONSerializer('{"title": "T", "type": "object"}', client, conf=BY_TOPIC)({"x": 1}, VALUE)
     assert (value[0], Frames(None).rows(value), Frames(None).key_name(value)) == (0, [{"x": 1}], "1")

@@ -1,20 +1,15 @@
 """Protobuf payloads. Each starts with the indexes that lead to its message in the schema's file."""
 
-import re
-from base64 import b64decode
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC
-from importlib import import_module
 from typing import Any
 
 from google.protobuf import json_format
-from google.protobuf.descriptor_pb2 import FieldDescriptorProto, FileDescriptorProto
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.message_factory import GetMessageClass
 
-# Registries expect their readers to have these files, and list no reference for them.
-GOOGLE = re.compile(r"google/(protobuf|type)/\w+\.proto")
-DECIMAL_FILE = "confluent/type/decimal.proto"
+from shiftwatch.connectors.records.schemas.descriptors import files_of
+
 WRAPPERS = ("Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String")
 
 # Messages that stand for one value.
@@ -31,18 +26,10 @@ SCALARS: dict[str, Callable[[Any], Any]] = {
 
 
 def decoder(text: str, references: Mapping[str, str]) -> Callable[[bytes], Any]:
-    """The schemas are file descriptors in base 64."""
-    pool, added = DescriptorPool(), set()
-
-    def add(name: str, file: FileDescriptorProto) -> None:
-        added.add(name)
-        for needed in file.dependency:
-            if needed not in added:
-                add(needed, _parsed(references[needed]) if needed in references else _built_in(needed))
-        file.name = name
+    pool, files = DescriptorPool(), files_of(text, references)
+    for file in files:
         pool.Add(file)
-
-    add("the schema.proto", root := _parsed(text))
+    root = files[-1]
 
     def decode(payload: bytes) -> Any:
         rest = iter(payload)
@@ -94,25 +81,3 @@ def _value(field: Any, value: Any) -> Any:
         known = field.enum_type.values_by_number.get(value)
         return known.name if known else None
     return f"0x{value.hex().upper()}" if type(value) is bytes else value
-
-
-def _parsed(text: str) -> FileDescriptorProto:
-    return FileDescriptorProto.FromString(b64decode(text))
-
-
-def _built_in(name: str) -> FileDescriptorProto:
-    file = FileDescriptorProto(syntax="proto3")
-    if GOOGLE.fullmatch(name):
-        module = import_module(name.replace("/", ".").removesuffix(".proto") + "_pb2")
-        module.DESCRIPTOR.CopyToProto(file)
-    elif name == DECIMAL_FILE:
-        file.package, kinds = "confluent.type", FieldDescriptorProto
-        fields = file.message_type.add(name="Decimal").field
-        fields.add(name="value", number=1, type=kinds.TYPE_BYTES)
-        fields.add(name="scale", number=3, type=kinds.TYPE_INT32)
-    elif name == "confluent/types/decimal.proto":
-        file.dependency.append(DECIMAL_FILE)
-        file.public_dependency.append(0)
-    elif name != "confluent/meta.proto":  # it holds only annotations
-        raise ValueError(f"it imports {name}, and has no reference of that name")
-    return file

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
+from subprocess import SubprocessError
 from typing import Any
 from urllib.parse import quote
 
@@ -43,7 +44,7 @@ class Registry:
                 f"{FLAG}-username and a password need each other. The password comes from "
                 f"{FLAG}-password-file or SHIFTWATCH_SCHEMA_REGISTRY_PASSWORD"
             )
-        if not (find_spec("fastavro") and find_spec("google") and find_spec("google.protobuf")):
+        if not (find_spec("fastavro") and find_spec("grpc_tools")):
             raise InputError(f"{FLAG} needs the schemas extra: pip install '.[schemas]'")
         self._login = (self.username, self.password) if self.username and self.password else None
         self._tls = tls_context(FLAG, self.ca, self.cert, self.key, self.key_password)
@@ -77,14 +78,14 @@ class Registry:
 
             query = "format=serialized"
             about = self._get(f"{path}?{query}")
-            if any(mark in about["schema"] for mark in "{;"):
-                raise RegistryAway(f"the schema registry at {self.url} does not give Protobuf with {query}")
         else:
             raise LookupError(f"is of the type {kind!s:.40}, which is not read")
         try:
             return decoder(about["schema"], self._references(about, query, {}))
         except RegistryAway:
             raise
+        except (OSError, ImportError, SubprocessError) as error:
+            raise RegistryAway(f"the schema {number} cannot be compiled on this machine: {error}") from None
         except Exception as error:
             raise LookupError(f"cannot be used: {error!s:.200}") from None
 
