@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shiftwatch.kernels.gram import add_residual_scatter, add_row, fit
-from shiftwatch.kernels.jit import Bools, Floats, kernel
+from shiftwatch.kernels.gram import add_residual_scatter, fit_all
+from shiftwatch.kernels.jit import Floats, brief_kernel, kernel
 
 
 @kernel
@@ -17,16 +17,8 @@ def run_var(slopes: Floats, series: Floats) -> None:
                     series[t, i] += slopes[i, lag * p + j] * series[t - 1 - lag, j]
 
 
-@kernel
 def walk_forward(
-    rows: Floats,
-    first: int,
-    window: int,
-    grams: Floats,
-    free: Bools,
-    errors: Floats,
-    fits: Floats,
-    noise: Floats,
+    rows: Floats, first: int, window: int, grams: Floats, errors: Floats, fits: Floats, noise: Floats
 ) -> None:
     """Predict each of `rows[first:]` from the rows before it, under several weightings.
 
@@ -34,28 +26,43 @@ def walk_forward(
     The first weighting holds every row. The last one keeps only `window` rows. A row of zeros is absent.
     Fills `errors[j, t - first]`, and the final `fits[j]` with its residual covariance `noise[j]`.
     """
-    (n, k), (m, p) = rows.shape, free.shape
-    filled, work = np.empty((k, k)), np.empty((k, k))
+    (n, k), m = rows.shape, fits.shape[1]
+    whole, filled, work = grams[0].copy(), np.empty((k, k)), np.empty((k, k))
+    for j, gram in enumerate(grams):
+        _walk(
+            rows,
+            first,
+            window if j == len(grams) - 1 else n,
+            (gram, whole.copy(), filled, work),
+            errors[j],
+            fits[j],
+        )
+        add_residual_scatter(filled, fits[j], noise[j], work)
+        noise[j] /= max(filled[0, 0] - m, 1.0)
+
+
+@brief_kernel
+def _walk(
+    rows: Floats, first: int, window: int, room: tuple[Floats, ...], errors: Floats, fit: Floats
+) -> None:
+    (n, k), (m, p), (gram, whole, filled, work) = rows.shape, fit.shape, room
     for t in range(first, n + 1):
-        for j in range(len(grams)):
-            # A weighting with too few rows to stand alone borrows the shortfall from the whole series.
-            borrowed = max(2 * m - grams[j, 0, 0], 0.0) / max(grams[0, 0, 0], 1.0) if j else 0.0
-            for a in range(k):
-                for b in range(k):
-                    filled[a, b] = grams[j, a, b] + borrowed * grams[0, a, b]
-            fit(filled, free, fits[j], work)
-            for i in range(p):
-                if t < n:
-                    error = rows[t, m + i]
-                    for a in range(m):
-                        error -= fits[j, a, i] * rows[t, a]
-                    errors[j, t - first, i] = error
-            if t == n:
-                add_residual_scatter(filled, fits[j], noise[j], work)
-                for i in range(p):
-                    for other in range(p):
-                        noise[j, i, other] /= max(filled[0, 0] - m, 1.0)
-        for j in range(len(grams) if t < n else 0):
-            add_row(grams[j], rows, t, 1.0)
-        if window <= t < n:
-            add_row(grams[len(grams) - 1], rows, t - window, -1.0)
+        # A weighting with too few rows to stand alone borrows the shortfall from the whole series.
+        borrowed = max(2 * m - gram[0, 0], 0.0) / max(whole[0, 0], 1.0) if gram[0, 0] < whole[0, 0] else 0.0
+        for a in range(k):
+            for b in range(k):
+                filled[a, b] = gram[a, b] + borrowed * whole[a, b]
+        fit_all(filled, fit, work)
+        if t == n:
+            return
+        for i in range(p):
+            error = rows[t, m + i]
+            for a in range(m):
+                error -= fit[a, i] * rows[t, a]
+            errors[t - first, i] = error
+        old = max(t - window, 0)
+        for a in range(k):
+            new, gone = rows[t, a], rows[old, a] if t >= window else 0.0
+            for b in range(k):
+                gram[a, b] += new * rows[t, b] - gone * rows[old, b]
+                whole[a, b] += new * rows[t, b]

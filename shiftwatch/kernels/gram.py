@@ -2,20 +2,27 @@
 
 A row holds m regressors, the first of them 1, and then p responses, all of about unit size.
 `free[regressor, response]` says which coefficients are fitted; the others are 0.
+
+numba optimises a kernel again inside each one that calls it, so calls are kept shallow. Where `free` may be
+None, which frees them all, it leaves out the code for the other case.
 """
 
 from math import sqrt
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Bools, Floats, Ints, kernel
+from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, kernel
 
 # Added to a diagonal, so that a stuck or collinear column counts for nothing instead of dividing by zero.
 RELATIVE_RIDGE = 1e-12
 ABSOLUTE_RIDGE = 1e-16
 
 
-@kernel
+def mask(free: Bools) -> Bools | None:
+    return None if free.all() else free
+
+
+@brief_kernel
 def add_row(gram: Floats, rows: Floats, t: int, weight: float) -> None:
     for a in range(len(gram)):
         scaled = weight * rows[t, a]
@@ -23,14 +30,14 @@ def add_row(gram: Floats, rows: Floats, t: int, weight: float) -> None:
             gram[a, b] += scaled * rows[t, b]
 
 
-@kernel
-def sum_rows(gram: Floats, rows: Floats) -> None:
-    gram.fill(0.0)
-    for t in range(len(rows)):
-        add_row(gram, rows, t, 1.0)
+@brief_kernel
+def clear(matrix: Floats) -> None:
+    for a in range(matrix.shape[0]):
+        for b in range(matrix.shape[1]):
+            matrix[a, b] = 0.0
 
 
-@kernel
+@brief_kernel
 def cholesky(matrix: Floats, size: int, root: Floats) -> None:
     """The lower root of `matrix[:size, :size]`, with its diagonal inverted. `root` may be `matrix`."""
     for a in range(size):
@@ -42,7 +49,7 @@ def cholesky(matrix: Floats, size: int, root: Floats) -> None:
             root[a, b] = left * root[b, b] if b < a else 1 / sqrt(max(left, 0.0) + ridge)
 
 
-@kernel
+@brief_kernel
 def divide_forward(root: Floats, size: int, columns: Floats) -> None:
     """Replace `columns[:size]` with `root^-1 columns`."""
     for a in range(size):
@@ -54,21 +61,7 @@ def divide_forward(root: Floats, size: int, columns: Floats) -> None:
             columns[a, i] *= root[a, a]
 
 
-@kernel
-def solve(matrix: Floats, size: int, columns: Floats, root: Floats) -> None:
-    """Replace `columns[:size]` with `matrix^-1 columns`."""
-    cholesky(matrix, size, root)
-    divide_forward(root, size, columns)
-    for a in range(size - 1, -1, -1):
-        for b in range(a + 1, size):
-            factor = root[b, a]
-            for i in range(columns.shape[1]):
-                columns[a, i] -= factor * columns[b, i]
-        for i in range(columns.shape[1]):
-            columns[a, i] *= root[a, a]
-
-
-@kernel
+@brief_kernel
 def count_free(free: Bools) -> int:
     count = 0
     for a in range(free.shape[0]):
@@ -77,32 +70,56 @@ def count_free(free: Bools) -> int:
     return count
 
 
+@brief_kernel
+def fit_all(gram: Floats, coefficients: Floats, root: Floats) -> None:
+    """Least squares of each response on every regressor. `root` is at least m x m."""
+    m, p = coefficients.shape
+    cholesky(gram, m, root)
+    for a in range(m):
+        for i in range(p):
+            coefficients[a, i] = gram[a, m + i]
+    divide_forward(root, m, coefficients)
+    for a in range(m - 1, -1, -1):
+        for b in range(a + 1, m):
+            factor = root[b, a]
+            for i in range(p):
+                coefficients[a, i] -= factor * coefficients[b, i]
+        for i in range(p):
+            coefficients[a, i] *= root[a, a]
+
+
 @kernel
-def fit(gram: Floats, free: Bools, coefficients: Floats, work: Floats) -> None:
-    """Least squares of each response on its free regressors. `work` is at least m x m."""
+def fit_free(gram: Floats, free: Bools, coefficients: Floats, root: Floats) -> None:
+    """Least squares of each response on its free regressors."""
     m, p = free.shape
     if count_free(free) == m * p:
-        for a in range(m):
-            for i in range(p):
-                coefficients[a, i] = gram[a, m + i]
-        solve(gram, m, coefficients, work)
+        fit_all(gram, coefficients, root)
         return
-    coefficients.fill(0.0)
-    chosen, column = np.empty(m, np.int64), np.empty((m, 1))
+    clear(coefficients)
+    chosen, own, column = np.empty(m, np.int64), np.empty((m, m + 1)), np.empty((m, 1))
     for i in range(p):
         size = 0
         for a in range(m):
             if free[a, i]:
-                chosen[size], column[size, 0] = a, gram[a, m + i]
-                for b in range(size + 1):
-                    work[size, b] = gram[a, chosen[b]]
+                chosen[size] = a
                 size += 1
-        solve(work, len(chosen[:size]), column, work)  # numba would compile it again for the literal 0
-        for b in range(size):
-            coefficients[chosen[b], i] = column[b, 0]
+        for a in range(size):
+            own[a, size] = gram[chosen[a], m + i]
+            for b in range(a + 1):
+                own[a, b] = gram[chosen[a], chosen[b]]
+        fit_all(own, column[:size], root)
+        for a in range(size):
+            coefficients[chosen[a], i] = column[a, 0]
 
 
-@kernel
+def fit(gram: Floats, free: Bools, coefficients: Floats, root: Floats) -> None:
+    if free.all():
+        fit_all(gram, coefficients, root)
+    else:
+        fit_free(gram, free, coefficients, root)
+
+
+@brief_kernel
 def add_residual_scatter(gram: Floats, coefficients: Floats, scatter: Floats, work: Floats) -> None:
     """Add the residuals' sums of squares and products to `scatter`. `work` is at least m x p."""
     m, p = coefficients.shape
@@ -121,7 +138,7 @@ def add_residual_scatter(gram: Floats, coefficients: Floats, scatter: Floats, wo
         scatter[i, i] += RELATIVE_RIDGE * gram[m + i, m + i]
 
 
-@kernel
+@brief_kernel
 def squared_length(matrix: Floats, vector: Floats) -> float:
     """`vector' matrix^-1 vector`, for a vector of one column. Both are overwritten."""
     cholesky(matrix, len(vector), matrix)
@@ -132,16 +149,13 @@ def squared_length(matrix: Floats, vector: Floats) -> float:
     return total
 
 
-@kernel
-def kronecker_length(values: Floats, across: Floats, between: Floats, free: Bools, work: Floats) -> float:
-    """The squared length of the free `values[a, i]`, whose covariance is `across[a, b] * between[i, j]`.
+@brief_kernel
+def kronecker_length(values: Floats, across: Floats, between: Floats, work: Floats) -> float:
+    """The squared length of `values[a, i]`, whose covariance is `across[a, b] * between[i, j]`.
 
     `values` is overwritten. `work` is at least m x m and p x p.
     """
-    m, p = free.shape
-    count = count_free(free)
-    if count < m * p:
-        return _masked_length(values, across, between, free, count)
+    m, p = values.shape
     cholesky(across, m, work)
     divide_forward(work, m, values)
     cholesky(between, p, work)
@@ -157,7 +171,9 @@ def kronecker_length(values: Floats, across: Floats, between: Floats, free: Bool
 
 
 @kernel
-def _masked_length(values: Floats, across: Floats, between: Floats, free: Bools, count: int) -> float:
+def free_length(values: Floats, across: Floats, between: Floats, free: Bools) -> float:
+    """`kronecker_length` of the free values alone."""
+    count = count_free(free)
     covariance, vector, places = np.empty((count, count)), np.empty((count, 1)), free_places(free)
     for r in range(count):
         a, i = places[r, 0], places[r, 1]

@@ -12,40 +12,64 @@ from shiftwatch.kernels.gram import (
     RELATIVE_RIDGE,
     add_residual_scatter,
     add_row,
-    fit,
+    clear,
+    fit_all,
+    fit_free,
+    free_length,
     free_places,
     kronecker_length,
+    mask,
     squared_length,
-    sum_rows,
 )
-from shiftwatch.kernels.jit import Bools, Floats, Ints, kernel
+from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, kernel
+
+Room = tuple[Floats, ...]  # made in Python, since arrays that numba makes are slow to compile
 
 
-@kernel
 def product_scan(rows: Floats, free: Bools, bandwidth: int, step: int, wald: bool) -> Floats:
     """Scale by the residuals' covariance times the regressors' moments: (4.7) and (B.1.5) of the thesis."""
     (n, k), (m, p) = rows.shape, free.shape
-    left, right, both, work = np.empty((k, k)), np.empty((k, k)), np.empty((m, m)), np.empty((k, k))
-    before, after, contrast, noise = np.empty((m, p)), np.empty((m, p)), np.empty((m, p)), np.empty((p, p))
     statistic = np.empty((n - 2 * bandwidth) // step + 1)
+    room = [np.empty(shape) for shape in [(k, k)] * 3 + [(m, p)] * 3 + [(m, m), (p, p)]]
+    _product_scan(rows, mask(free), bandwidth, step, None if wald else True, tuple(room), statistic)
+    return statistic
+
+
+@kernel
+def _product_scan(
+    rows: Floats,
+    free: Bools | None,
+    bandwidth: int,
+    step: int,
+    score: bool | None,
+    room: Room,
+    statistic: Floats,
+) -> None:
+    left, right, work, before, after, contrast, both, noise = room
+    n, m = len(rows), len(both)
     for split in range(bandwidth, n - bandwidth + 1):
         _slide(left, right, rows, split, bandwidth)
         if (split - bandwidth) % step:
             continue
-        _contrast(left, right, free, wald, before, after, contrast, work)
-        noise.fill(0.0)
-        if wald:
-            add_residual_scatter(left, before, noise, work)
-            add_residual_scatter(right, after, noise, work)
-        else:
-            _add_centred_scatter(left, noise)
-            _add_centred_scatter(right, noise)
+        clear(noise)
+        for gram, coefficients in ((left, before), (right, after)):
+            if score is not None:
+                _add_centred_scatter(gram, noise)
+                continue
+            if free is None:
+                fit_all(gram, coefficients, work)
+            else:
+                fit_free(gram, free, coefficients, work)
+            add_residual_scatter(gram, coefficients, noise, work)
+        _contrast(left, right, score is None, before, after, contrast)
         for a in range(m):
             for b in range(m):
                 both[a, b] = left[a, b] + right[a, b]
-        length = kronecker_length(contrast, both, noise, free, work)
+        if free is None:
+            length = kronecker_length(contrast, both, noise, work)
+        else:
+            length = free_length(contrast, both, noise, free)
         statistic[(split - bandwidth) // step] = sqrt(2 * bandwidth * length)
-    return statistic
 
 
 @kernel
@@ -66,7 +90,10 @@ def direct_scan(rows: Floats, products: Floats, free: Bools, bandwidth: int, ste
         _slide(left_moments, right_moments, products, split, bandwidth)
         if (split - bandwidth) % step:
             continue
-        _contrast(left, right, free, wald, before, after, contrast, work)
+        if wald:
+            fit_free(left, free, before, work)
+            fit_free(right, free, after, work)
+        _contrast(left, right, wald, before, after, contrast)
         covariance.fill(0.0)
         _add_score_scatter(left_moments, before, places, covariance)
         _add_score_scatter(right_moments, after, places, covariance)
@@ -76,34 +103,54 @@ def direct_scan(rows: Floats, products: Floats, free: Bools, bandwidth: int, ste
     return statistic
 
 
-@kernel
 def split_gains(rows: Floats, free: Bools, precision: Floats, first: int, last: int) -> Floats:
     """Twice the log-likelihood gained by fitting `rows[:split]` and `rows[split:]` apart.
 
     Every split from `first` to `last` is tried. `precision` is the inverse covariance of the noise.
     """
     n, k = rows.shape
-    left, right, work, values = np.empty((k, k)), np.empty((k, k)), np.empty((k, k)), np.empty(free.shape)
-    gains = np.empty(last - first + 1)
-    sum_rows(left, rows[:first])
-    for split in range(first, last + 1):
-        gains[split - first] = _explained(left, free, precision, values, work)
-        add_row(left, rows, split, 1.0)
-    for t in range(last + 1, n):
-        add_row(left, rows, t, 1.0)
-    pooled = _explained(left, free, precision, values, work)
-    sum_rows(right, rows[last:])
-    for split in range(last, first - 1, -1):
-        gains[split - first] += _explained(right, free, precision, values, work) - pooled
-        add_row(right, rows, split - 1, 1.0)
-    return gains
+    weighted = np.hstack([rows[:, : len(free)], rows[:, len(free) :] @ precision])
+
+    def explained(side: Floats, start: int, stop: int) -> Floats:
+        """By a fit to the first `start` rows, and so on up to `stop`."""
+        room = (
+            side[:start].T @ side[:start],
+            np.empty((k, k)),
+            np.empty(free.shape),
+            np.ascontiguousarray(precision),
+        )
+        lengths = np.empty(stop - start + 1)
+        _explain(side[start:stop].copy(), mask(free), room, lengths)
+        return lengths
+
+    gains = explained(weighted, first, last) + explained(weighted[::-1], n - last, n - first)[::-1]
+    return gains - explained(weighted, n, n)
 
 
 @kernel
+def _explain(rows: Floats, free: Bools | None, room: Room, lengths: Floats) -> None:
+    gram, work, values, precision = room
+    m, p = values.shape
+    for t in range(len(lengths)):
+        for a in range(m):
+            for i in range(p):
+                values[a, i] = gram[a, m + i]
+        if free is None:
+            lengths[t] = kronecker_length(values, gram, precision, work)
+        else:
+            lengths[t] = free_length(values, gram, precision, free)
+        if t < len(rows):
+            add_row(gram, rows, t, 1.0)
+
+
+@brief_kernel
 def _slide(left: Floats, right: Floats, rows: Floats, split: int, bandwidth: int) -> None:
     if split % bandwidth == 0:  # starting afresh keeps rounding from building up
-        sum_rows(left, rows[split - bandwidth : split])
-        sum_rows(right, rows[split : split + bandwidth])
+        clear(left)
+        clear(right)
+        for t in range(split, split + bandwidth):
+            add_row(left, rows, t - bandwidth, 1.0)
+            add_row(right, rows, t, 1.0)
         return
     entering, crossing, leaving = split + bandwidth - 1, split - 1, split - bandwidth - 1
     for a in range(len(left)):
@@ -114,22 +161,10 @@ def _slide(left: Floats, right: Floats, rows: Floats, split: int, bandwidth: int
             right[a, b] += new * rows[entering, b] - product
 
 
-@kernel
-def _contrast(
-    left: Floats,
-    right: Floats,
-    free: Bools,
-    wald: bool,
-    before: Floats,
-    after: Floats,
-    out: Floats,
-    work: Floats,
-) -> None:
+@brief_kernel
+def _contrast(left: Floats, right: Floats, wald: bool, before: Floats, after: Floats, out: Floats) -> None:
     """The difference of the windows' scores, or of their fits put on the scale of scores."""
-    m, p = free.shape
-    if wald:
-        fit(left, free, before, work)
-        fit(right, free, after, work)
+    m, p = out.shape
     for a in range(m):
         for i in range(p):
             out[a, i] = 0.0 if wald else right[a, m + i] - left[a, m + i]
@@ -139,7 +174,7 @@ def _contrast(
                 out[a, i] += moment * (after[b, i] - before[b, i])
 
 
-@kernel
+@brief_kernel
 def _add_centred_scatter(gram: Floats, scatter: Floats) -> None:
     p = len(scatter)
     m = len(gram) - p
@@ -171,15 +206,3 @@ def _add_score_scatter(moments: Floats, coefficients: Floats, places: Ints, scat
                 total -= coefficients[b, j] * crossed[other + b]
             scatter[r, s] += total
         scatter[r, r] += RELATIVE_RIDGE * moments[start + m + i, start + m + i]
-
-
-@kernel
-def _explained(gram: Floats, free: Bools, precision: Floats, values: Floats, work: Floats) -> float:
-    m, p = free.shape
-    for a in range(m):
-        for i in range(p):
-            total = 0.0
-            for j in range(p):
-                total += gram[a, m + j] * precision[j, i]
-            values[a, i] = total
-    return kronecker_length(values, gram, precision, free, work)

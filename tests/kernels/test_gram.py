@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shiftwatch.kernels.autoregression import run_var, walk_forward
-from shiftwatch.kernels.gram import add_residual_scatter, fit, kronecker_length
+from shiftwatch.kernels.gram import add_residual_scatter, fit, free_length, kronecker_length
 from shiftwatch.kernels.mosum import direct_scan, product_scan, split_gains
 
 M, P = 4, 3
@@ -71,7 +71,9 @@ def test_kronecker_length(free):
     values, keep = rows[:M, M:].copy(), free.ravel()
     vector = values.ravel()[keep]
     expected = vector @ np.linalg.solve(np.kron(across, between)[np.ix_(keep, keep)], vector)
-    assert kronecker_length(values, across, between, free, np.empty((M, M))) == pytest.approx(expected)
+    assert free_length(values, across, between, free) == pytest.approx(expected)
+    if free.all():
+        assert kronecker_length(values, across, between, np.empty((M, M))) == pytest.approx(expected)
 
 
 @masks
@@ -122,7 +124,7 @@ def test_walk_forward_predicts_each_row_from_those_before_it():
     rows, first, window = sample(), 100, 40
     grams = np.array([part.T @ part for part in (rows[:first], rows[first - window : first])])
     errors, fits, noise = np.empty((2, 30, P)), np.empty((2, M, P)), np.zeros((2, P, P))
-    walk_forward(rows, first, window, grams, FULL, errors, fits, noise)
+    walk_forward(rows, first, window, grams, errors, fits, noise)
     for j, span in enumerate((len(rows), window)):
         plain = [
             rows[t, M:] - rows[t, :M] @ plain_fit(rows[max(t - span, 0) : t], FULL) for t in range(first, 130)

@@ -62,8 +62,7 @@ class WeightedFits:
         grams = np.array([(past.T * scheme[:first]) @ past for scheme in weights])
         self._errors = np.empty((len(grams), n - first, p))
         self._fits, self._noise = np.empty((len(grams), m, p)), np.zeros((len(grams), p, p))
-        free = np.ones((m, p), dtype=bool)
-        walk_forward(rows, first, window, grams, free, self._errors, self._fits, self._noise)
+        walk_forward(rows, first, window, grams, self._errors, self._fits, self._noise)
         self._noise *= 1 + m / np.maximum(grams[:, :1, :1], m)  # the coefficients are estimates too
         self._recency = DISCOUNT ** np.arange(n - first)[::-1] * rows[first:, 0]
         self.enough = bool(grams[0, 0, 0] > m + 1)
