@@ -1,4 +1,4 @@
-"""The times of recent rows, in 12 bytes each. They come back in the type that they were given in."""
+"""Times as a number and a kind. They come back in the type that they were given in."""
 
 import struct
 from datetime import UTC, date, datetime, timedelta, timezone
@@ -26,6 +26,8 @@ class Stamps(NamedTuple):
 
 
 def encode_times(times: Any, rows: int) -> Stamps:
+    if isinstance(times, Stamps) and len(times.kinds) == rows:
+        return times
     zoned = getattr(times, "dt", times)
     if getattr(zoned, "tz", None) is not None and len(times) == rows:  # pandas, without making objects
         utc, local = (
@@ -88,42 +90,3 @@ def decode_time(number: int, kind: int) -> Time | None:
         return None
     time = EPOCH + local * MICROSECOND
     return time if kind == NAIVE else time.replace(tzinfo=timezone(timedelta(seconds=offset)))
-
-
-class TimeRing:
-    """The times of the last `depth` rows. Rows that came without one have None."""
-
-    def __init__(self, depth: int) -> None:
-        self.numbers = np.zeros(depth, np.int64)
-        self.kinds = np.zeros(depth, np.int32)
-        self.until = 0
-
-    def put(self, row: int, number: int, kind: int) -> None:
-        self._skip_to(row)
-        slot = row % len(self.kinds)
-        self.numbers[slot], self.kinds[slot] = number, kind
-        self.until = row + 1
-
-    def extend(self, row: int, stamps: Stamps, start: int, stop: int) -> None:
-        """Give `stamps[start:stop]` to the rows from `row` on."""
-        self._skip_to(row)
-        depth = len(self.kinds)
-        self.until = row + stop - start
-        start = max(start, stop - depth)
-        while start < stop:
-            slot = (self.until - stop + start) % depth
-            count = min(stop - start, depth - slot)
-            self.numbers[slot : slot + count] = stamps.numbers[start : start + count]
-            self.kinds[slot : slot + count] = stamps.kinds[start : start + count]
-            start += count
-
-    def at(self, row: int) -> Time | None:
-        slot = row % len(self.kinds)
-        if not self.until - len(self.kinds) <= row < self.until:
-            return None
-        return decode_time(int(self.numbers[slot]), int(self.kinds[slot]))
-
-    def _skip_to(self, row: int) -> None:
-        if row > self.until:
-            depth = len(self.kinds)
-            self.kinds[np.arange(max(self.until, row - depth), row) % depth] = NONE

@@ -23,16 +23,3 @@ def scan_splits(series: Floats, weights: Floats, gains: Floats) -> None:
             if not isnan(series[i, j]):
                 left += series[i, j]
                 before += 1
-
-
-@kernel
-def smoothing_gain(series: Floats, rate: float) -> float:
-    """How far a moving average's forecasts beat those of the running mean, in sum of squares."""
-    gain = mean = average = count = 0.0
-    for value in series:
-        if not isnan(value):
-            gain += (value - mean) ** 2 - (value - average) ** 2
-            count += 1
-            mean += (value - mean) / count
-            average += (value - average) * max(rate, 1 / count)
-    return gain

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
+from itertools import zip_longest
 from typing import Any
 
 from shiftwatch.data.panel import Name
@@ -40,6 +41,10 @@ class Event:
         The feed, where there are many.
     terms
         For a VAR or a factor model, the regressor that each `before` and `after` is a coefficient of.
+    regime
+        On a refined event, the new regime's number. The first is 0, and one that returns keeps its number.
+    until
+        On a refined event whose change is already over, the first row that was as before.
     """
 
     kind: str
@@ -56,13 +61,15 @@ class Event:
     change_time: Time | None = None
     key: str | None = None
     terms: tuple[str, ...] | None = None
+    regime: int | None = None
+    until: int | None = None
 
     def for_key(self, key: str) -> "Event":
         """The same event, named so that it stands apart from those of other feeds."""
         return replace(self, key=key, id=f"{key}:{self.id}")
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form. Times, the key and terms are left out where there are none."""
+        """The JSON form. The fields from `time` on are left out where they are None."""
         pairs = ((field.name, getattr(self, field.name)) for field in fields(self))
         return {name: _plain(value) for name, value in pairs if value is not None}
 
@@ -79,6 +86,15 @@ class Event:
             elif name in ("time", "change_time") and isinstance(value, str):
                 known[name] = datetime.fromisoformat(value)
         return cls(**known)
+
+
+def _restore(event: Event, values: list[Any]) -> None:
+    for field, value in zip_longest(fields(event), values):
+        object.__setattr__(event, field.name, value)
+
+
+# Older pickles have fewer fields. A frozen dataclass with slots would overwrite a method of the class.
+Event.__setstate__ = _restore  # type: ignore[attr-defined]
 
 
 def _plain(value: Any) -> Any:

@@ -1,28 +1,29 @@
 """The live monitor."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from datetime import timedelta
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
-from numba import types
 from river import base
 
 from shiftwatch.data.bars import Bars, Ticks
 from shiftwatch.data.bars.tables import NO_BARS
 from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Name
-from shiftwatch.data.rows import Names, arrange, read_row, read_table, read_target
+from shiftwatch.data.rows import Names, read_row, read_table, read_target
 from shiftwatch.data.times import Stamps, encode_time, encode_times
 from shiftwatch.errors import InputError, StateError
 from shiftwatch.kernels.jit import Floats, Ints
-from shiftwatch.kernels.live.rows import advance_number
+from shiftwatch.stream.channels import Channels, picked
 from shiftwatch.stream.detect.detector import Detector
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.models import MODELS, model_class
 from shiftwatch.stream.prepare.gathering import Gathering, readings
+from shiftwatch.stream.prepare.usual import Band, learnt
 from shiftwatch.stream.settings import Settings, check_settings
+from shiftwatch.stream.shortcut import Shortcut, shortcut_to
 from shiftwatch.stream.state import snapshot
 
 WARNING_SCORE = 0.6
@@ -41,7 +42,8 @@ class Monitor(base.DriftDetector, base.Estimator):
         What is meant to stay the same. `"auto"`: each channel's level, spread and serial dependence.
         Or `"var"`, `"regression"`, `"sparse-regression"`, `"factor"`, `"factor-regression"` or `"graph"`.
     false_alarm_every
-        The mean number of rows between false alarms, over all channels together.
+        The mean span between false alarms, over all channels together: rows, or a duration such as
+        `"30d"`. By default 100,000 rows or ten years, whichever is less.
     warmup
         Rows to learn from before any alarm. By default 100, or more if the model needs them.
     windows
@@ -51,11 +53,13 @@ class Monitor(base.DriftDetector, base.Estimator):
     factors
         The number of factors, for the factor models. By default it is estimated.
     period
-        The length of a daily or weekly cycle, in rows. Two cycles are added to the warm-up.
+        A cycle's length, in rows or as a duration such as `"1d"`; two rounds are added to the warm-up. By
+        default cycles are found, and `"none"` turns that off.
     transform
-        `"diff"` or `"log-return"`, to watch steps or returns instead of levels.
+        `"diff"` or `"log-return"`, to watch steps or returns instead of levels. By default running totals
+        and prices are recognised, and `"none"` turns that off.
     volatility
-        Expect volatility that comes in clusters, as that of market returns does.
+        Expect volatility that comes in clusters from the start. By default it is recognised.
     every
         Gather readings into bars of this length, such as `"1min"`. Rows in events then count bars.
     aggregate
@@ -63,6 +67,13 @@ class Monitor(base.DriftDetector, base.Estimator):
         By default the mean, and the last of a price.
     lateness
         How long a bar stays open after its end, by the readings' own times.
+    timezone
+        The zone whose clock the cycles follow, such as `"Europe/Paris"`. By default each time's own.
+    min_change, direction, aspects
+        Report only changes of this size (`10` or `"5%"`), way (`"up"` or `"down"`) or aspect (`["level"]`).
+        Each may also be a dict by channel or pattern.
+    routine
+        A regime that has been entered this often is reported no more.
 
     Examples
     --------
@@ -76,63 +87,57 @@ class Monitor(base.DriftDetector, base.Estimator):
     def __init__(
         self,
         model: str = "auto",
-        false_alarm_every: float = 100_000,
+        false_alarm_every: float | str | timedelta | None = None,
         warmup: int | None = None,
         windows: Sequence[int] | None = None,
         order: int | None = None,
         factors: int | None = None,
-        period: int | None = None,
+        period: int | str | timedelta | None = None,
         transform: str | None = None,
         volatility: bool = False,
         every: str | timedelta | float | None = None,
         aggregate: str | Mapping[Any, str] | None = None,
         lateness: str | timedelta | float | None = None,
+        timezone: str | None = None,
+        min_change: float | str | Mapping[Any, float | str] | None = None,
+        direction: str | Mapping[Any, str] | None = None,
+        aspects: str | Sequence[str] | Mapping[Any, str | Sequence[str]] | None = None,
+        routine: int | None = None,
     ) -> None:
+        given = {name: value for name, value in locals().items() if name in Settings.__slots__}
         super().__init__()
         self._kind = model_class(choice("model", model, MODELS))
-        bars = every, aggregate, lateness
-        self._settings = check_settings(
-            model, false_alarm_every, warmup, windows, order, factors, period, transform, volatility, bars
-        )
+        self._settings = check_settings(given, self._kind.aspects)
         self._kind.check(self._settings)
         # river clones a detector by reading its parameters back under their own names.
-        self.model = model
-        self.false_alarm_every = false_alarm_every
-        self.warmup = warmup
-        self.windows = self._settings.windows
-        self.order = order
-        self.factors = factors
-        self.period = period
-        self.transform = transform
-        self.volatility = volatility
-        self.every, self.aggregate, self.lateness = bars
+        vars(self).update(given, windows=self._settings.windows)
+        self.warmup, self.transform, self.every = warmup, transform, every
 
         self._gathering = None if every is None else Gathering(self._settings)
         self._bars = NO_BARS
         self._detector: Detector | None = None
-        self._channels: Names = ()
+        self._channels = Channels()
         self._events: tuple[Event, ...] = ()
         self._scores = NO_SCORES
-        # Both are set while a bare number can go straight to the kernel, with no events to clear first.
-        self._memory: Ints | None = None
+        self._band: Band | None = None
+        # These are set while a row can go straight to the kernel, with no events to clear first.
+        self._shortcut: Shortcut | None = None
+        self._memory: Ints | None = None  # and a bare number can
         self._advance: Any = None
 
     def update(self, x: Any, y: Any = None, time: Any = None) -> None:
         """Take one row: a number, a sequence or a dict. Then see `drift_detected` and `events`."""
-        if type(x) is float and self._memory is not None and y is None and time is None:
-            if self._advance(self._memory, x):
-                self._attend()
-        else:
-            self._update(x, y, time)
+        if time is None and type(x) is float and self._memory is not None and y is None:
+            attention = self._advance(self._memory, x, 0.0, 0, 0)
+        elif self._shortcut is None or y is not None or (attention := self._shortcut(x, time)) is None:
+            return self._update(x, y, time)
+        if attention:
+            assert self._detector is not None
+            self._show(self._detector.attend())
+        return None
 
     def _update(self, x: Any, y: Any, time: Any) -> None:
         stamp = None if time is None else encode_time(time, "time")
-        if self._memory is not None and y is None and isinstance(x, float | int) and abs(x) < 1e300:
-            if stamp is not None and self._detector is not None:
-                self._detector.time_ring().put(self.rows, *stamp)
-            if self._advance(self._memory, float(x)):
-                self._attend()
-            return
         row = self.rows
         values, names = read_row(x, f"row {row:,}: x")
         target = None
@@ -144,10 +149,8 @@ class Monitor(base.DriftDetector, base.Estimator):
             self._gather(readings(values, names, target), stamps)
             return
         self._feed(values, names, target, stamps)
-        settings = self._settings
-        plain = not (self._kind.joint or settings.transform or settings.period)
-        if plain and len(self._channels) == 1 and not self._events and self._detector is not None:
-            self._advance, self._memory = _number_entry(), self._detector.engine.memory
+        if self._detector is not None and not self._events and self._band is None:
+            self._shortcut, self._advance, self._memory = shortcut_to(self._detector, self._channels.names)
 
     def update_many(self, X: Any, y: Any = None, times: Any = None) -> list[Event]:
         """Take an array or a data frame, and return the events that `update` would give row by row.
@@ -161,7 +164,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         times = own_times if times is None else times
         stamps = None if times is None else encode_times(times, len(values))
         if len(values) == 0:
-            self._scores, self._bars = NO_SCORES, NO_BARS
+            self._scores, self._bars, self._band = NO_SCORES, NO_BARS, self._band and Band()
             return []
         if self._gathering:
             return self._gather(readings(values, names, target), stamps)
@@ -172,7 +175,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         """A finite feed has ended: close the open bars, and refine the alarm that is pending."""
         events = self._feed_bars(self._gathering.flush()) if self._gathering else []
         if self._detector and self._detector.pending:
-            events.append(self._detector.refine(ended=True))
+            events += self._detector.refine(ended=True)
         self._show(events)
         return events
 
@@ -189,16 +192,18 @@ class Monitor(base.DriftDetector, base.Estimator):
         return events
 
     def _feed_bars(self, bars: Bars) -> list[Event]:
-        self._bars, self._scores = NO_BARS, NO_SCORES
+        self._bars, self._scores, self._band = NO_BARS, NO_SCORES, self._band and Band()
         if not len(bars):
             return []
         assert self._gathering is not None
         response = self._gathering.response
-        names = self._channels or self._gathering.channels[: self._gathering.founders]
+        names = self._gathering.channels
         bars = bars.only(names + response)
         target = (bars.values[:, -1:], response[0]) if response else None
         try:
-            events, self._scores = self._feed(bars.values[:, : len(names)], names, target, bars.stamps)
+            events, self._scores = self._feed(
+                bars.values[:, : len(names)], names, target, bars.stamps, self._gathering.founders
+            )
         except InputError:  # the model cannot watch these channels, so another warm-up looks for more
             self._gathering.channels = ()
             raise
@@ -207,38 +212,62 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def _check_target(self, *, given: bool) -> None:
         if self._kind.needs_target and not given:
-            raise InputError(f"model {self.model!r} needs y, the response (NaN where it is missing)")
+            raise InputError(
+                f"model {self._settings.model!r} needs y, the response (NaN where it is missing)"
+            )
         if given and not self._kind.needs_target:
             raise InputError(
-                f"model {self.model!r} takes no y: choose a regression model, or make y a channel"
+                f"model {self._settings.model!r} takes no y: choose a regression model, or make y a channel"
             )
 
     def _feed(
-        self, values: Floats, names: Names | None, target: tuple[Floats, Name] | None, stamps: Stamps | None
+        self,
+        values: Floats,
+        names: Names | None,
+        target: tuple[Floats, Name] | None,
+        stamps: Stamps | None,
+        founders: int = 0,
     ) -> tuple[list[Event], Floats]:
+        """`founders` is how many channels to start with, if not those with a number in the first row."""
         self._check_target(given=target is not None)
+        if stamps is None and self._detector is None and (option := self._settings.needs_times):
+            raise InputError(f"{option}={getattr(self._settings, option)!r} needs the time of each row")
+        channels, is_named = self._channels, names is not None
+        values, names = channels.arranged(values, names, self.rows)
         if self._detector is None:
-            channels = tuple(range(values.shape[1])) if names is None else names
-            if len(set(channels)) < len(channels):
-                raise InputError("two channels have the same name")
-            self._detector = Detector(self._settings, channels + (() if target is None else target[1:]))
-            self._channels = channels
-        elif names is not None or values.shape[1] != len(self._channels):
-            values = arrange(values, names, self._channels, self.rows)
-        scores = np.empty(len(values))
-        events = self._detector.feed(values, None if target is None else target[0], stamps, scores)
-        self._show(events[-1:] if events and events[-1].at == self.rows - 1 else [])
+            first = tuple(name for name, value in zip(names, values[0], strict=True) if np.isfinite(value))
+            least, most = self._kind.channel_limits
+            is_enough = (
+                is_named and max(least, (self._settings.factors or 0) + 1) <= len(first) <= len(names) <= most
+            )
+            first = names[:founders] or (first if is_enough else names)
+            self._detector = Detector(self._settings, first + (() if target is None else target[1:]))
+        channels.names, detector = names, self._detector
+        events, scores, start = [], np.empty(len(values)), 0
+        self._band = self._band and Band()
+        for stop, newcomers in [*channels.arrivals(values, names, self._watched), (len(values), ())]:
+            part, rows = slice(start, stop), picked(values[start:stop], names, self._watched)
+            rows = rows if target is None else np.hstack([rows, target[0][part]])
+            times = stamps and Stamps(stamps.numbers[part], stamps.kinds[part])
+            events += detector.feed(rows, times, scores[part], self._band)
+            if newcomers and not channels.is_full:
+                try:
+                    detector.join(newcomers)
+                except InputError as error:
+                    channels.refuse(newcomers, self.rows, error)
+            start = stop
+        self._show([event for event in events[-2:] if event.at == self.rows - 1])
         return events, scores
 
-    def _attend(self) -> None:
-        assert self._detector is not None
-        self._show(self._detector.attend())
+    @property
+    def _watched(self) -> Names:
+        names = self._detector.model.names if self._detector else ()
+        return names[: len(names) - self._kind.needs_target]
 
     def _show(self, events: list[Event]) -> None:
         self._events = tuple(events)
         self._drift_detected = any(event.kind == "alarm" for event in events)
-        if events:
-            self._memory = None
+        self._shortcut = self._memory = None  # the block may have moved
 
     @property
     def events(self) -> list[Event]:
@@ -279,8 +308,14 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     @property
     def channels(self) -> tuple[Name, ...]:
-        """The names that the first row gave, or else indices."""
-        return self._channels
+        """Their names, in the order in which they came, or else indices."""
+        return self._channels.names
+
+    @property
+    def learnt(self) -> dict[Name, dict[str, Any]]:
+        """For each watched channel, and the response: its `kind`, `cycles`, `usual` value and `spread`."""
+        detector = self._detector
+        return dict(zip(detector.model.names, learnt(detector), strict=True)) if detector else {}
 
     @property
     def warming_up(self) -> bool:
@@ -296,25 +331,35 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def to_bytes(self) -> bytes:
         """The whole state, with a format version and a checksum. Later releases can open it."""
-        return snapshot.save(self.settings, self._detector, self._gathering)
+        return snapshot.save(self.settings, self._detector, self._channels, self._gathering)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """A monitor that goes on exactly as the saved one would. Raises StateError if it cannot."""
-        header, arrays = snapshot.read(data)
+        version, header, arrays = snapshot.read(data)
         try:
             monitor = cls(**header["settings"])
-            monitor._detector = snapshot.restore(monitor._settings, header, arrays)
+            monitor._detector = snapshot.restore(
+                version, monitor._settings, monitor._channels, header, arrays
+            )
             if monitor._gathering:
                 snapshot.restore_bars(monitor._gathering, header, arrays)
         except StateError:
             raise
-        except (AttributeError, KeyError, TypeError, ValueError, MemoryError) as error:
+        except (AttributeError, LookupError, TypeError, ValueError, MemoryError) as error:
             raise StateError(f"the saved monitor is damaged: {error}") from None
-        if monitor._detector is not None:
-            names = monitor._detector.model.names
-            monitor._channels = names[: len(names) - monitor._kind.needs_target]
         return monitor
+
+    def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
+        """river's copy: of the options alone, or with all that has been learnt."""
+        if not include_attributes:
+            return super().clone(new_params)
+        fresh = super().clone(new_params)
+        if fresh.settings != self.settings:
+            raise InputError(
+                "what a monitor has learnt holds only for its own options: clone it without attributes"
+            )
+        return copy(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         last_row = {"_events": self._events, "_drift_detected": self._drift_detected}
@@ -326,8 +371,14 @@ def last_bars(monitor: Monitor) -> Bars | None:
     return monitor._bars if monitor._gathering else None
 
 
-@cache
-def _number_entry() -> Callable[[Ints, float], bool]:
-    """The compiled function itself. numba's dispatch on types would cost more than it does."""
-    compile_for = getattr(advance_number, "compile", None)  # absent when the JIT is switched off
-    return compile_for((types.int64[::1], types.float64)) if compile_for else advance_number
+def keep_usual(monitor: Monitor) -> None:
+    """Have it work out `last_usual` from now on."""
+    monitor._band = monitor._band or Band()
+
+
+def last_usual(monitor: Monitor) -> tuple[Floats, Floats]:
+    """The usual value and deviation of its last call's rows, by channel and then the response; or NaN."""
+    names = monitor.channels + (
+        monitor._detector.model.names[len(monitor._watched) :] if monitor._detector else ()
+    )
+    return (monitor._band or Band()).tables(names)

@@ -1,11 +1,15 @@
 """A monitor's options, checked."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 from shiftwatch.data.bars import check_bars
 from shiftwatch.data.checks import choice, flag, whole, wholes
+from shiftwatch.data.clock import check_timezone
+from shiftwatch.data.durations import duration, format_duration, is_duration
+from shiftwatch.data.relevance import Relevance, check_relevance
 from shiftwatch.errors import InputError
 
 WINDOWS = (4, 8, 16, 32, 64, 128, 256, 512)
@@ -13,56 +17,109 @@ LONGEST_WINDOW = 16_384
 MOST_WINDOWS = 32
 LONGEST_PERIOD = 1_000_000
 FEWEST_WARMUP = 20
-TRANSFORMS = ("diff", "log-return")
+NONE = "none"
+TRANSFORMS = ("diff", "log-return", NONE)
+USUAL_BUDGET, LEAST_BUDGET, MOST_BUDGET = 100_000, 100, 1e15
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """In the types of JSON, but for `windows`. A duration is text, such as "30d"."""
+
     model: str
-    false_alarm_every: float
+    false_alarm_every: float | str | None
     warmup: int | None
     windows: tuple[int, ...] | None
     order: int | None
     factors: int | None
-    period: int | None
+    period: int | str | None
     transform: str | None
     volatility: bool
-    every: str | None = None
-    aggregate: str | dict[str, str] | None = None
-    lateness: str | None = None
+    every: str | None
+    aggregate: str | dict[str, str] | None
+    lateness: str | None
+    timezone: str | None
+    min_change: Any
+    direction: Any
+    aspects: Any
+    routine: int | None
+
+    @property
+    def relevance(self) -> Relevance:
+        return Relevance(self.min_change, self.direction, self.aspects)
+
+    @property
+    def needs_times(self) -> str | None:
+        """The option that is a duration, if one is."""
+        durations = (name for name in ("false_alarm_every", "period") if isinstance(getattr(self, name), str))
+        return next((name for name in durations if getattr(self, name) != NONE), None)
 
 
-def check_settings(
-    model: str,
-    false_alarm_every: Any,
-    warmup: Any,
-    windows: Any,
-    order: Any,
-    factors: Any,
-    period: Any,
-    transform: Any,
-    volatility: Any,
-    bars: tuple[Any, Any, Any] = (None, None, None),
-) -> Settings:
-    """The options in plain types. The model checks what only it knows about."""
-    if not isinstance(false_alarm_every, Real) or not 100 <= float(false_alarm_every) <= 1e15:
-        raise InputError(
-            f"false_alarm_every must be a number of rows from 100 to 1e15, not {false_alarm_every!r:.40}"
-        )
-    if windows is not None:
-        windows = wholes("windows", windows, WINDOWS[0], LONGEST_WINDOW)
-        if len(windows) > MOST_WINDOWS:
-            raise InputError(f"windows holds {len(windows):,} lengths; the limit is {MOST_WINDOWS}")
-    rows = float(false_alarm_every)
-    return Settings(
-        model,
-        int(rows) if rows.is_integer() else rows,
-        None if warmup is None else whole("warmup", warmup, FEWEST_WARMUP, 10**12),
-        windows,
-        None if order is None else whole("order", order),
-        None if factors is None else whole("factors", factors, 1),
-        None if period is None else whole("period", period, 2, LONGEST_PERIOD),
-        None if transform is None else choice("transform", transform, TRANSFORMS),
-        flag("volatility", volatility),
-        *(check_bars(*bars) or (None, None, None)),
+def check_settings(given: Mapping[str, Any], aspects: Iterable[str]) -> Settings:
+    """`aspects` are those of the model, which checks for itself what only it knows about."""
+
+    def optional(name: str, check: Any, *limits: Any) -> Any:
+        return None if given[name] is None else check(name, given[name], *limits)
+
+    windows = optional("windows", wholes, WINDOWS[0], LONGEST_WINDOW)
+    if windows and len(windows) > MOST_WINDOWS:
+        raise InputError(f"windows holds {len(windows):,} lengths; the limit is {MOST_WINDOWS}")
+    every, aggregate, lateness = (
+        check_bars(given["every"], given["aggregate"], given["lateness"]) or [None] * 3
     )
+    relevance = check_relevance(given["min_change"], given["direction"], given["aspects"], aspects)
+    return Settings(
+        given["model"],
+        optional("false_alarm_every", _check_budget),
+        optional("warmup", whole, FEWEST_WARMUP, 10**12),
+        windows,
+        optional("order", whole),
+        optional("factors", whole, 1),
+        optional("period", _check_period),
+        optional("transform", choice, TRANSFORMS),
+        flag("volatility", given["volatility"]),
+        every,
+        aggregate,
+        lateness,
+        None if given["timezone"] is None else check_timezone(given["timezone"]),
+        relevance.min_change,
+        relevance.direction,
+        relevance.aspects,
+        optional("routine", whole, 1, 10**9),
+    )
+
+
+def differing(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """The options in which saved state differs from what is asked for. Both are a monitor's `settings`.
+
+    Format version 1 wrote the default budget out, so that number also stands for the default.
+    """
+    same = ("false_alarm_every", USUAL_BUDGET, None)
+    return [
+        name
+        for name, value in wanted.items()
+        if stored[name] != value and (name, stored[name], value) != same
+    ]
+
+
+def _check_budget(name: str, value: Any) -> float | str:
+    if is_duration(value):
+        return format_duration(duration(name, value))
+    if not isinstance(value, Real) or not LEAST_BUDGET <= float(value) <= MOST_BUDGET:
+        raise InputError(
+            f'{name} must be a number of rows from 100 to 1e15, or a duration such as "30d"; '
+            f"not {value!r:.40}"
+        )
+    return int(float(value)) if float(value).is_integer() else float(value)
+
+
+def _check_period(name: str, value: Any) -> int | str:
+    if is_duration(value):
+        return format_duration(duration(name, value))
+    if not isinstance(value, str):
+        return whole(name, value, 2, LONGEST_PERIOD)
+    if value != NONE:
+        raise InputError(
+            f'{name} must be a number of rows, a duration such as "1d", or "none"; not {value!r:.40}'
+        )
+    return NONE

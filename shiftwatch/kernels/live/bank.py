@@ -10,15 +10,23 @@ import numpy as np
 
 from shiftwatch.kernels.jit import row_subkernel, subkernel
 from shiftwatch.kernels.live.memory import STEPS, Arrays
+from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block
+from shiftwatch.kernels.live.runs import BULK, PEAKS
 
 FEWEST_BEFORE = 16
 # Keeps a stray value or two from raising an alarm on a channel that hardly varies.
 LEAST_VARIANCE = 3.0
+# Scores are bounded, so a limit that rose without end would miss even the plainest step.
+MOST_LIFT = 6.0
+SPREAD_SKEW, LEAST_TAIL = 1.0, 0.7  # the skewness of a half-normal; how far that series is trusted
 
 
 @row_subkernel
-def add_scores(arrays: Arrays, rows: int) -> float:
-    """Add the latest scores, which make `rows` in all. Returns the largest statistic over its threshold."""
+def add_scores(arrays: Arrays, rows: int, learning: int) -> float:
+    """Add the latest scores, which make `rows` in all. Returns the largest statistic over its limit.
+
+    `learning` is as for the runs. The sums are rebuilt from old rows after each fit, and those teach nothing.
+    """
     scores, totals = arrays.scores, arrays.totals
     for j in range(len(scores)):
         if not isnan(scores[j]):
@@ -27,22 +35,24 @@ def add_scores(arrays: Arrays, rows: int) -> float:
     top = 0.0
     for w in range(len(arrays.windows)):
         if arrays.grid[w] == rows:
-            evaluate(arrays, w, rows)
+            evaluate(arrays, w, rows, learning)
         top = max(top, arrays.ratios[w])
     return top
 
 
 @row_subkernel
-def evaluate(arrays: Arrays, w: int, rows: int) -> None:
+def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
     step = arrays.windows[w] // STEPS
     arrays.grid[w] = rows + step
-    mark = np.uint64(rows) // np.uint64(step) % np.uint64(STEPS)
+    turn = np.uint64(rows) // np.uint64(step)
+    mark, records, components = turn % np.uint64(STEPS), arrays.records[w], len(arrays.totals)
     totals, marks, variances = arrays.totals, arrays.marks[w, mark], arrays.variances[w]
     top = 0.0
     for f in range(len(arrays.families)):
         if w < arrays.families[f, 2]:
             continue
         largest = together = 0.0
+        skew = SPREAD_SKEW / 3 * arrays.families[f, 3]
         # Unsigned indices need no check for counting from the end.
         for j in range(np.uint64(arrays.families[f, 0]), np.uint64(arrays.families[f, 1])):
             total, count = totals[j, 0], totals[j, 1]
@@ -51,15 +61,36 @@ def evaluate(arrays: Arrays, w: int, rows: int) -> None:
             inside = count - before
             if before >= max(FEWEST_BEFORE, inside / 2):
                 contrast = total * before - sum_before * count
-                statistic = (
-                    contrast * contrast / (max(variances[j] * inside, LEAST_VARIANCE) * before * count)
-                )
+                size = max(variances[j] * inside, LEAST_VARIANCE) * count
+                # The first term of the saddlepoint series: a skewed score's sum has one short tail.
+                size *= max(before + skew * contrast / max(inside, 1.0), LEAST_TAIL * before)
+                statistic = contrast * contrast / size
+                if learning & PEAKS:
+                    records[j, PEAK] = max(records[j, PEAK], statistic)
+                statistic *= records[j, DAMPING]
                 largest = max(largest, statistic)
                 together += statistic
         sparse = largest * arrays.limits[w, f, 0]
         dense = (together - arrays.limits[w, f, 1]) * arrays.limits[w, f, 2]
-        top = max(top, sparse, dense)
+        if learning & PEAKS:
+            records[components + f, PEAK] = max(records[components + f, PEAK], dense)
+        top = max(top, sparse, dense * records[components + f, DAMPING])
     arrays.ratios[w] = top
+    block = max(BLOCK, 2 * arrays.windows[w])
+    if learning & BULK and rows & (BLOCK - 1) < step and rows % (block - block % BLOCK) < step:
+        close_blocks(arrays, w, block)
+
+
+@row_subkernel
+def close_blocks(arrays: Arrays, w: int, block: int) -> None:
+    for f in range(len(arrays.families)):
+        if w >= arrays.families[f, 2]:
+            limit, peers = 1 / arrays.limits[w, f, 0], arrays.families[f, 1] - arrays.families[f, 0]
+            for j in range(arrays.families[f, 0], arrays.families[f, 1]):
+                record = arrays.records[w, j]
+                close_block(record, record[PEAK] / limit, limit, block, arrays.rates[f, 0], peers, MOST_LIFT)
+            record = arrays.records[w, len(arrays.totals) + f]
+            close_block(record, record[PEAK], limit, block, arrays.rates[f, 1], 1, UNBOUNDED)
 
 
 @subkernel

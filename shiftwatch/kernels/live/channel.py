@@ -1,6 +1,6 @@
 """One value of one channel, turned into three scores that are close to independent standard normals."""
 
-from math import isnan, nan, sqrt
+from math import isnan, log1p, nan, sqrt
 from typing import Any
 
 from shiftwatch.kernels.jit import row_subkernel
@@ -11,6 +11,7 @@ MAX_SCORE = 3.0
 LEAN_GAIN = 1.392  # 1 / the root mean square of a standard normal clipped to [-1, 1]
 VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
 MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the usual is a change
+STEEPEST = 0.7  # of the way from the base to where the logarithm ends
 MIDDLE = CELLS // 2
 
 
@@ -22,18 +23,32 @@ def score_value(channel: Any, value: float, row: int) -> tuple[float, float, flo
     channel.repeats = channel.repeats + 1 if value == channel.previous else 0
     channel.previous = value
     if channel.filtered:
-        residual = innovation(channel, value - channel.base, row)
+        residual = innovation(channel, unskewed(channel, value), row)
         if isnan(residual):
             return nan, nan, nan
     else:
-        residual = value - channel.base - channel.offset
+        residual = unskewed(channel, value) - channel.offset
     cell = cell_of(deflate(channel, residual) if channel.clustered else residual, channel.scale)
     level, spread = channel.table[cell, 0], channel.table[cell, 1]
     if channel.repeats > channel.stuck_after:
         return nan, -MAX_SCORE, nan
     dynamics = level * channel.lean
     channel.lean = LEAN_GAIN * min(max(level, -1.0), 1.0)
-    return level * (channel.boost if channel.beyond > 2 else 1.0), spread, dynamics
+    return level, spread, dynamics
+
+
+@row_subkernel
+def unskewed(channel: Any, value: float) -> float:
+    """The distance from the base, on the scale on which a shifted lognormal is normal.
+
+    That is `knee * log(1 + distance / knee)`, and a straight line where the logarithm would plunge.
+    """
+    distance = value - channel.base
+    if channel.knee == 0:
+        return distance
+    share = distance / channel.knee
+    bend = max(share, -STEEPEST)
+    return min(max(channel.knee * (log1p(bend) + (share - bend) / (1 - STEEPEST)), -1e150), 1e150)
 
 
 @row_subkernel
@@ -61,11 +76,8 @@ def innovation(channel: Any, value: float, row: int) -> float:
             channel.features[LAGS] += FAST * channel.excess
             channel.features[LAGS + 1] += SLOW * channel.excess
         channel.excess = 0.0
-    far = abs(residual) >= channel.jump or abs(value - channel.middle) > channel.reach
-    channel.beyond = channel.beyond + 1 if far else 0
     if abs(residual) > channel.fence:
-        # A jump far beyond any shock seen so far is never followed, so it raises an alarm if it lasts.
-        channel.excess = residual if abs(residual) < channel.jump else 0.0
+        channel.excess = residual
         value = predict(channel, row)
     remember(channel, value)
     return residual
@@ -105,7 +117,7 @@ def deflate(channel: Any, residual: float) -> float:
 @row_subkernel
 def rewind(channel: Any) -> None:
     """Forget the values, and keep the fit."""
-    channel.seen = channel.repeats = channel.beyond = 0
+    channel.seen = channel.repeats = 0
     channel.previous = nan
     channel.lean = channel.excess = 0.0
     channel.volatility = 1.0

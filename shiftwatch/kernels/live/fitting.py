@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
-from shiftwatch.kernels.live.channel import predict, remember, rewind
+from shiftwatch.kernels.live.channel import VOLATILITY_RATE, predict, remember, rewind, unskewed
 from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS, arrays_of
 from shiftwatch.kernels.live.ranks import fit_table
 from shiftwatch.kernels.live.samples import (
     dot,
+    knee_of,
     median_of_sample,
     remove_spikes,
     small_and_typical,
@@ -19,42 +20,42 @@ from shiftwatch.kernels.live.samples import (
 from shiftwatch.kernels.live.stepwise import TIME, VALUE, fit_weights, unexplained
 
 FEWEST_VALUES = 16
+SKEW_ROWS = 64  # a shorter regime keeps the last one's skew
+FEWEST_MOVES = 4  # fewer may be a constant's changes, and tell nothing of its unit
 SPIKE = 10.0  # in typical steps from one value to the next
 FENCE = 5.0  # in mean absolute residuals
 POOLED_ROWS = 512  # the last regime's dependence makes a short one's rows up to this many
-RESTLESS_ROWS = 2048  # how long a channel is remembered to have drifted
-# Real drift comes in bursts. Sums on a channel that is all drift get the tails of Student's t with 4 degrees.
-RESTLESS_DOUBT = 1 / 8
-USUAL_THRESHOLD = 25.0
-REACH = 5.0  # in standard deviations of the values
+# Student's t for the link between recent volatility and the next size, to take it up and to give it up.
+CLUSTERED, UNCLUSTERED = 5.0, 0.5
 LONGEST_TRANSITION = 64
 NEVER = 1 << 60
 
 
 @kernel
 def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity: float) -> None:
-    """Fit to `table`, which starts at `first_row`. Jumps and repeats rarer than 1 in `rarity` will alarm."""
+    """Fit to `table`, which starts at `first_row`. Repeats rarer than 1 in `rarity` will alarm."""
     arrays = arrays_of(memory)
     scratch = np.empty((4, len(table)))
     terms = np.empty((TERMS, len(table)))
-    clock = arrays.clock[0]
-    fading = 1 / (1 + (clock.rows - clock.fitted_at) / RESTLESS_ROWS)
-    clock.fitted_at = clock.rows
+    rows_now = arrays.clock[0].rows
     for j in range(len(arrays.channels)):
         channel = arrays.channels[j]
-        channel.restless *= fading
         n = gather(table, j, first_row, channel.since, scratch)
         cut = transition(scratch[0, :n]) if channel.settling else 0
         if cut > 0:
-            channel.since, channel.restless = scratch[1, cut], channel.was_restless
+            channel.since = scratch[1, cut]
             n = gather(table, j, first_row, channel.since, scratch)
         channel.settling = channel.settling and n <= 4 * LONGEST_TRANSITION
         channel.fitted = n
-        channel.ready = n >= FEWEST_VALUES
+        channel.ready = n >= FEWEST_VALUES and rows_now >= channel.ready_at
         channel.wanted = max(n, FEWEST_VALUES) if 3 * n < 2 * len(arrays.history) else NEVER
+        if rows_now < channel.ready_at:
+            channel.wanted = channel.ready_at - rows_now
         if channel.ready:
             values, rows, clean, residuals = scratch[0, :n], scratch[1, :n], scratch[2, :n], scratch[3, :n]
-            fit_channel(channel, values, rows, clean, residuals, terms, order, len(arrays.channels), rarity)
+            peers = len(arrays.channels)
+            unit = fit_channel(channel, values, rows, clean, residuals, terms, order, peers, rarity)
+            arrays.runs[j].quantum = arrays.runs[j].quantum if isnan(unit) else unit
 
 
 @subkernel
@@ -86,7 +87,8 @@ def fit_channel(
     order: int,
     peers: int,
     rarity: float,
-) -> None:
+) -> float:
+    """Returns its typical step if its values often repeat, or else 0; NaN if it has hardly moved."""
     n = len(values)
     repeats = run = longest = 0
     residuals[0] = 0.0
@@ -100,8 +102,10 @@ def fit_channel(
     tied = 10 * repeats > n
 
     channel.base = median_of_sample(values)
+    if n >= SKEW_ROWS:
+        channel.knee = 0.0 if tied else knee_of(values, channel.knee != 0)
     for i in range(n):
-        values[i] -= channel.base
+        values[i] = unskewed(channel, values[i])
     remove_spikes(values, clean, SPIKE * step)
     channel.origin = (rows[0] + rows[-1]) / 2
     channel.filtered = channel.wanders = channel.gram_rows = 0
@@ -125,10 +129,12 @@ def fit_channel(
     fit_scale(channel, residuals[first:], resolution, tied and not channel.filtered)
     blur = 0.45 * quantum if tied and channel.filtered else 0.0
     channel.fence = FENCE * channel.scale + 5 * blur
-    channel.jump = (
-        jump_limit(residuals[first:], values[first:], clean[first:], channel.scale, rarity) + 10 * blur
-    )
+    if channel.clustered < 2:
+        link = clustering(channel, residuals[first:]) if 2 * repeats < n else 0.0
+        is_known = channel.clustered and (link > UNCLUSTERED or n < POOLED_ROWS)
+        channel.clustered = is_known or link > CLUSTERED
     fit_table(channel, residuals[first:], blur)
+    return 0.0 if not tied else step if n - repeats > FEWEST_MOVES else np.nan
 
 
 @subkernel
@@ -158,8 +164,6 @@ def fit_predictor(
     gram = centred_gram(terms, n)
     if gram[VALUE, VALUE] <= 1e-9:
         return
-    channel.middle = dot(clean, np.ones(len(clean)), len(clean)) / len(clean)
-    channel.reach = REACH * unit * sqrt(gram[VALUE, VALUE] / n)
     # Both regimes are put in units of their own noise.
     noise = unexplained(gram) / max(n - TERMS, 1)
     lent = min(channel.prior_rows, max(POOLED_ROWS - n, 0.0))
@@ -168,7 +172,6 @@ def fit_predictor(
             gram[i, j] = gram[i, j] / noise + lent * channel.prior[i, j]
     fit_weights(channel, gram, n + lent, order, peers)
     channel.slope *= unit
-    channel.boost = sqrt(1 + USUAL_THRESHOLD * RESTLESS_DOUBT * channel.restless)
 
 
 @subkernel
@@ -206,14 +209,16 @@ def fit_scale(channel: Any, residuals: Floats, resolution: float, on_a_value: bo
 
 
 @subkernel
-def jump_limit(residuals: Floats, values: Floats, clean: Floats, scale: float, rarity: float) -> float:
-    """The shock that is passed once in `rarity` rows, if the tail goes on as a power law."""
-    largest = second = lasting = 0.0
-    for i in range(len(residuals)):
-        size = abs(residuals[i])
-        largest, second = max(largest, size), max(second, min(largest, size))
-        if clean[i] == values[i]:
-            lasting = max(lasting, size)
-    top = max(lasting, second, 3 * scale)
-    power = min(max(log(top / (2 * scale)) / log(max(len(residuals) / 10, 4.0)), 0.15), 1.0)
-    return top * max(2.0, (rarity / len(residuals)) ** power)
+def clustering(channel: Any, residuals: Floats) -> float:
+    """Student's t for the sum of each size times the moving average of those before it, both centred."""
+    most, mean = 2.5 * channel.scale, 0.0
+    for residual in residuals:
+        mean += min(abs(residual), most)
+    mean /= len(residuals)
+    recent = products = squares = 0.0
+    for residual in residuals:
+        size = (min(abs(residual), most) - mean) / most
+        products += size * recent
+        squares += (size * recent) ** 2
+        recent += VOLATILITY_RATE * (size - recent)
+    return products / sqrt(max(squares, 1e-300))

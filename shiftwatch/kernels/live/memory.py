@@ -4,17 +4,18 @@ numba takes about 40 ns to unwrap each array that it is passed, which is more th
 So kernels are passed the block alone, and find the arrays through a directory at its start.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from math import prod
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import from_dtype, types
-from numba.core import cgutils
-from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
+from shiftwatch.kernels.blocks import views_of
+from shiftwatch.kernels.cycles import COLUMNS, CYCLE
 from shiftwatch.kernels.jit import Floats, Ints
+from shiftwatch.kernels.live.bins import GRID, GRIDS
+from shiftwatch.kernels.live.prepare import COLUMN
+from shiftwatch.kernels.live.runs import RUNS
 
 LAGS = 4
 FEATURES = LAGS + 2  # the lags, then a fast and a slow moving average
@@ -27,10 +28,18 @@ CLOCK = np.dtype(
         ("rows", "i8"),
         ("missing", "i8"),
         ("due", "i8"),  # kernels hand back control once this many rows are in
-        ("fitted_at", "i8"),
+        ("review_at", "i8"),  # and these
         ("watching", "i8"),
+        ("is_waiting", "i8"),  # for the rows that will refine a crossing
         ("patience", "i8"),  # so many missing residuals in a row ask for a new fit; 0 for never
         ("score", "f8"),
+        ("blip_at", "i8"),  # the end of the last one
+        ("is_stale", "i8"),  # the runs have missed rows
+        ("joint", "i8"),  # whether a model makes the residuals; if not, they are the prepared rows
+        ("transform", "i8"),  # the declared one, as a form of `prepare`
+        ("timed", "i8"),  # whether moments come from the times; if not, they count rows
+        ("moment", "f8"),  # the last row's
+        ("step", "f8"),  # the usual time between rows; 0 until it is known
     ],
     align=True,
 )
@@ -42,7 +51,6 @@ CHANNEL = np.dtype(
         ("absent", "i8"),
         ("seen", "i8"),
         ("repeats", "i8"),
-        ("beyond", "i8"),  # residuals in a row that were past the jump limit
         ("previous", "f8"),
         ("lean", "f8"),  # the last score, clipped
         ("excess", "f8"),  # the last residual, if it was held back as a possible spike
@@ -53,16 +61,14 @@ CHANNEL = np.dtype(
         ("filtered", "i8"),
         ("wanders", "i8"),  # the weights sum to 1
         ("restless", "f8"),  # the share of variance that slow drift has lately had
-        ("clustered", "i8"),
+        ("was_restless", "f8"),  # in fits with enough rows to tell drift from dependence
+        ("clustered", "i8"),  # 1 if it was found to be, 2 if declared
         ("stuck_after", "i8"),
         ("base", "f8"),
+        ("knee", "f8"),  # see `unskewed`; 0 for a channel that is not skewed
         ("offset", "f8"),
         ("scale", "f8"),
         ("fence", "f8"),
-        ("jump", "f8"),
-        ("middle", "f8"),
-        ("reach", "f8"),  # how far from the middle drift is expected to go
-        ("boost", "f8"),  # undoes the allowance for drift, for values that stay past the jump or the reach
         ("slope", "f8"),
         ("origin", "f8"),
         ("weights", "f8", FEATURES),
@@ -74,8 +80,9 @@ CHANNEL = np.dtype(
         ("gram_rows", "f8"),
         # Set by a change
         ("since", "i8"),
+        ("runs_since", "i8"),
+        ("ready_at", "i8"),  # a channel that joins late has a warm-up of its own
         ("settling", "i8"),
-        ("was_restless", "f8"),
         ("trending", "i8"),
         ("prior", "f8", (TERMS, TERMS)),
         ("prior_rows", "f8"),
@@ -88,12 +95,12 @@ class Arrays(NamedTuple):
     """Components are the level scores of all channels, then spread, then dynamics, then the products."""
 
     clock: Any
-    row: Floats  # room for a row that came as one number
+    row: Floats  # room for a row that came alone
     scores: Floats  # component: the latest row's
     channels: Any
     regressors: Floats  # regressor x (centre, 1 / scale, gain)
     pairs: Ints  # product x (channel, regressor)
-    families: Ints  # family x (first component, stop, index of its shortest window)
+    families: Ints  # family x (first component, stop, index of its shortest window, whether it is of spread)
     caps: Floats  # family: the largest sum of squared scores in one row
     windows: Ints
     grid: Ints  # window: the number of rows at its next evaluation
@@ -103,6 +110,16 @@ class Arrays(NamedTuple):
     marks: Floats  # window x step x component x (sum, count): the totals at past evaluations
     variances: Floats  # window x component: the variance of its sum, per row
     history: Floats  # a ring of prepared rows, whose length is a power of two
+    raw: Floats  # the same rows, with no more than the declared transform
+    times: Ints  # and their times, as (number, kind)
+    columns: Any
+    cycles: Any  # column
+    profiles: Floats  # column x phase x the columns of `kernels.cycles`
+    grids: Any
+    bins: Any  # bin x column x (mean, mean step): each grid has a ring of them
+    runs: Any  # channel
+    rates: Floats  # family: the false alarms a row of its (sparse test of one component, dense test)
+    records: Floats  # window x (each component, then each family's dense test) x the numbers of `record`
 
 
 FLOAT, INT = np.dtype("f8"), np.dtype("i8")
@@ -110,12 +127,12 @@ ANY = -1
 # The element type and the shape of each array. Lengths that never vary are compiled into the kernels.
 ELEMENTS: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {
     "clock": (CLOCK, (1,)),
-    "row": (FLOAT, (1, 1)),
+    "row": (FLOAT, (1, ANY)),
     "scores": (FLOAT, (ANY,)),
     "channels": (CHANNEL, (ANY,)),
     "regressors": (FLOAT, (ANY, 3)),
     "pairs": (INT, (ANY, 2)),
-    "families": (INT, (ANY, 3)),
+    "families": (INT, (ANY, 4)),
     "caps": (FLOAT, (ANY,)),
     "windows": (INT, (ANY,)),
     "grid": (INT, (ANY,)),
@@ -125,6 +142,16 @@ ELEMENTS: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {
     "marks": (FLOAT, (ANY, STEPS, ANY, 2)),
     "variances": (FLOAT, (ANY, ANY)),
     "history": (FLOAT, (ANY, ANY)),
+    "raw": (FLOAT, (ANY, ANY)),
+    "times": (INT, (ANY, 2)),
+    "columns": (COLUMN, (ANY,)),
+    "cycles": (CYCLE, (ANY,)),
+    "profiles": (FLOAT, (ANY, ANY, COLUMNS)),
+    "grids": (GRID, (GRIDS,)),
+    "bins": (np.dtype("f4"), (ANY, ANY, 2)),
+    "runs": (RUNS, (ANY,)),
+    "rates": (FLOAT, (ANY, 2)),
+    "records": (FLOAT, (ANY, ANY, 5)),
 }
 ENTRY = 5  # words of the directory for each array: its offset, then its shape
 
@@ -147,32 +174,4 @@ def allocate(lengths: Mapping[str, tuple[int, ...]]) -> tuple[Ints, Arrays]:
     )
 
 
-def _arrays_of(_: Any, block: Any) -> Any:
-    """The same views inside a kernel. They are not reference-counted, so they must not outlive it."""
-    kinds = [types.Array(from_dtype(dtype), len(shape), "C") for dtype, shape in ELEMENTS.values()]
-    result = types.NamedTuple(kinds, Arrays)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start = context.make_array(block)(context, builder, arguments[0]).data
-        views = []
-        for index, (kind, (dtype, fixed)) in enumerate(zip(kinds, ELEMENTS.values(), strict=True)):
-            words = range(index * ENTRY, index * ENTRY + 1 + kind.ndim)
-            offset, *shape = (builder.load(cgutils.gep_inbounds(builder, start, word)) for word in words)
-            # The mask changes nothing, but lets LLVM drop its checks for negative indices.
-            shape = [
-                builder.and_(length, length.type(2**40 - 1)) if known == ANY else length.type(known)
-                for length, known in zip(shape, fixed, strict=True)
-            ]
-            strides = [context.get_constant(types.intp, dtype.itemsize)]
-            for length in shape[:0:-1]:
-                strides.insert(0, builder.mul(strides[0], length))
-            view = context.make_array(kind)(context, builder)
-            data = builder.bitcast(builder.gep(start, [offset]), view.data.type)
-            populate_array(view, data, shape, strides, strides[-1], None)
-            views.append(view._getvalue())
-        return context.make_tuple(builder, result, views)
-
-    return result(block), generate
-
-
-arrays_of = cast(Callable[[Ints], Arrays], intrinsic(_arrays_of))
+arrays_of = views_of(Arrays, list(ELEMENTS.values()), ENTRY)

@@ -1,111 +1,93 @@
-"""Differences, log returns and the removal of a cycle. Each works in place and looks only backwards."""
+"""From a value as it comes to the one that is watched. Each step looks only backwards.
 
-from math import isfinite, isnan, log, nan
+value -> declared transform -> (kept as raw) -> recognised form -> (binned) -> cycle -> prepared
+"""
 
-from shiftwatch.kernels.jit import Floats, kernel, row_subkernel, subkernel
+from math import isfinite, isnan, log, nan, sqrt
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.kernels.cycles import remove, usual_at
+from shiftwatch.kernels.jit import Floats, row_subkernel
+from shiftwatch.kernels.live.bins import GRIDS
 
 LARGEST = 1e150  # so that squares stay finite
 ROUNDING = 2.0**-48
-CYCLES_REMEMBERED = 32
-LAST, OUTPUT, SIZE = range(3)
-CYCLES, CENTRE, SLOPE, RISE, MISFIT, ODD = range(6)
+# The forms of a column. A price is watched as the sum of its log returns, so that a jump in it still shows.
+AS_IT_IS, STEPS, RETURNS, PRICE, TOTAL = range(5)
+# In steps. A price moves further over a pause, though a night counts as far less than its length.
+PAUSE, LONGEST_PAUSE = 8, 128
+FLOAT, NAIVE = 2, 3  # as in `data.times`
+
+COLUMN = np.dtype(
+    [
+        ("form", "i8"),
+        ("searched_at", "i8"),  # the row of the last search for a cycle
+        ("cycle_parts", "i8"),  # 1 if it has a cycle in level, plus 2 if in spread
+        ("base", "f8"),
+        ("units", "f8"),
+        # Changed by each row
+        ("last", "f8"),
+        ("last_moment", "f8"),
+        ("output", "f8"),
+        ("total", "f8"),
+        ("binned", "f8"),
+        ("sums", "f8", (GRIDS, 3)),
+    ],
+    align=True,
+)
 
 
 @row_subkernel
-def bounded(value: float) -> float:
-    return min(max(value, -LARGEST), LARGEST) if isfinite(value) else nan
+def moment_of(clock: Any, row: int, number: int, kind: int, shift: int) -> float:
+    """`data.clock.wall_clock` for one row, plus `shift`. A row without a time follows the last."""
+    if not clock.timed:
+        return float(row)
+    if kind >= NAIVE:
+        seconds = number / 1e6 if abs(number + 1) < 2.6e17 else nan
+    else:
+        seconds = np.int64(number).view(np.float64) if kind == FLOAT else float(number) if kind else nan
+        size = abs(seconds)
+        seconds /= 1.0 if size < 1e11 else 1e3 if size < 1e14 else 1e6 if size < 1e17 else 1e9
+        seconds = seconds if size < 1e20 else nan
+    return clock.moment + clock.step if isnan(seconds) else seconds + shift
 
 
-@kernel
-def mark_missing(rows: Floats, positive: bool) -> int:
-    """Put NaN in place of what cannot be used, and count it."""
-    missing = 0
-    for i in range(len(rows)):
-        for j in range(rows.shape[1]):
-            rows[i, j] = nan if positive and rows[i, j] <= 0 else bounded(rows[i, j])
-            missing += isnan(rows[i, j])
-    return missing
+@row_subkernel
+def usable(value: float, transform: int) -> float:
+    if not isfinite(value) or (transform == RETURNS and value <= 0):
+        return nan
+    return min(max(value, -LARGEST), LARGEST)
 
 
-@kernel
-def difference(rows: Floats, state: Floats, logarithm: bool) -> None:
-    """Steps since each channel's last value, which `state[LAST]` holds."""
-    for i in range(len(rows)):
-        for j in range(rows.shape[1]):
-            value, last = rows[i, j], state[LAST, j]
-            if isnan(value):
-                continue
-            state[LAST, j] = value
-            step = log(value) - log(last) if logarithm else value - last
-            rows[i, j] = steady(step, state, j, abs(log(value)) + 1 if logarithm else abs(value))
+@row_subkernel
+def in_form(column: Any, form: int, value: float, moment: float, step: float) -> float:
+    """The step since the column's last value, as that form takes it."""
+    if isnan(value) or (value <= 0 and form in (RETURNS, PRICE)):
+        return nan
+    last, elapsed = column.last, moment - column.last_moment
+    column.last, column.last_moment = value, moment
+    if form in (RETURNS, PRICE):
+        change, size = log(value) - log(last), abs(log(value)) + 1
+    else:
+        change, size = value - last, abs(value)
+    if (form == PRICE or form == column.form == RETURNS) and elapsed >= PAUSE * step > 0:
+        change /= sqrt(min(elapsed / step, LONGEST_PAUSE))
+    if form == TOTAL:
+        if change < 0:  # a reset
+            return nan
+        change /= max(np.rint(elapsed / step), 1.0) if elapsed > step > 0 else 1.0
+    if not abs(change - column.output) <= ROUNDING * size:  # else only rounding sets the two apart
+        column.output = change
+    return column.output
 
 
-@subkernel
-def steady(value: float, state: Floats, j: int, size: float) -> float:
-    """The last output again, if only rounding sets this one apart from it."""
-    if not abs(value - state[OUTPUT, j]) <= ROUNDING * size:
-        state[OUTPUT, j] = value
-    return state[OUTPUT, j]
-
-
-@kernel
-def remove_cycle(
-    rows: Floats, first_row: int, cycle: Floats, profile: Floats, fit: Floats, state: Floats
-) -> None:
-    """Subtract the mean shape of past cycles, which leaves the level alone. The first two give NaN.
-
-    `cycle` collects the present cycle, and `profile[phase, channel]` holds a (mean, count).
-    """
-    period = len(cycle)
-    for i in range(len(rows)):
-        phase = (first_row + i) % period
-        for j in range(rows.shape[1]):
-            value = cycle[phase, j] = rows[i, j]
-            if isnan(value) or fit[CYCLES, j] < 2 or profile[phase, j, 1] == 0:
-                rows[i, j] = nan
-            else:
-                shape = profile[phase, j, 0] - fit[SLOPE, j] * (phase - (period - 1) / 2)
-                state[SIZE, j] = max(abs(shape), state[SIZE, j] * (1 - 0.5 / period))
-                rows[i, j] = steady(value - shape, state, j, 16 * abs(value) + 1e6 * state[SIZE, j])
-            if phase == period - 1:
-                learn_cycle(cycle, profile, fit, j)
-
-
-@subkernel
-def learn_cycle(cycle: Floats, profile: Floats, fit: Floats, j: int) -> None:
-    """One odd cycle holds a change or a spike, and is passed over. A second means that the shape is new."""
-    period = len(cycle)
-    count = total = squares = 0.0
-    for phase in range(period):
-        if not isnan(cycle[phase, j]):
-            count += 1
-            total += cycle[phase, j] - profile[phase, j, 0]
-    if count < min(2, period):
-        fit[CENTRE, j] = nan
-        return
-    centre = total / count
-    for phase in range(period):
-        if not isnan(cycle[phase, j]) and profile[phase, j, 1] > 0:
-            squares += (cycle[phase, j] - profile[phase, j, 0] - centre) ** 2
-    misfit = squares / count
-    cycles = fit[CYCLES, j]
-    odd = cycles >= 2 and misfit > (1.3 + 12 / count**0.5) * fit[MISFIT, j]
-    if odd and not fit[ODD, j]:
-        fit[ODD, j], fit[CENTRE, j] = 1.0, nan
-        return
-    rise = (centre - fit[CENTRE, j]) / period
-    fit[CENTRE, j] = centre
-    if not isnan(rise) and cycles >= 1:
-        # A trend tilts every cycle alike. The median of three keeps a step from passing for one.
-        slope, last = fit[SLOPE, j], fit[RISE, j]
-        seen = rise if cycles == 1 else max(min(rise, last), min(max(rise, last), slope))
-        fit[SLOPE, j] += (seen - slope) / min(cycles, 4.0)
-        fit[RISE, j] = rise
-    fit[ODD, j] = 0.0
-    fit[CYCLES, j] = 2.0 if odd else cycles + 1
-    if cycles >= 1:
-        fit[MISFIT, j] += (misfit - fit[MISFIT, j]) / min(fit[CYCLES, j] - 1, 8.0)
-    for phase in range(period):
-        if not isnan(cycle[phase, j]):
-            weight = profile[phase, j, 1] = 1.0 if odd else min(profile[phase, j, 1] + 1, CYCLES_REMEMBERED)
-            profile[phase, j, 0] += (cycle[phase, j] - centre - profile[phase, j, 0]) / weight
+@row_subkernel
+def without_cycle(column: Any, cycle: Any, profiles: Floats, j: int, value: float, moment: float) -> float:
+    if isnan(value):
+        return nan
+    if column.form == PRICE:
+        column.total += value / usual_at(cycle, profiles[j], moment)[3] if cycle.phases else value
+        return column.total
+    return usable(remove(cycle, profiles[j], value, moment), AS_IT_IS) if cycle.phases else value

@@ -27,11 +27,11 @@ def density_at(quantile: float) -> float:
 
 @subkernel
 def mean_scores(low: float, high: float) -> tuple[float, float]:
-    """Between two quantiles, the mean normal score of a value and that of its distance from the median."""
+    """Between two quantiles, the mean normal score z, and the mean of |z| with mean 0 and variance 1."""
     level = (density_at(low) - density_at(high)) / (high - low)
-    below = np.sign(low - 0.5) * density_at(abs(2 * low - 1))
-    above = np.sign(high - 0.5) * density_at(abs(2 * high - 1))
-    spread = (below - above) / (2 * (high - low))
+    below = np.sign(low - 0.5) * (density_at(0.5) - density_at(low))
+    above = np.sign(high - 0.5) * (density_at(0.5) - density_at(high))
+    spread = ((above - below) / (high - low) - sqrt(2 / pi)) / sqrt(1 - 2 / pi)
     return min(max(level, -MAX_SCORE), MAX_SCORE), min(max(spread, -MAX_SCORE), MAX_SCORE)
 
 

@@ -1,25 +1,101 @@
-"""What is done with each row: keep it, score it, and add the scores to the moving sums."""
+"""What is done with each row: prepare it, keep it, score it, and add the scores to the statistics."""
 
-from math import isfinite, isnan, nan, sqrt
+from math import isnan, nan, sqrt
+from typing import Any
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, kernel, row_subkernel
+from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, kernel, row_subkernel
 from shiftwatch.kernels.live.bank import add_scores, clear
-from shiftwatch.kernels.live.channel import rewind, score_value
+from shiftwatch.kernels.live.bins import add_to_bins, move_to
+from shiftwatch.kernels.live.channel import rewind, score_value, unskewed
 from shiftwatch.kernels.live.memory import Arrays, arrays_of
-from shiftwatch.kernels.live.prepare import bounded
+from shiftwatch.kernels.live.prepare import (
+    FLOAT,
+    NAIVE,
+    PRICE,
+    RETURNS,
+    in_form,
+    moment_of,
+    usable,
+    without_cycle,
+)
+from shiftwatch.kernels.live.runs import BULK, PEAKS, add_value
+
+SEEDING_ROWS = 256
+
+
+@brief_kernel
+def take_row(
+    memory: Ints, residuals: Floats, regressors: Floats, i: int, number: int, kind: int, shift: int
+) -> bool:
+    """Take the row in `arrays.row`, and say if it needs attention: a limit is crossed, or a fit is due.
+
+    A joint model's residuals are row i of those given. `shift` takes the time to the wall clock.
+    """
+    arrays = arrays_of(memory)
+    clock = arrays.clock[0]
+    row = clock.rows
+    slot = row & (len(arrays.history) - 1)
+    arrays.times[slot, 0], arrays.times[slot, 1] = number, kind
+    clock.moment = moment = moment_of(clock, row, number, kind, shift)
+    in_first = arrays.grids[0].length > 0 and move_to(arrays.grids[0], 0, arrays.columns, arrays.bins, moment)
+    in_second = arrays.grids[1].length > 0 and move_to(
+        arrays.grids[1], 1, arrays.columns, arrays.bins, moment
+    )
+    clock.rows = row + 1
+    attention = row + 1 >= min(clock.due, clock.review_at)
+    for j in range(len(arrays.columns)):
+        column, value = arrays.columns[j], usable(arrays.row[0, j], clock.transform)
+        clock.missing += isnan(value)
+        arrays.raw[slot, j] = value
+        if clock.transform or column.form:
+            # What was taken for a price is none.
+            attention |= value <= 0 < column.last and (column.form == PRICE or column.form == RETURNS)
+            value = in_form(column, clock.transform or column.form, value, moment, clock.step)
+            if clock.transform:
+                arrays.raw[slot, j] = value
+        add_to_bins(column, value, in_first, in_second)
+        arrays.history[slot, j] = without_cycle(column, arrays.cycles[j], arrays.profiles, j, value, moment)
+    if not clock.watching:
+        return attention
+    if not clock.joint:
+        residuals, i = arrays.history, slot
+    # While an alarm waits, the record notes how far each statistic goes, in case it proves to be a blip.
+    k, top, learning = len(arrays.channels), 0.0, PEAKS if clock.is_waiting else PEAKS | BULK
+    for j in range(len(arrays.channels)):
+        channel = arrays.channels[j]
+        if isnan(residuals[i, j]):
+            channel.absent += 1
+            attention |= channel.absent == clock.patience
+        else:
+            channel.absent = 0
+            channel.wanted -= 1
+            attention |= channel.wanted == 0
+            ratio = add_value(arrays.runs[j], channel.base + unskewed(channel, residuals[i, j]), learning, k)
+            top = max(top, ratio if channel.ready else 0.0)
+    score_row(arrays, residuals, regressors, i, row)
+    top = max(top, add_scores(arrays, row + 1, learning))
+    if clock.is_waiting:
+        return row + 1 >= clock.due
+    clock.score = top
+    return attention or clock.score >= 1
 
 
 @kernel
-def advance(memory: Ints, rows: Floats, residuals: Floats, regressors: Floats, ratios: Floats) -> int:
-    """Take rows until one needs attention: a threshold is crossed, or a fit is due.
+def advance(
+    memory: Ints, rows: Floats, times: Ints, residuals: Floats, regressors: Floats, ratios: Floats
+) -> int:
+    """Take rows until one needs attention. `times` has each row's (number, kind, shift), or no rows.
 
     Returns the number taken, negated if the last needs attention. `ratios` gets each row's score.
     """
     arrays = arrays_of(memory)
     for i in range(len(rows)):
-        attention = take_row(arrays, rows, residuals, regressors, i)
+        for j in range(rows.shape[1]):
+            arrays.row[0, j] = rows[i, j]
+        number, kind, shift = (times[i, 0], times[i, 1], times[i, 2]) if len(times) else (0, 0, 0)
+        attention = take_row(memory, residuals, regressors, i, number, kind, shift)
         ratios[i] = arrays.clock[0].score
         if attention:
             return -(i + 1)
@@ -27,37 +103,62 @@ def advance(memory: Ints, rows: Floats, residuals: Floats, regressors: Floats, r
 
 
 @brief_kernel
-def advance_number(memory: Ints, value: float) -> bool:
-    """`advance` for the one row of a one-channel monitor that has no model."""
+def advance_one(memory: Ints, first: float, time: float, kind: int, shift: int) -> bool:
+    """`take_row` for a monitor with no joint model. Values after the `first` are in `arrays.row` already.
+
+    A date's `time` is in seconds.
+    """
     arrays = arrays_of(memory)
-    arrays.row[0, 0] = bounded(value)
-    arrays.clock[0].missing += not isfinite(value)
-    return take_row(arrays, arrays.row, arrays.row, arrays.row, 0)
+    arrays.row[0, 0] = first
+    number = (
+        int(np.float64(time).view(np.int64))
+        if kind == FLOAT
+        else int(np.rint(time * (1e6 if kind >= NAIVE else 1)))
+    )
+    return take_row(memory, arrays.row, arrays.row, len(arrays.row) - 1, number, kind, shift)
 
 
-@row_subkernel
-def take_row(arrays: Arrays, rows: Floats, residuals: Floats, regressors: Floats, i: int) -> bool:
-    clock = arrays.clock[0]
-    row = clock.rows
-    slot = row & (len(arrays.history) - 1)
-    for j in range(rows.shape[1]):
-        arrays.history[slot, j] = rows[i, j]
-    clock.rows = row + 1
-    attention = row + 1 >= clock.due
-    if clock.watching:
-        for j in range(len(arrays.channels)):
-            channel = arrays.channels[j]
-            if isnan(residuals[i, j]):
-                channel.absent += 1
-                attention |= channel.absent == clock.patience
-            else:
-                channel.absent = 0
-                channel.wanted -= 1
-                attention |= channel.wanted == 0
-        score_row(arrays, residuals, regressors, i, row)
-        clock.score = add_scores(arrays, row + 1)
-        attention |= clock.score >= 1
-    return attention
+@kernel
+def prepare_rows(
+    memory: Ints, columns: Any, cycles: Any, rows: Floats, moments: Floats, transform: int
+) -> None:
+    """Prepare `rows` in place as `take_row` would, but with these records of the columns and their cycles."""
+    arrays = arrays_of(memory)
+    for i in range(len(rows)):
+        for j in range(rows.shape[1]):
+            column, value = columns[j], usable(rows[i, j], transform)
+            if transform or column.form:
+                value = in_form(column, transform or column.form, value, moments[i], arrays.clock[0].step)
+            rows[i, j] = without_cycle(column, cycles[j], arrays.profiles, j, value, moments[i])
+
+
+@kernel
+def bin_rows(memory: Ints, rows: Floats, moments: Floats) -> None:
+    """Put rows that came before the grids were laid out into their bins."""
+    arrays = arrays_of(memory)
+    within = np.zeros(2, np.bool_)
+    for i in range(len(rows)):
+        for g in range(2):
+            grid = arrays.grids[g]
+            within[g] = grid.length > 0 and move_to(grid, g, arrays.columns, arrays.bins, moments[i])
+        for j in range(rows.shape[1]):
+            add_to_bins(arrays.columns[j], rows[i, j], within[0], within[1])
+
+
+@kernel
+def rerun(memory: Ints, residuals: Floats, starts: Ints, learning: Bools) -> None:
+    """Begin each channel's runs afresh at its place in `starts`. Those `learning` learn from all the rows."""
+    arrays = arrays_of(memory)
+    for j in range(len(arrays.channels)):
+        runs = arrays.runs[j]
+        runs.count, runs.ratio = 0, 0.0
+        for i in range(
+            0 if learning[j] else max(starts[j], len(residuals) - SEEDING_ROWS, 0), len(residuals)
+        ):
+            if i == starts[j]:
+                runs.count, runs.ratio = 0, 0.0
+            value = arrays.channels[j].base + unskewed(arrays.channels[j], residuals[i, j])
+            add_value(runs, value, BULK * int(learning[j]), len(arrays.channels))
 
 
 @row_subkernel
@@ -105,4 +206,4 @@ def refill(memory: Ints, scores: Floats, first_row: int) -> None:
     for i in range(len(scores)):
         for j in range(len(arrays.scores)):
             arrays.scores[j] = scores[i, j]
-        arrays.clock[0].score = add_scores(arrays, first_row + i + 1)
+        arrays.clock[0].score = add_scores(arrays, first_row + i + 1, 0)

@@ -15,7 +15,10 @@ SLOW_TERM_PENALTY = 3.0
 FEW_CHANNELS = 8
 # The Dickey-Fuller test's 1% points, without and with a trend.
 UNIT_ROOT, UNIT_ROOT_WITH_TREND = 3.4, 4.0
+PLAINLY_STEADY = 5.0  # that test's statistic, at which the last fit's drift is no longer feared
 LEAST_WANDER = 0.25  # a predictor that explains less of the variance is not that of a random walk
+SURE_ROWS = 384  # in fewer, plain dependence often passes for drift
+RESTLESS_KEPT = 0.8  # from fit to fit, since a channel that has drifted will again
 COLLINEAR = 1e-9
 
 
@@ -112,8 +115,13 @@ def fit_weights(channel: Any, gram: Floats, rows: float, order: int, peers: int)
     channel.slope = matrix[TIME, VALUE] if chosen[TIME] else 0.0
     channel.filtered = variance > 0 or chosen[TIME]
     channel.wanders = wanders
-    if wanders or channel.weights[LAGS] + channel.weights[LAGS + 1] > 0:
-        channel.restless = max(channel.restless, explained)
+    drifts = wanders or channel.weights[LAGS] + channel.weights[LAGS + 1] > 0
+    is_steady = 1 - total > PLAINLY_STEADY * sqrt(noise * variance)
+    channel.restless = max(
+        explained if drifts else 0.0, channel.was_restless if is_steady else channel.restless
+    )
+    if rows >= SURE_ROWS:
+        channel.was_restless = max(explained if drifts else 0.0, channel.was_restless * RESTLESS_KEPT)
     channel.doubt = 1 / rows
     if variance > 0 and not wanders:
         channel.doubt += noise * variance / max((1 - total) ** 2, 1e-12)

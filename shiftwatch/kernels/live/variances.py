@@ -4,10 +4,11 @@ from math import sqrt
 from typing import Any
 
 from shiftwatch.kernels.jit import Floats, Ints, kernel, row_subkernel
-from shiftwatch.kernels.live.fitting import RESTLESS_DOUBT
 from shiftwatch.kernels.live.memory import arrays_of
 
-CLUSTERED_DOUBT = 0.003  # recent volatility is only an estimate of the present; set on simulated GARCH
+# Real drift comes in bursts. Sums on a channel that is all drift get the tails of Student's t with 4 degrees.
+# The runs hear its steps.
+RESTLESS_DOUBT = 1 / 8
 
 
 @kernel
@@ -64,7 +65,7 @@ def _variance(channel: Any, kind: int, length: float, measured: float) -> float:
 def _doubt(channel: Any, kind: int, length: float, lasting: float) -> float:
     """The relative variance of the variance's root."""
     fitted = max(channel.fitted, 1.0)
-    doubt = 0.5 / fitted + RESTLESS_DOUBT * channel.restless + CLUSTERED_DOUBT * channel.clustered
+    doubt = 0.5 / fitted + RESTLESS_DOUBT * channel.restless
     if kind == 0:
         doubt += 1 / (1 / max(channel.doubt, 1e-12) + 3 * fitted / length)
     elif kind >= 2:

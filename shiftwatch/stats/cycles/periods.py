@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.cycles.grid import quantile
-from shiftwatch.stats.cycles.shape import Shape
+from shiftwatch.stats.cycles.shape import Shape, lag_one
 
 FEWEST_ROUNDS = 3
 LEAST_DIP = 0.12  # of the squared difference at a period, below the greatest at any shorter lag
@@ -61,4 +61,6 @@ def period_error(shape: Shape) -> tuple[float, float]:
     size = float((drift * drift).sum())
     if not size > 0:
         return 0.0, np.inf
-    return float((drift * misses).sum()) / size, float(np.sqrt((misses * misses).sum() / used.sum() / size))
+    link = max(lag_one(misses.ravel()), 0.0)
+    variance = (misses * misses).sum() / used.sum() * (1 + link) / max(1 - link, 0.01)
+    return float((drift * misses).sum()) / size, float(np.sqrt(variance / size))

@@ -48,6 +48,7 @@ class Hints(NamedTuple):
     declared: float | None = None  # and this one needs none
     changed: float = -np.inf  # the moment of the level's last change
     rounds: int | None = None  # use only the latest rounds, though at least FEWEST_BINS
+    searches: bool = True  # if not, only the known period is tried
 
 
 def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) -> Cycle | None:
@@ -57,6 +58,8 @@ def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) ->
     ready = [pair for pair in ready if np.count_nonzero(pair[0].means == pair[0].means) >= 3]
     held = 0.0
     for grid, unit in ready if in_level else ():
+        if best is not None and not hints.searches:
+            break
         fit = _choose(grid, grid.means, hints)
         # A coarser grid is for the periods that the finer ones cannot hold.
         if fit and (best is None or (fit.period * grid.width > held and _outdoes(fit, unit, *best[1:]))):
@@ -98,7 +101,11 @@ def _choose(grid: Grid, series: Floats, hints: Hints) -> Fit | None:
         is_free = all(abs(period * grid.width / length - 1) > 1e-9 for length in hints.expected)
         if is_free and fit.skill.evidence > hurdle.evidence and (better := _corrected(fit)) != period:
             other = _fit_at(grid, series, better, hints)
-            fit = other if other.skill.error < fit.skill.error * (1.02 if better.is_integer() else 1) else fit
+            fit = (
+                other
+                if other.skill.error < fit.skill.error * (1.05 if better.is_integer() else 0.95)
+                else fit
+            )
         if _is_real(fit, hurdle) and (best is None or fit.skill.error < BETTER * best.skill.error):
             best = fit
     return best
@@ -109,26 +116,34 @@ def _candidates(grid: Grid, series: Floats, hints: Hints) -> list[tuple[float, H
     count = int((series == series).sum())
     if count < FEWEST_VALUES:
         return []
-    falls, longest = dips(series), min(len(series) / FEWEST_ROUNDS, MOST_PHASES)
-    hurdles = {
-        period: EXPECTED
-        for period in (length / grid.width for length in hints.expected)
-        if 2 <= period <= longest and falls[round(period)] > LEAST_DIP / 2 + 2 / sqrt(count)
-    }
+    longest, hurdles = min(len(series) / FEWEST_ROUNDS, MOST_PHASES), {}
     if hints.known is not None and 2 <= hints.known / grid.width <= longest:
         known = hints.known / grid.width
         hurdles[float(round(known)) if abs(known - round(known)) < 1e-6 else known] = KNOWN
+    if not hints.searches:
+        return list(hurdles.items())
+    falls = dips(series)
+    for period in (length / grid.width for length in hints.expected):
+        if 2 <= period <= longest and falls[round(period)] > LEAST_DIP / 2 + 2 / sqrt(count):
+            hurdles.setdefault(period, EXPECTED)
     found = likely_period(falls, count)
     if found is not None and found <= longest and all(abs(found / other - 1) > 0.02 for other in hurdles):
         hurdles[found] = SEARCHED
-    return sorted(hurdles.items(), key=lambda pair: pair[0] * (1.15 if pair[1] is SEARCHED else 1))
+    for period, hurdle in list(hurdles.items()):  # one that is nearly a day may be a day
+        for near in (length / grid.width for length in hints.expected):
+            if abs(period / near - 1) < 0.1 and near <= longest:
+                hurdles[near] = min(hurdle, hurdles.get(near, EXPECTED))
+    return sorted(
+        hurdles.items(), key=lambda pair: pair[0] * (1 if pair[0] * grid.width in hints.expected else 1.15)
+    )
 
 
 def _corrected(fit: Fit) -> float:
     """A better period, if the rounds drift. A whole number of bins is preferred."""
     error, doubt = period_error(fit.shape)
+    error *= abs(error) > 3 * doubt
     period = fit.period + float(np.clip(error, -fit.period / 50 - 0.1, fit.period / 50 + 0.1))
-    period = float(round(period)) if abs(period - round(period)) <= 2.5 * doubt else period
+    period = float(round(period)) if abs(period - round(period)) <= 3 * doubt else period
     return min(max(period, 2.0), MOST_PHASES)
 
 
@@ -157,11 +172,13 @@ def _in_proportion(table: Floats, fit: Fit, cut: int) -> Fit:
     if not scaled.reference > 0:
         return fit
     limit, both = (
-        (FAR * shape.noise.max()) ** 2,
+        FAR * shape.noise.max(),
         (shape.misses, scaled.misses * scaled.levels / scaled.reference),
     )
-    plain, proportional = (np.fmin(misses**2, limit)[~np.isnan(table)].sum() for misses in both)
-    return Fit(fit.period, scaled, skill_of(scaled)) if proportional < plain - limit else fit
+    plain, proportional = (
+        ((np.fmin(np.abs(misses), limit) / limit) ** 2)[~np.isnan(table)].sum() for misses in both
+    )
+    return Fit(fit.period, scaled, skill_of(scaled)) if proportional < plain - 1 else fit
 
 
 def _is_real(fit: Fit, hurdle: Hurdle) -> bool:
@@ -177,7 +194,7 @@ def _is_real(fit: Fit, hurdle: Hurdle) -> bool:
 def _sizes(grid: Grid, fit: Fit) -> Floats:
     """The root of a size is near enough to normal to be fitted as a level is."""
     if grid.crowded:
-        return np.sqrt(fold(grid.moves, fit.period))
+        return np.sqrt(fold(grid.moves, fit.period)[-len(fit.shape.swings) :])
     return np.sqrt(np.abs(np.where(fit.shape.far, np.nan, fit.shape.misses)))
 
 

@@ -7,7 +7,7 @@ from shiftwatch.kernels.live import dependence
 from shiftwatch.stream.detect.calibration import rate_of_test, thresholds
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.models.base import Evidence, Model
-from shiftwatch.stream.refine.jumps import is_shared_trend, kind_of_drift
+from shiftwatch.stream.refine.jumps import is_shared_trend, is_trend
 from shiftwatch.stream.refine.localisation import Sides
 
 PLAIN_INFLATION = 1.5
@@ -15,8 +15,8 @@ PLAIN_LEVERAGE = 1.3
 OWN_MOVE = 0.7  # a move that is this much in one component is for its own allowances to judge
 
 
-def adopt_drift(model: Model, engine: Engine, evidence: Evidence, window: int) -> bool:
-    """Slight drift shows only now, in all the rows together. If that is all, mark it for the next fit."""
+def adopt_trend(model: Model, engine: Engine, evidence: Evidence, window: int) -> bool:
+    """A slight trend shows only now, in all the rows together. If that is all, mark it for the next fit."""
     arrays, k = engine.arrays, model.layout.residuals
     split = max(len(evidence.scores) - arrays.windows[window], 1)
     shifts, statistics, _ = Sides(evidence.scores, arrays.variances[window]).contrast(split)
@@ -29,9 +29,10 @@ def adopt_drift(model: Model, engine: Engine, evidence: Evidence, window: int) -
         arrays.channels["trending"] = 1
         return True
     series = (evidence.scores if arrays.channels["filtered"][top] else evidence.residuals)[:, top]
-    drift = kind_of_drift(series, slight=abs(shifts[top]) < 1)
-    arrays.channels["trending"][top] |= drift == "trend"
-    return drift is not None
+    if arrays.channels["trending"][top] or not is_trend(series, slight=abs(shifts[top]) < 1):
+        return False
+    arrays.channels["trending"][top] = 1
+    return True
 
 
 def excuse_extrapolation(model: Model, engine: Engine, evidence: Evidence, window: int) -> bool:

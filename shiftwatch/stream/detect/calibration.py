@@ -6,13 +6,19 @@ from math import floor, log2, sqrt
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live import runs
 from shiftwatch.kernels.live.memory import STEPS, Arrays
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.thresholds import crossing_rate, level_for
-from shiftwatch.stream.detect.families import Family, Layout
+from shiftwatch.stream.detect.families import LEVEL, SPREAD, Family, Layout
 
 # Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
-OVERLAP = 2.5
+OVERLAP = 3.0
+# The runs' closed form is for a window's mean, and they judge its least, so they spend far less than this.
+RUN_WEIGHTS = {
+    LEVEL: {runs.BURST: 0.33, runs.STEP: 0.33, runs.LONG_STEP: 0.33, runs.RAMP: 0.33},
+    SPREAD: {runs.WILD: 1.5, runs.LONG_WILD: 1.5},
+}
 CORRELATION_ROWS = 512
 SURGE_DEVIATIONS = 6.0
 
@@ -22,6 +28,19 @@ def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
     """For each window, the level that its chi-square statistic crosses at an equal part of `rate`."""
     rates = (partial(crossing_rate, freedom=freedom, window=w, step=w // STEPS) for w in windows)
     return np.array([level_for(crossings, rate / len(windows), freedom) for crossings in rates])
+
+
+def set_rates(arrays: Arrays, layout: Layout, budget: float) -> None:
+    """The false alarms a row that each test may raise, which its record needs to know."""
+    for f, family in enumerate(layout.families):
+        rate = rate_of_test(family, budget) / (len(arrays.windows) - arrays.families[f, 2])
+        arrays.rates[f] = rate / family.size, rate
+        if views := RUN_WEIGHTS.get(family.aspect):
+            first = family.first % layout.residuals
+            for view, weight in views.items():
+                arrays.runs["rates"][first : first + family.size, view] = (
+                    weight * family.share / family.size / budget
+                )
 
 
 def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:

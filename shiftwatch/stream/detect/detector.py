@@ -1,227 +1,360 @@
 """The life of a monitor: warm up, watch, confirm a crossing, wait, refine, and begin the next regime."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from shiftwatch.data.panel import Name
-from shiftwatch.data.times import Stamps, TimeRing
+from shiftwatch.data.times import Stamps
 from shiftwatch.errors import InputError
-from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.live.rows import advance
-from shiftwatch.stream.detect.allowances import adopt_drift, allow_for_swings, excuse_extrapolation
+from shiftwatch.kernels.jit import Bools, Floats, Ints
+from shiftwatch.kernels.live.prepare import PRICE, RETURNS
+from shiftwatch.kernels.live.record import DAMPING, PEAK
+from shiftwatch.kernels.live.rows import advance, prepare_rows
+from shiftwatch.kernels.live.runs import BLOCKS
+from shiftwatch.stream.detect.allowances import adopt_trend, allow_for_swings, excuse_extrapolation
 from shiftwatch.stream.detect.engine import Engine, history_depth
 from shiftwatch.stream.detect.families import DYNAMICS
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.models import model_class
 from shiftwatch.stream.models.base import Evidence
-from shiftwatch.stream.prepare.transforms import Preparation
-from shiftwatch.stream.refine.estimate import Account, account_for
-from shiftwatch.stream.refine.transients import LONGEST_BLIP, is_over, later_step
-from shiftwatch.stream.settings import Settings
+from shiftwatch.stream.prepare.review import Review
+from shiftwatch.stream.prepare.timing import moments_of, packed
+from shiftwatch.stream.prepare.usual import Band, follow_level
+from shiftwatch.stream.refine.crossing import SUMS, Crossing, unwhitened
+from shiftwatch.stream.refine.estimate import Estimate, estimate_change
+from shiftwatch.stream.refine.reporting import Reporter
+from shiftwatch.stream.refine.transients import LONGEST_BLIP, end_of_blip, later_step
+from shiftwatch.stream.settings import NONE, Settings
 
 WARMUP = 100
 LONGEST_FIT_INTERVAL = 16_384
+MATURE_ROWS = 256
 CONFIRMING = 0.9  # the fresh fit has errors of its own
+NEARLY = 0.5  # a statistic that is this near its limit has a part in the crossing
 ROWS_TO_REFINE = 32
 LONGEST_WAIT = 32
 RETURN_ROWS = 4  # the way back from a brief change is part of no regime
 MOST_KEPT_SCORES = 1 << 25  # 256 MB, of which a fit makes a few copies
-BLOCK_VALUES = 1 << 16  # rows are prepared in blocks that stay in the cache
-
-
-class Pending(NamedTuple):
-    """An alarm that is still to be refined."""
-
-    at: int
-    window: int
-    score: float
+BLOCK_VALUES = 1 << 16  # a joint model's rows are projected in blocks that stay in the cache
+BAND_ROWS = 4096  # the usual band is brought up to date at least this often
+NEVER = 1 << 60
+NO_TIMES: Ints = np.empty((0, 3), np.int64)
 
 
 class Detector:
     def __init__(self, settings: Settings, names: tuple[Name, ...]) -> None:
-        kind = model_class(settings.model)
-        least, most = kind.channel_limits
-        if not least <= len(names) - kind.needs_target <= most:
-            raise InputError(
-                f"model {settings.model!r} watches from {least} to {most:,} channels, "
-                f"not {len(names) - kind.needs_target:,}"
-            )
-        self.settings = settings
-        self.model = kind(settings, names)
-        if history_depth(settings, self.model.fewest_rows) * self.model.layout.components > MOST_KEPT_SCORES:
-            raise InputError(f"the longest of the windows is too long for {len(names):,} channels")
-        self.preparation = Preparation(settings, len(names))
-        self.engine = self.new_engine()
-        self.times: TimeRing | None = None
-        self.start = self.preparation.blind_rows  # the regime's first row
+        self.settings, self.kind = settings, model_class(settings.model)
+        self._build(names)
+        self.start = int(self.engine.clock["transform"] != 0)  # the regime's first row
         self.fit_stop = 0
-        self.pending: Pending | None = None
-        warmup = max(WARMUP, 2 * self.model.fewest_rows) if settings.warmup is None else settings.warmup
-        self.engine.clock["due"] = self.start + max(warmup, self.model.fewest_rows)
-        self.engine.clock["patience"] = self.model.patience
+        self.pending: Crossing | None = None
+        self.reporter = Reporter(settings)
+        clock = self.engine.clock
+        clock["due"], clock["patience"] = self.start + self.warmup, self.model.patience
+        clock["review_at"] = min(clock["due"], WARMUP)
+        if settings.period not in (None, NONE):  # the warm-up begins when the cycle has been seen twice
+            clock["due"], clock["review_at"] = NEVER, self.start + min(2 * self._period_rows(), WARMUP)
 
-    def new_engine(self) -> Engine:
-        depth = history_depth(self.settings, self.model.fewest_rows)
-        return Engine(self.settings, self.model.layout, len(self.model.names), depth)
+    def _build(self, names: tuple[Name, ...]) -> None:
+        least, most = self.kind.channel_limits
+        if not least <= len(names) - self.kind.needs_target <= most:
+            raise InputError(
+                f"model {self.settings.model!r} watches from {least} to {most:,} channels, "
+                f"not {len(names) - self.kind.needs_target:,}"
+            )
+        model = self.kind(self.settings, names)
+        if history_depth(self.settings, model.fewest_rows) * model.layout.components > MOST_KEPT_SCORES:
+            raise InputError(f"the longest of the windows is too long for {len(names):,} channels")
+        self.model = model
+        self.engine = self.new_engine()
 
-    def time_ring(self) -> TimeRing:
-        if self.times is None:
-            self.times = TimeRing(self.engine.depth)
-        return self.times
+    def new_engine(self, phases: int = 0) -> Engine:
+        model, relevance = self.model, self.settings.relevance
+        self._engine_layout = model.layout
+        layout = model.layout if relevance.aspects is None else model.layout.focused(relevance.wants)
+        depth = history_depth(self.settings, model.fewest_rows)
+        return Engine(self.settings, layout, len(model.names), depth, joint=model.joint, phases=phases)
+
+    @property
+    def warmup(self) -> int:
+        fewest = self.model.fewest_rows
+        return max(WARMUP, 2 * fewest) if self.settings.warmup is None else max(self.settings.warmup, fewest)
+
+    def _period_rows(self) -> int:
+        return self.settings.period if isinstance(self.settings.period, int) else 10
+
+    def join(self, newcomers: tuple[Name, ...]) -> None:
+        """Watch more channels, each after a warm-up of its own. Raises InputError if the model cannot."""
+        old, names, width = self.engine, self.model.names, len(self.model.names) - self.kind.needs_target
+        self._build(names[:width] + newcomers + names[width:])
+        places = np.r_[:width, width + len(newcomers) : len(self.model.names)]
+        self.engine.make_room(old.arrays.profiles.shape[1])
+        self.engine.adopt(old, places)
+        self.reporter.widen(places, len(self.model.names))
+        now, channels = self.engine.rows, self.engine.arrays.channels
+        self.engine.clock["review_at"] = min(self.engine.clock["review_at"], now + min(self.warmup, WARMUP))
+        if not self.model.joint:
+            channels["since"][width:], channels["ready_at"][width:] = self.start, now + self.warmup
+        if old.clock["watching"] or self.pending:
+            due, score = old.clock["due"], old.clock["score"]
+            self._fit(self.fit_stop if self.pending else now - self._recent_rows())
+            if self.pending:
+                self.engine.clock["due"], self.engine.clock["score"] = due, score
+                if self.model.joint:  # its residuals are no longer those that crossed
+                    self.pending = self.pending._replace(view=SUMS, residuals=())
 
     def feed(
-        self, values: Floats, target: Floats | None, stamps: Stamps | None, ratios: Floats
+        self, rows: Floats, stamps: Stamps | None, ratios: Floats, band: Band | None = None
     ) -> list[Event]:
-        """Take checked rows, and fill `ratios` with the score of each."""
+        """Take checked rows, with the response last, and fill `ratios` with the score of each."""
         events: list[Event] = []
-        size = max(BLOCK_VALUES // self.model.layout.components, 16)
-        row = self.engine.rows
-        for first in range(0, len(values), size):
-            block = slice(first, first + size)
-            if target is None:
-                rows = values[block].copy(order="C")
-            else:
-                rows = np.ascontiguousarray(np.hstack([values[block], target[block]]))
-            if missing := self.preparation.apply(rows, row):
-                self.engine.clock["missing"] += missing
-            while len(rows):
-                projected = self.model.joint and self.engine.clock["watching"]
-                residuals, regressors = self.model.project(rows) if projected else (rows, rows)
-                answer = advance(self.engine.memory, rows, residuals, regressors, ratios[first:])
-                taken = abs(answer)
-                if stamps is not None:
-                    self.time_ring().extend(row, stamps, first, first + taken)
-                rows, first, row = rows[taken:], first + taken, row + taken
-                if answer < 0:
-                    events += self.attend()
-                    ratios[first - 1] = self.engine.clock["score"]
+        times = NO_TIMES if stamps is None else packed(stamps, self.settings.timezone)
+        rows, first = np.require(rows, requirements=["C", "W"]), 0
+        while first < len(rows):
+            engine, clock = self.engine, self.engine.clock
+            block = slice(first, None if band is None else first + BAND_ROWS)
+            residuals = regressors = rows
+            if self.model.joint and clock["watching"]:
+                # The model must not be taken past a row at which it may not be fitted afresh.
+                size = min(
+                    max(BLOCK_VALUES // engine.layout.components, 16), clock["review_at"] - engine.rows
+                )
+                block = slice(first, first + max(min(size, NEVER if band is None else BAND_ROWS), 1))
+                residuals, regressors = self.model.project(self._prepared(rows[block], times[block]))
+            if band is not None:
+                band.before(self)
+            answer = advance(engine.memory, rows[block], times[block], residuals, regressors, ratios[first:])
+            if band is not None:
+                band.add(self, rows[block][: abs(answer)], times[block][: abs(answer)])
+            first += abs(answer)
+            if answer < 0:
+                events += self.attend()
+                ratios[first - 1] = self.engine.clock["score"]
         return events
 
-    def attend(self) -> list[Event]:
-        """Deal with the row at which the kernel stopped.
+    def _prepared(self, rows: Floats, times: Ints) -> Floats:
+        """The next rows as they will be prepared."""
+        arrays, rows = self.engine.arrays, rows.copy()
+        moments, transform = (
+            moments_of(self.engine.clock, times, len(rows)),
+            int(self.engine.clock["transform"]),
+        )
+        prepare_rows(
+            self.engine.memory, arrays.columns.copy(), arrays.cycles.copy(), rows, moments, transform
+        )
+        return rows
 
-        Every path fits and replays, so it does not matter that the model has seen rows beyond this one.
-        """
+    def attend(self) -> list[Event]:
+        """Deal with the row at which the kernel stopped."""
         clock, now = self.engine.clock, self.engine.rows
         if self.pending is not None:
-            return [self.refine()]
+            return self.refine() if now >= clock["due"] else []
         if clock["watching"] and clock["score"] >= 1:
             return self._confirm()
-        self._fit(now - self._recent_rows())
+        channels, is_review = self.engine.arrays.channels, now >= clock["review_at"]
+        is_asked = (channels["wanted"] == 0).any() or (
+            clock["patience"] and (channels["absent"] == clock["patience"]).any()
+        )
+        fits = now >= clock["due"] or (clock["watching"] and (is_asked or not is_review))
+        renewed = None
+        if is_review or self._has_lost_a_price():
+            review = self.review()
+            renewed, fits = review.renewed, fits or (self.engine.clock["watching"] and review.revised.any())
+        if fits:
+            self._fit(now - self._recent_rows(), renewed)
         return []
+
+    def _has_lost_a_price(self) -> bool:
+        arrays = self.engine.arrays
+        forms, latest = arrays.columns["form"], arrays.raw[(self.engine.rows - 1) % self.engine.depth]
+        return bool((((forms == PRICE) | (forms == RETURNS)) & (latest <= 0)).any())
+
+    def review(self) -> Review:
+        review = Review(self.engine, self.settings, self.model.names)
+        review.as_scheduled(has_target=self.kind.needs_target)
+        self._unlearn(review.renewed)
+        clock, now = self.engine.clock, self.engine.rows
+        if clock["due"] == NEVER:
+            if wait := review.rows_to_second_round():
+                clock["review_at"] = now + wait
+            else:
+                self.start, clock["due"] = now, now + self.warmup
+                self.engine.arrays.channels["since"] = now
+        return review
+
+    def _unlearn(self, columns: Bools) -> None:
+        if columns.any():
+            self.engine.unlearn(np.ones(self.engine.layout.residuals, bool) if self.model.joint else columns)
+            self.reporter.incident = None
+
+    def refit(self) -> None:
+        self._fit(self.engine.rows - self._recent_rows())
 
     def _recent_rows(self) -> int:
         """These are left out of a fit, since a change may have begun in them."""
         return min(max((self.engine.rows - self.start) // 8, 8), 96)
 
     def _confirm(self) -> list[Event]:
-        """A crossing is an alarm only if it stands under a fresh fit to the rows before its window."""
-        arrays, now = self.engine.arrays, self.engine.rows
-        score, window = float(self.engine.clock["score"]), int(np.argmax(arrays.ratios))
-        length, compared = int(arrays.windows[window]), max(arrays.totals[:, 1].max(), 1.0)
-        evidence = self._fit(now - max(length + length // 4 + 4, self._recent_rows()))
-        allow_for_swings(self.engine, evidence.scores, window)
+        """A crossing counts only if it stands under a fresh fit to the rows before its window."""
+        now, crossing = self.engine.rows, self._strongest()
+        arrays = self.engine.arrays
+        length, compared = int(arrays.windows[crossing.window]), max(arrays.totals[:, 1].max(), 1.0)
+        review = Review(self.engine, self.settings, self.model.names)
+        review.at_crossing(self._suspects(crossing), has_target=self.kind.needs_target)
+        self._unlearn(review.renewed)
+        stop = now - max(length + length // 4 + 4, self._recent_rows())
+        first = max(self.start, now - self.engine.depth)
+        is_fresh = MATURE_ROWS <= self.fit_stop - first >= (stop - first) / 2 and not review.revised.any()
+        if is_fresh and not self.model.joint:
+            evidence = self._replay()
+        else:
+            evidence = self._fit(stop, review.renewed if review.revised.any() else None)
+        engine = self.engine
+        allow_for_swings(engine, evidence.scores, crossing.window)
         # The moving sums may have had more rows to compare with than are kept.
         needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
-        ratios = self.engine.arrays.ratios
-        if ratios[window] < CONFIRMING * max(needed, 0.5):
-            if ratios.max() < 1:
+        if crossing.view != SUMS or engine.arrays.ratios[crossing.window] < CONFIRMING * max(needed, 0.5):
+            crossing = self._strongest()
+            if crossing.score < 1:
                 return []
-            score, window = float(ratios.max()), int(np.argmax(ratios))
-        if adopt_drift(self.model, self.engine, evidence, window):
-            self._fit(now)
-            return []
-        if excuse_extrapolation(self.model, self.engine, evidence, window):
-            return []
-        self.pending = Pending(now - 1, window, score)
-        account = account_for(self.model, self.engine, evidence, self.pending.at, window)
-        seen = now - account.change
+        if crossing.view == SUMS and engine.run_ratios().max() < 1:
+            if adopt_trend(self.model, engine, evidence, crossing.window):
+                self._fit(now)
+                return []
+            if excuse_extrapolation(self.model, engine, evidence, crossing.window):
+                return []
+        estimate = estimate_change(self.model, engine, unwhitened(engine, evidence, crossing), crossing)
+        seen = now - estimate.change
         wait = max(min(seen, LONGEST_WAIT), max(ROWS_TO_REFINE, self.model.fewest_rows) - seen, 8)
-        clock = self.engine.clock
-        clock["watching"], clock["due"], clock["score"] = 0, now + wait, score
-        return [self._event("alarm", self.pending, account)]
+        engine.clock["is_waiting"], engine.clock["due"], engine.clock["score"] = 1, now + wait, crossing.score
+        engine.clock["review_at"] = max(engine.clock["review_at"], now + wait + 1)
+        events = self.reporter.at_crossing(engine, crossing, estimate)
+        self.pending = crossing._replace(is_reported=bool(events))
+        return events
 
-    def refine(self, *, ended: bool = False) -> Event:
-        """Account for the pending alarm with the rows that have come since, and begin the next regime."""
+    def _strongest(self) -> Crossing:
+        arrays, runs, at = self.engine.arrays, self.engine.run_ratios(), self.engine.rows - 1
+        if runs.max() < 1 or runs.max() <= arrays.ratios.max():
+            return Crossing(at, int(np.argmax(arrays.ratios)), float(arrays.ratios.max()))
+        view = int(arrays.runs["view"][np.argmax(runs)])
+        window = int(np.argmin(np.abs(arrays.windows - 4 * BLOCKS[view])))
+        return Crossing(at, window, float(runs.max()), view, tuple(np.flatnonzero(runs > NEARLY).tolist()))
+
+    def _suspects(self, crossing: Crossing) -> Ints:
+        """The columns that have a part in a crossing, strongest first."""
+        arrays, layout = self.engine.arrays, self.engine.layout
+        if self.model.joint:
+            return np.argsort(arrays.columns["searched_at"], kind="stable")
+        records = arrays.records[crossing.window, : layout.components]
+        strengths = (records[:, PEAK] * records[:, DAMPING]).reshape(3, -1).max(axis=0)
+        strengths = self.engine.run_ratios() if crossing.view != SUMS else strengths
+        order = np.argsort(-strengths, kind="stable")
+        return order[strengths[order] >= NEARLY * strengths.max()]
+
+    def refine(self, *, ended: bool = False) -> list[Event]:
+        """Estimate the pending change with the rows that have come since, and begin the next regime."""
         assert self.pending is not None
-        pending, self.pending = self.pending, None
-        first, rows = self._kept()
-        residuals, regressors = self.model.replay(rows, self.fit_stop - first)
-        scores = self.engine.score(residuals, regressors, first)
-        evidence = Evidence(first, rows, residuals, regressors, scores).part(max(self.start - first, 0))
-        account = account_for(self.model, self.engine, evidence, pending.at, pending.window)
+        engine, crossing, self.pending = self.engine, self.pending, None
+        engine.clock["watching"] = engine.clock["is_waiting"] = 0
+        whitened = self._replay()
+        evidence = unwhitened(engine, whitened, crossing)
+        estimate = estimate_change(self.model, engine, evidence, crossing)
         # A plain jump knows its own end, and the way back from it is no news.
-        is_plain = account.interval[0] == account.interval[1] < pending.at
-        later = None if ended or is_plain else later_step(self.engine, evidence, pending.at, pending.window)
-        if later is not None:
-            before = evidence.part(0, later - evidence.first)
-            account = account_for(self.model, self.engine, before, pending.at, pending.window)
-            self._resume_regime(account, later)
-        elif is_over(self.engine, evidence, account, pending.at):
-            self._resume_regime(account, pending.at + 1)
+        is_plain = estimate.interval[0] == estimate.interval[1] < crossing.at
+        later = None if ended or is_plain else later_step(engine, whitened, crossing.at, crossing.window)
+        until = None
+        if later is None:
+            until = end_of_blip(engine, evidence, estimate, crossing)
         else:
-            self._begin_regime(account)
-        return self._event("refined", pending, account)
+            estimate = estimate_change(self.model, engine, evidence.part(0, later - evidence.first), crossing)
+        events = self.reporter.at_refinement(
+            self.model, engine, evidence, crossing, estimate, until, self.start
+        )
+        if until is None and not (estimate.follows and engine.arrays.channels["wanders"][estimate.leader]):
+            engine.drop_peaks()
+        else:
+            engine.share_floors()
+        if later or until:
+            self._resume_regime(estimate, later or max(until or 0, crossing.at + 1))
+        else:
+            self._begin_regime(estimate, crossing)
+        return events
 
-    def _resume_regime(self, account: Account, stop: int) -> None:
+    def _resume_regime(self, estimate: Estimate, stop: int) -> None:
         """A young regime is slow to see a change, so the old one goes on, without the rows of a blip."""
         # A change that took longer to show is too slight to spoil the fit.
-        if stop - account.change <= LONGEST_BLIP:
-            self.engine.forget(account.change, stop, self.model.joint or account.changed)
-        self._fit(stop)
+        # And where blips are a habit, the fit must learn from them.
+        last, self.engine.clock["blip_at"] = self.engine.clock["blip_at"], stop
+        if stop - estimate.change <= LONGEST_BLIP and not (last and stop - last < self.engine.depth // 2):
+            self.engine.forget(estimate.change, stop, self.model.joint or estimate.changed)
+        self._fit(stop, np.zeros(len(self.model.names), bool))
 
-    def _begin_regime(self, account: Account) -> None:
-        now, fewest = self.engine.rows, self.model.fewest_rows
-        self.start = max(account.change, min(account.interval[1], account.stop - fewest))
-        stop = account.stop
+    def _begin_regime(self, estimate: Estimate, crossing: Crossing) -> None:
+        engine, now, fewest = self.engine, self.engine.rows, self.model.fewest_rows
+        self.start = max(estimate.change, min(estimate.interval[1], estimate.stop - fewest), self.start)
+        stop = estimate.stop
         if stop < now and stop - self.start < fewest:  # too brief to be a regime
             self.start, stop = min(stop + RETURN_ROWS, now), now
-        changed = account.changed | self.model.joint
-        self.engine.restart(self.start, changed, ~(account.changed & (account.aspect == DYNAMICS)))
+        changed = estimate.changed | self.model.joint
+        # Short of a plain jump, a wandering channel follows its new level, and its fit learns from the move.
+        refitted = changed & ~(estimate.follows & (engine.arrays.channels["wanders"] != 0)) | self.model.joint
+        engine.restart(self.start, refitted, ~(estimate.changed & (estimate.aspect == DYNAMICS)))
+        engine.arrays.channels["runs_since"][changed] = (
+            self.start if estimate.is_jump else max(self.start, crossing.at)
+        )
+        follow_level(
+            engine, self.start, np.ones(len(self.model.names), bool) if self.model.joint else changed
+        )
+        engine.rescale_runs(changed)
+        engine.clock["is_stale"] = 1
         if now - self.start >= fewest:
             self._fit(stop)
         else:
-            self.engine.clock["due"], self.engine.clock["score"] = self.start + fewest, 0.0
+            engine.clock["due"], engine.clock["score"] = self.start + fewest, 0.0
 
     def _kept(self) -> tuple[int, Floats]:
         """The kept rows that are in some residual's regime, and the number of the first."""
         oldest = self.start if self.model.joint else int(self.engine.arrays.channels["since"].min())
-        first = max(oldest, self.engine.rows - self.engine.depth, self.preparation.blind_rows)
+        first = max(oldest, self.engine.rows - self.engine.depth)
         return first, self.engine.kept(first)
 
-    def _fit(self, stop: int) -> Evidence:
-        """Fit to the kept rows before `stop`, and rebuild the moving sums up to the present row."""
+    def _replay(self) -> Evidence:
+        first, rows = self._kept()
+        residuals, regressors = self.model.replay(rows, self.fit_stop - first)
+        scores = self.engine.score(residuals, regressors, first)
+        return self._evidence(first, rows, residuals, regressors, scores)
+
+    def _evidence(
+        self, first: int, rows: Floats, residuals: Floats, regressors: Floats, scores: Floats
+    ) -> Evidence:
+        starts = self.engine.arrays.channels["since"] - first
+        if not self.model.joint and starts.max() > 0:
+            rows = residuals = np.where(np.arange(len(rows))[:, None] < starts, np.nan, rows)
+        return Evidence(first, rows, residuals, regressors, scores)
+
+    def _fit(self, stop: int, renewed: Bools | None = None) -> Evidence:
+        """Fit to the kept rows before `stop`, and rebuild the statistics up to the present row.
+
+        `renewed` is given if kept rows have been rewritten, and says which columns must be learnt afresh.
+        """
         now = self.engine.rows
         first, rows = self._kept()
         self.fit_stop = stop = min(max(stop, max(first, self.start) + self.model.fewest_rows), now)
         self.model.fit(rows[: stop - first])
-        if self.model.layout is not self.engine.layout:
-            old, self.engine = self.engine, self.new_engine()
-            self.engine.arrays.clock[:], self.engine.arrays.history[:] = old.arrays.clock, old.arrays.history
+        if self.model.layout is not self._engine_layout:
+            old, self.engine = self.engine, self.new_engine(self.engine.arrays.profiles.shape[1])
+            self.engine.adopt(old, np.arange(len(self.model.names)))
+        engine, joint = self.engine, self.model.joint
         residuals, regressors = self.model.replay(rows, stop - first)
-        scores = self.engine.fit(residuals, regressors, first, stop, self.model.own_order)
-        evidence = Evidence(first, rows, residuals, regressors, scores).part(max(self.start - first, 0))
-        self.engine.refill(evidence.scores)
-        clock = self.engine.clock
-        clock["watching"], clock["due"] = 1, now + min(7 * (now - self.start), LONGEST_FIT_INTERVAL)
+        was_skewed = engine.arrays.channels["knee"].any()
+        scores = engine.fit(residuals, regressors, first, stop, self.model.own_order)
+        engine.refill(scores)
+        evidence = self._evidence(first, rows, residuals, regressors, scores)
+        channels, clock = engine.arrays.channels, engine.clock
+        learning = (engine.arrays.runs["blocks"] == 0) | (joint or (renewed is not None and renewed))
+        if renewed is not None or clock["is_stale"] or learning.any() or was_skewed or channels["knee"].any():
+            oldest = first if joint or renewed is None or not renewed.any() else max(now - engine.depth, 0)
+            seen = evidence.residuals if oldest == first else engine.kept(oldest)
+            engine.rerun(seen, oldest, np.maximum(channels["since"], channels["runs_since"]), learning)
+        clock["watching"], clock["is_stale"] = 1, 0
+        clock["due"] = now + min(7 * (now - self.start), LONGEST_FIT_INTERVAL)
         return evidence
-
-    def _event(self, kind: str, pending: Pending, account: Account) -> Event:
-        at = self.engine.rows - 1
-        channels, before, after, terms = zip(*account.moved, strict=True)
-        return Event(
-            kind=kind,
-            id=str(pending.at),
-            at=at,
-            change=account.change,
-            interval=account.interval,
-            channels=channels,
-            aspect=account.aspect,
-            score=round(pending.score, 4),
-            before=before,
-            after=after,
-            time=self.times.at(at) if self.times else None,
-            change_time=self.times.at(account.change) if self.times else None,
-            terms=terms if terms[0] is not None else None,
-        )

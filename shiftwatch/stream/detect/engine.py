@@ -1,34 +1,33 @@
 """The state that the per-row kernels work on, and its rebuilding from the kept rows."""
 
 from math import sqrt
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.data.clock import wall_clock
+from shiftwatch.data.times import Stamps, Time, decode_time
+from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live import dependence, fitting, rows, variances
 from shiftwatch.kernels.live.channel import LEAN_GAIN
 from shiftwatch.kernels.live.memory import STEPS, allocate
-from shiftwatch.stream.detect.calibration import set_dense_limits, set_sparse_limits
-from shiftwatch.stream.detect.families import Layout
-from shiftwatch.stream.settings import WINDOWS, Settings
+from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
+from shiftwatch.kernels.live.prepare import STEPS as DIFFERENCES
+from shiftwatch.kernels.live.record import DAMPING, FLOOR, FRESH, PEAK
+from shiftwatch.kernels.live.runs import KEPT
+from shiftwatch.stats.cycles import Cycle
+from shiftwatch.stream.detect.calibration import set_dense_limits, set_rates, set_sparse_limits
+from shiftwatch.stream.detect.families import SPREAD, Layout
+from shiftwatch.stream.prepare.timing import RING_BINS, carried_on
+from shiftwatch.stream.settings import NONE, USUAL_BUDGET, WINDOWS, Settings
 
 LEAST_DEPTH = 1024
 # What a regime learnt about dependence counts as at most this many rows in the next one.
 INHERITED_ROWS = 256
-SAVED = (
-    "clock",
-    "channels",
-    "regressors",
-    "grid",
-    "ratios",
-    "limits",
-    "totals",
-    "marks",
-    "variances",
-    "history",
-)
+SHARED_STEP, MOST_SHARED = 1.12, 4.0  # by which other channels' blips lift a floor, and in all
+RESCALE = 2.5
+DECLARED = 2  # as `clustered`
+FORMS = {"diff": DIFFERENCES, "log-return": RETURNS}
+BY_COLUMN = {"history": 1, "raw": 1, "bins": 1, "columns": 0, "cycles": 0, "profiles": 0}  # and the axis
 
 
 def history_depth(settings: Settings, fewest_rows: int) -> int:
@@ -37,36 +36,52 @@ def history_depth(settings: Settings, fewest_rows: int) -> int:
 
 
 class Engine:
-    def __init__(self, settings: Settings, layout: Layout, columns: int, depth: int) -> None:
-        self.layout, self.budget, self.depth = layout, settings.false_alarm_every, depth
+    def __init__(
+        self, settings: Settings, layout: Layout, columns: int, depth: int, *, joint: bool, phases: int = 0
+    ) -> None:
+        self.settings, self.layout, self.depth = settings, layout, depth
+        asked = settings.false_alarm_every
+        self.budget, self.dated = USUAL_BUDGET if isinstance(asked, str | None) else asked, False
         windows = sorted({length - length % STEPS for length in settings.windows or WINDOWS})
         w, f, d = len(windows), len(layout.families), layout.components
-        self.memory, self.arrays = allocate(
-            {
-                "scores": (d,),
-                "channels": (layout.residuals,),
-                "regressors": (layout.regressors,),
-                "pairs": (len(layout.pairs),),
-                "families": (f,),
-                "caps": (f,),
-                "windows": (w,),
-                "grid": (w,),
-                "ratios": (w,),
-                "limits": (w, f),
-                "totals": (d,),
-                "marks": (w, d),
-                "variances": (w, d),
-                "history": (depth, columns),
-            }
-        )
+        self._lengths = {
+            "row": (columns,),
+            "scores": (d,),
+            "channels": (layout.residuals,),
+            "regressors": (layout.regressors,),
+            "pairs": (len(layout.pairs),),
+            "families": (f,),
+            "caps": (f,),
+            "windows": (w,),
+            "grid": (w,),
+            "ratios": (w,),
+            "limits": (w, f),
+            "totals": (d,),
+            "marks": (w, d),
+            "variances": (w, d),
+            "history": (depth, columns),
+            "raw": (depth, columns),
+            "times": (depth,),
+            "columns": (columns,),
+            "cycles": (columns,),
+            "bins": (0 if settings.period == NONE else sum(RING_BINS), columns),
+            "runs": (layout.residuals,),
+            "rates": (f,),
+            "records": (w, d + f),
+            "profiles": (columns, phases),
+        }
+        self.memory, self.arrays = allocate(self._lengths)
         self.clock = self.arrays.clock[0]
         self.arrays.windows[:], self.arrays.pairs[:] = windows, layout.pairs
-        self.arrays.channels["clustered"] = settings.volatility
+        self.clock["joint"], self.clock["transform"] = joint, FORMS.get(settings.transform or "", AS_IT_IS)
+        self.arrays.channels["clustered"] = DECLARED * settings.volatility
+        self.arrays.columns["last"] = self.arrays.columns["output"] = np.nan
+        self.arrays.records[:] = self.arrays.runs["records"] = FRESH
         self.arrays.variances[:] = 1e12  # stays so for components that are in no family
         owners = layout.owners
         for index, family in enumerate(layout.families):
             shortest = min(sum(length < family.shortest_window for length in windows), w - 1)
-            self.arrays.families[index] = family.first, family.stop, shortest
+            self.arrays.families[index] = family.first, family.stop, shortest, family.aspect == SPREAD
             distinct = len(set(owners[family.members].tolist()))
             leans = LEAN_GAIN**2 if family.first >= 3 * layout.residuals else 1.0
             self.arrays.caps[index] = leans * family.size * (1 + 5 * sqrt(2 / distinct) + 10 / distinct)
@@ -78,15 +93,71 @@ class Engine:
     def rows(self) -> int:
         return int(self.clock["rows"])
 
-    def saved(self) -> dict[str, NDArray[Any]]:
-        """Views of all that cannot be rebuilt from the settings. Records are seen as their 8-byte words."""
-        arrays = {name: getattr(self.arrays, name) for name in SAVED}
-        plain = {name: array.view(np.int64) if array.dtype.names else array for name, array in arrays.items()}
-        return plain | {"links": self.links, "inherited": self.inherited}
+    def adopt(self, old: "Engine", places: Ints) -> None:
+        """Take over an engine whose columns are these `places` here. A joint model starts afresh."""
+        new = self.arrays
+        new.clock[:], new.times[:], new.grids[:] = old.arrays.clock, old.arrays.times, old.arrays.grids
+        self.budget, self.dated = old.budget, old.dated
+        if len(places) < len(new.columns):
+            new.history[:] = new.raw[:] = new.bins[:] = np.nan
+        for name, axis in BY_COLUMN.items():
+            getattr(new, name).swapaxes(0, axis)[places] = getattr(old.arrays, name).swapaxes(0, axis)
+        if self.clock["joint"]:
+            return
+        k = self.layout.residuals
+        components = np.concatenate([places, k + places, 2 * k + places])
+        new.channels[places], new.runs[places] = old.arrays.channels, old.arrays.runs
+        new.records[:, np.append(components, np.arange(3 * k, new.records.shape[1]))] = old.arrays.records
+        self.inherited[:, components] = old.inherited
 
-    def kept(self, first: int) -> Floats:
-        """A copy of the prepared rows from `first` on."""
-        return self.arrays.history.take(np.arange(first, self.rows) % self.depth, axis=0)
+    def set_cycle(self, j: int, cycle: Cycle | None) -> None:
+        if cycle is None:
+            self.arrays.cycles[j], self.arrays.columns["cycle_parts"][j] = 0, 0
+            return
+        self.make_room(cycle.profiles.shape[1])
+        arrays = self.arrays
+        arrays.profiles[j] = 0.0
+        arrays.cycles[j], arrays.profiles[j, : cycle.profiles.shape[1]] = cycle.state()[0], cycle.profiles[-1]
+        arrays.columns["cycle_parts"][j] = cycle.in_level + 2 * cycle.in_spread
+
+    def make_room(self, phases: int) -> None:
+        """For profiles of this many phases. It moves the block, so views of it go stale."""
+        old = self.arrays
+        if phases > old.profiles.shape[1]:
+            self._lengths["profiles"] = len(old.columns), phases
+            self.memory, self.arrays = allocate(self._lengths)
+            self.clock = self.arrays.clock[0]
+            for source, target in zip(old, self.arrays, strict=True):
+                target[tuple(map(slice, source.shape))] = source
+
+    def kept(self, first: int, ring: np.ndarray | None = None) -> Floats:
+        """A copy of the prepared rows from `first` on, or of those in another ring."""
+        ring, start = self.arrays.history if ring is None else ring, first % self.depth
+        stop = start + self.rows - first
+        return np.concatenate([ring[start:stop], ring[: max(stop - self.depth, 0)]])
+
+    def rewrite(self, first: int, columns: Bools, values: Floats) -> None:
+        slots = np.arange(first, self.rows) % self.depth
+        self.arrays.history[slots[:, None], np.flatnonzero(columns)] = values
+
+    def stamps(self, first: int) -> Stamps:
+        numbers, kinds = self.kept(first, self.arrays.times).T
+        return Stamps(numbers.astype(np.int64), kinds.astype(np.int32))
+
+    def moments(self, first: int) -> Floats:
+        """Of the kept rows from `first` on."""
+        if not self.clock["timed"]:
+            return np.arange(float(first), self.rows)
+        clock, step = wall_clock(self.stamps(first), self.settings.timezone), float(self.clock["step"])
+        seen = np.flatnonzero(clock == clock)
+        start = (
+            clock[seen[0]] - step * seen[0] if len(seen) else self.clock["moment"] - step * (len(clock) - 1)
+        )
+        return carried_on(clock, start - step, step)
+
+    def time_of(self, row: int) -> Time | None:
+        is_kept = self.rows - self.depth <= row < self.rows
+        return decode_time(*self.arrays.times[row % self.depth].tolist()) if is_kept else None
 
     def forget(self, first: int, stop: int, columns: Bools | bool) -> None:
         """Make these kept rows missing in some columns, or in all."""
@@ -104,6 +175,7 @@ class Engine:
             lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
         scores = self.score(residuals, regressors, first)
         moments, inflation = self._dependence(scores[fitted])
+        set_rates(self.arrays, layout, self.budget)
         set_sparse_limits(self.arrays, layout, self.budget)
         variances.set_variances(self.memory, moments, inflation, lasting, slowest)
         set_dense_limits(self.arrays, layout, self.budget, scores[fitted], moments[0], lasting)
@@ -132,12 +204,51 @@ class Engine:
         """Rebuild the moving sums from the regime's `scores`, which end at the present row."""
         rows.refill(self.memory, scores, self.rows - len(scores))
 
+    def rerun(self, residuals: Floats, first: int, starts: Ints, learning: Bools) -> None:
+        """Begin each channel's runs afresh at its row in `starts`. Those `learning` relearn their sizes."""
+        for name in ("blocks", "miss", "size", "looks", "square", "change", "factor"):
+            self.arrays.runs[name][learning] = 0
+        rows.rerun(self.memory, residuals, starts - first, learning)
+
+    def rescale_runs(self, changed: Bools) -> None:
+        """Where the steps are now of quite another size, have the next fit relearn the runs' sizes."""
+        runs = self.arrays.runs
+        recent = runs["recent_sizes"][np.arange(len(runs)), (runs["count"] >> 2) % KEPT]
+        runs["blocks"][changed & ((recent > RESCALE * runs["size"]) | (recent * RESCALE < runs["size"]))] = 0
+
+    def run_ratios(self) -> Floats:
+        return np.asarray(self.arrays.runs["ratio"] * self.arrays.channels["ready"])
+
+    def share_floors(self) -> None:
+        """A blip in one channel lifts the same statistics a little in the others, which are often alike."""
+        arrays = self.arrays
+        groups = [(np.moveaxis(arrays.runs["records"], 0, -2), np.ones(1))]
+        for f, family in enumerate(self.layout.families):
+            groups.append((arrays.records[:, family.members], arrays.limits[:, f, :1]))
+        for records, inverse in groups:
+            crossed = (records[..., PEAK] * records[..., DAMPING] * inverse >= 1).any(axis=-1, keepdims=True)
+            floors = records[..., FLOOR]
+            np.maximum(floors, crossed * np.minimum(floors * SHARED_STEP, MOST_SHARED), out=floors)
+
+    def drop_peaks(self) -> None:
+        """The open blocks held a change, which says nothing of the feed's noise."""
+        self.arrays.records[..., PEAK] = self.arrays.runs["records"][..., PEAK] = 0.0
+
+    def unlearn(self, residuals: Bools) -> None:
+        """These are now prepared in another way, so nothing that was learnt of their noise holds."""
+        channels, components = self.arrays.channels, np.flatnonzero(residuals[self.layout.owners])
+        for name in ("prior_rows", "trending", "settling", "was_restless"):
+            channels[name][residuals] = 0
+        channels["clustered"][residuals] &= DECLARED
+        self.inherited[:, components] = 0.0
+        self.arrays.records[:, components] = self.arrays.runs["records"][residuals] = FRESH
+        self.arrays.records[:, self.layout.components :] = FRESH
+
     def restart(self, row: int, changed: Bools, same_dynamics: Bools) -> None:
         """Fit the `changed` residuals from `row` on, starting from their old dependence if it holds."""
         channels, owners = self.arrays.channels, self.layout.owners
         channels["since"][changed] = row
         channels["settling"][changed], channels["trending"][changed] = 1, 0
-        channels["was_restless"][changed] = channels["restless"][changed]
         channels["prior"][changed] = channels["gram"][changed]
         lent = np.minimum(channels["gram_rows"], INHERITED_ROWS) * same_dynamics
         channels["prior_rows"][changed] = lent[changed]

@@ -1,6 +1,7 @@
 """Which scores a model is watched through."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,8 @@ OWN_ASPECTS = (LEVEL, SPREAD, DYNAMICS)
 # Short sums of products are far from normal, and short sums of spread scores have no power.
 SHORTEST_WINDOW = {LEVEL: 4, SPREAD: 8}
 SHORTEST_PRODUCT_WINDOW = 16
+# An unwanted aspect is still watched a little, so that its plain changes are not taken for wanted ones.
+UNWANTED_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,13 @@ class Layout:
     def owners(self) -> Ints:
         """The residual that each component is a score of."""
         return np.concatenate([np.arange(3 * self.residuals) % self.residuals, self.pairs[:, 0]])
+
+    def focused(self, wants: Callable[[str], bool]) -> "Layout":
+        """With the whole budget spent on the aspects that are wanted."""
+        shares = [family.share * (1 if wants(family.aspect) else UNWANTED_SHARE) for family in self.families]
+        scale = sum(family.share for family in self.families) / sum(shares)
+        families = (replace(f, share=share * scale) for f, share in zip(self.families, shares, strict=True))
+        return replace(self, families=tuple(families))
 
 
 def own_families(residuals: int, share: float, first: int = 0, stop: int | None = None) -> tuple[Family, ...]:

@@ -8,7 +8,7 @@ from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.memory import LAGS
-from shiftwatch.stream.detect.families import Layout, own_families
+from shiftwatch.stream.detect.families import OWN_ASPECTS, Layout, own_families
 from shiftwatch.stream.settings import Settings
 
 
@@ -41,6 +41,7 @@ class Model:
     that is the last column of the rows and the last of `names`.
     """
 
+    aspects: ClassVar[tuple[str, ...]] = OWN_ASPECTS
     needs_target: ClassVar[bool] = False
     channel_limits: ClassVar[tuple[int, int]] = (1, 2000)
     option_limits: ClassVar[dict[str, tuple[int, int]]] = {"order": (0, LAGS)}

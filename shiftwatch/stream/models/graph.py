@@ -7,14 +7,17 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.stats.design import least_squares
-from shiftwatch.stream.detect.families import Layout, own_families, with_products
+from shiftwatch.stream.detect.families import OWN_ASPECTS, Layout, own_families, with_products
 from shiftwatch.stream.models.base import Evidence, Moved
 from shiftwatch.stream.models.fits import SPIKE, scaled_lasso
 from shiftwatch.stream.models.linear import Linear
 from shiftwatch.stream.refine.effect_sizes import finite
 
+DEPENDENCE = "dependence"
+
 
 class Graph(Linear):
+    aspects = (*OWN_ASPECTS, DEPENDENCE)
     channel_limits = (2, 100)
 
     @property
@@ -27,7 +30,7 @@ class Graph(Linear):
         # By name, so that the order of a dict's keys is no matter.
         order = np.array(sorted(range(p), key=self._rank))
         pairs = order[np.column_stack(np.triu_indices(p, 1))]
-        return with_products(p, p, own_families(p, 0.3), ("dependence", 0.7, pairs))
+        return with_products(p, p, own_families(p, 0.3), (DEPENDENCE, 0.7, pairs))
 
     def _rank(self, channel: int) -> tuple[bool, str | int]:
         return isinstance(self.names[channel], str), self.names[channel]

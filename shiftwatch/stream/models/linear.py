@@ -1,6 +1,7 @@
 """What the models of the form `y = Bx + e` share. They are watched through the scores `x e'`."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from shiftwatch.kernels.live.linear import linear_residuals
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.design import lagged, least_squares
 from shiftwatch.stream.detect.engine import robust_scale
+from shiftwatch.stream.detect.families import COEFFICIENTS, OWN_ASPECTS
 from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.models.fits import Shift, find_shift, fit_robustly, leverage_of_move
 from shiftwatch.stream.refine.effect_sizes import finite
@@ -27,6 +29,7 @@ def unflatter(residuals: Floats, weights: Ints | int) -> None:
 class Linear(Model):
     """Subclasses say in `sides` what x and y are. Their first residuals and regressors are e and x."""
 
+    aspects: ClassVar[tuple[str, ...]] = (*OWN_ASPECTS, COEFFICIENTS)
     joint = True
     patience = 160
 

@@ -30,6 +30,7 @@ class FactorPanel(Linear):
     Factors have unit variance where they were fitted, so a loading is in its channel's units.
     """
 
+    aspects = (*Linear.aspects, LOADINGS)
     channel_limits = (3, 2000)
     patience = 0
 

@@ -31,7 +31,9 @@ class Gathering:
         assert settings.every is not None
         options = BarOptions(settings.every, settings.aggregate, settings.lateness)
         prices = settings.transform == "log-return"
-        self.gatherer = Gatherer(options, prices=prices, most_channels=MOST_CHANNELS)
+        self.gatherer = Gatherer(
+            options, prices=prices, timezone=settings.timezone, most_channels=MOST_CHANNELS
+        )
         self.channels: Names = ()
         self.founders = 0  # how many of the channels the warm-up had
         self.response: Names = ()

@@ -19,14 +19,14 @@ def before_and_after(
         before = before[-max(len(after), FEWEST_RECENT) :]
     elif wanders and aspect != DYNAMICS:
         before, after = np.diff(before), np.diff(after)
-    return _summary(aspect, before), _summary(aspect, after)
+    return summary(aspect, before), summary(aspect, after)
 
 
 def finite(value: Any) -> float | None:
     return float(value) if isfinite(value) else None
 
 
-def _summary(aspect: str, values: Floats) -> float | None:
+def summary(aspect: str, values: Floats) -> float | None:
     values = values[~np.isnan(values)]
     if len(values) < (1 if aspect == LEVEL else 2):
         return None

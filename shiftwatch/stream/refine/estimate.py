@@ -1,15 +1,17 @@
-"""The account of one change, in the user's rows, names and units."""
+"""The estimate of one change, in the user's rows, names and units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.stats.intervals import change_interval
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import LEVEL, OWN_ASPECTS, SPREAD
 from shiftwatch.stream.models.base import Evidence, Model, Moved
-from shiftwatch.stream.refine.effect_sizes import before_and_after
+from shiftwatch.stream.refine.crossing import Crossing
+from shiftwatch.stream.refine.effect_sizes import before_and_after, summary
 from shiftwatch.stream.refine.jumps import plain_jump, stuck_since
 from shiftwatch.stream.refine.localisation import (
     LIKELIHOOD_RATIO_95,
@@ -23,19 +25,28 @@ FEWEST_BEFORE = 8
 LOOK_BACK = 128
 
 
-class Account(NamedTuple):
+class Estimate(NamedTuple):
     change: int
     interval: tuple[int, int]
     stop: int  # the new regime was seen up to this row
     aspect: str
     moved: list[Moved]
+    noises: list[float]  # for each that moved, the deviation of its values after the change
+    levels: list[float]  # and their level before it
     changed: Bools  # the residuals that may have changed
+    leader: int  # the one that changed most
+    is_jump: bool  # a step so plain that its row is certain
     finding: Finding
 
+    @property
+    def follows(self) -> bool:
+        """Is it a move that a wandering channel's predictor follows?"""
+        return self.aspect == LEVEL and not self.is_jump
 
-def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, window: int) -> Account:
-    """Explain the alarm that `window` raised at row `alarm`, with any rows that have come since."""
-    scores, latest = evidence.scores, max(alarm - evidence.first, 1)
+
+def estimate_change(model: Model, engine: Engine, evidence: Evidence, crossing: Crossing) -> Estimate:
+    """Explain a crossing, with any rows that have come since."""
+    scores, latest, window = evidence.scores, max(crossing.at - evidence.first, 1), crossing.window
     length = int(engine.arrays.windows[window])
     earliest = min(max(latest - 3 * length - LOOK_BACK, FEWEST_BEFORE), latest)
     finding = diagnose(engine, scores[: latest + 1], window, earliest, latest)
@@ -45,41 +56,56 @@ def account_for(model: Model, engine: Engine, evidence: Evidence, alarm: int, wi
         if stop < len(scores):
             brief = diagnose(engine, scores[:stop], window, earliest, latest)
             finding = brief if brief.strength > PLAINLY_STRONGER * finding.strength else finding
-    layout, aspect, stop = engine.layout, finding.family.aspect, finding.stop
+    layout, aspect, stop, is_jump = engine.layout, finding.family.aspect, finding.stop, False
 
     if aspect in OWN_ASPECTS:
         named = _in_order(model, finding)
-        aspect, split, interval, stop = _sharpen_own(engine, finding, evidence.residuals, named[0], latest)
-        moved = []
+        aspect, split, interval, stop, is_jump = _sharpen_own(
+            engine, finding, evidence.residuals, named[0], latest
+        )
+        moved, noises, levels = [], [], []
         for residual in named:
-            values, channel = model.values_of(residual, evidence), engine.arrays.channels[residual]
-            sides = before_and_after(
-                aspect, values[:split], values[split:stop], channel["wanders"] or channel["slope"]
+            values, channel = (
+                _values(model, engine, evidence, residual, aspect),
+                engine.arrays.channels[residual],
             )
-            moved.append(Moved(model.name_of(residual), *sides))
+            is_slow = channel["wanders"] or channel["slope"]
+            is_recent = is_slow or (
+                aspect == LEVEL and channel["filtered"] and residual in crossing.residuals
+            )
+            moved.append(
+                Moved(
+                    model.name_of(residual),
+                    *before_and_after(aspect, values[:split], values[split:stop], is_recent),
+                )
+            )
+            noises.append(summary(SPREAD, values[split:stop]) or 0.0)
+            levels.append(
+                0.0 if aspect != SPREAD else summary(LEVEL, values[max(split - 64, 0) : split]) or 0.0
+            )
     else:
         evidence = evidence.part(0, stop)
         pairs = layout.pairs[finding.named - 3 * layout.residuals]
         split, interval = _sharpen_joint(
             model.losses(pairs, evidence, finding.split), finding, earliest, latest
         )
-        moved = model.explain(pairs, evidence, split)
+        named, moved = [int(pairs[0, 0])], model.explain(pairs, evidence, split)
+        noises = levels = [0.0] * len(moved)
 
     changed = np.zeros(layout.residuals, bool)
     changed[layout.owners[finding.moved]] = True
-    if aspect == LEVEL and interval[0] < interval[1]:
-        # Short of a plain jump, a wandering channel follows its new level, and its fit learns from the move.
-        changed &= engine.arrays.channels["wanders"] == 0
     first = evidence.first
-    return Account(
-        first + split,
-        (first + interval[0], first + interval[1]),
-        first + stop,
-        aspect,
-        moved,
-        changed,
-        finding,
+    rows = (first + interval[0], first + interval[1])
+    return Estimate(
+        first + split, rows, first + stop, aspect, moved, noises, levels, changed, named[0], is_jump, finding
     )
+
+
+def _values(model: Model, engine: Engine, evidence: Evidence, residual: int, aspect: str) -> Floats:
+    """A price's level is told as a price, and its spread as that of its log returns."""
+    if aspect == LEVEL and not model.joint and engine.arrays.columns["form"][residual] == PRICE:
+        return engine.kept(evidence.first, engine.arrays.raw)[: len(evidence.rows), residual]
+    return model.values_of(residual, evidence)
 
 
 def _in_order(model: Model, finding: Finding) -> list[int]:
@@ -94,8 +120,8 @@ def _in_order(model: Model, finding: Finding) -> list[int]:
 
 def _sharpen_own(
     engine: Engine, finding: Finding, residuals: Floats, residual: int, latest: int
-) -> tuple[str, int, tuple[int, int], int]:
-    """The aspect, split, interval and stop. Ranks blur a jump or a stuck value that the values make plain."""
+) -> tuple[str, int, tuple[int, int], int, bool]:
+    """The aspect, split, interval and stop, and if it is a jump. Ranks blur what the values make plain."""
     values, aspect = residuals[:, residual], finding.family.aspect
     stuck = stuck_since(values[: finding.stop], engine.arrays.channels["stuck_after"][residual])
     if stuck is not None and not 0 < stuck <= finding.interval[1] + 1:
@@ -104,11 +130,11 @@ def _sharpen_own(
     lasting = 3 if aspect == LEVEL else 8
     jump = plain_jump(values, finding.interval[0] if stuck is None else stuck, latest, lasting)
     if jump is not None and (aspect == LEVEL or len(values) - jump[0] >= 4):
-        return LEVEL, jump[0], (jump[0], jump[0]), max(jump[1], latest + 1)
+        return LEVEL, jump[0], (jump[0], jump[0]), jump[1], True
     if stuck is not None and stuck < latest and aspect == SPREAD:
         # The value that it stuck at may have been a true one.
-        return SPREAD, stuck + 1, (stuck, stuck + 1), finding.stop
-    return aspect, finding.split, finding.interval, finding.stop
+        return SPREAD, stuck + 1, (stuck, stuck + 1), finding.stop, False
+    return aspect, finding.split, finding.interval, finding.stop, False
 
 
 def _sharpen_joint(

@@ -1,9 +1,9 @@
-"""The shape of a change in one series: a plain jump, a stuck value, or no change but drift."""
+"""The shape of a change in one series: a plain jump, a stuck value, or no change but a trend."""
 
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.splits import scan_splits, smoothing_gain
+from shiftwatch.kernels.splits import scan_splits
 
 PLAIN_JUMP = 7.0  # in typical steps from one value to the next
 NEAR = 4
@@ -30,6 +30,9 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
     step = steps[place - 1]
     if abs(step) <= limit:
         return None
+    later = np.abs(steps[place:])  # a wider spread makes jumps too, and goes on making them
+    if len(later) >= 2 * NEAR and abs(step) < PLAIN_JUMP / 2 * np.median(later):
+        return None
     away = (seen[place:] - np.median(seen[max(place - NEAR, 0) : place])) * np.sign(step)
     if away[:lasting].min() <= abs(step) / 2:
         return None
@@ -45,20 +48,17 @@ def stuck_since(values: Floats, repeats: int) -> int | None:
     return int(rows[moves[-1] + 1]) if len(moves) and len(rows) - moves[-1] - 2 > repeats else None
 
 
-def kind_of_drift(series: Floats, slight: bool) -> str | None:
-    """`"trend"` or `"wander"`, if that explains the series about as well as its best step does.
+def is_trend(series: Floats, slight: bool) -> bool:
+    """Does a line explain the series about as well as its best step does?
 
     A `slight` move gets the benefit of the doubt, since a step gains from the choice of its place.
     """
     rows = np.flatnonzero(~np.isnan(series))
     if len(rows) < 2 or np.ptp(series[rows]) == 0:
-        return None
+        return False
     series = (series - series[rows[0]]) / np.ptp(series[rows])
     (line,), step = _lines_and_step(series[:, None])
-    if line > (NEARLY if slight else 0.95) * step:
-        return "trend"
-    wander = max(smoothing_gain(series, rate) for rate in (1 / 8, 1 / 16, 1 / 32))
-    return "wander" if slight and wander > 0.7 * step else None
+    return bool(line > (NEARLY if slight else 0.95) * step)
 
 
 def is_shared_trend(scores: Floats) -> bool:

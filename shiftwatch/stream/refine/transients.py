@@ -5,16 +5,19 @@ from math import sqrt
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import DYNAMICS, LEVEL, SPREAD
 from shiftwatch.stream.models.base import Evidence
+from shiftwatch.stream.refine.crossing import SUMS, Crossing
 from shiftwatch.stream.refine.effect_sizes import before_and_after
-from shiftwatch.stream.refine.estimate import Account
+from shiftwatch.stream.refine.estimate import Estimate
 from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, Sides, diagnose
 
 FEWEST_AFTER = 4
 CALM_ROWS = 12
 LONGEST_BLIP = 64
+BACK = 0.35  # of a jump, within which the values have come back from it
 WIDER = 1.4  # a ratio of standard deviations
 CLOSER = 2.0  # a rise in the lag-1 correlation, in standard errors
 UNMOVED, WORTH_A_SEARCH, PLAINLY_MOVED = 1.0, 3.0, 4.0  # in standard errors
@@ -22,23 +25,55 @@ SUSPECT = 2.7  # the statistic that 1 in 20 unmoved scores reach on one side
 MOST_PERSISTENCE = 0.5
 
 
-def is_over(engine: Engine, evidence: Evidence, account: Account, alarm: int) -> bool:
-    """Are the rows since the alarm like the old regime, and plainly unlike those that raised it?"""
-    scores, channels = evidence.scores, engine.arrays.channels[account.changed]
-    split, since = account.change - evidence.first, alarm + 1 - evidence.first
-    # Bursts are what a clustered channel must learn from, and a close predictor hides a step that has lasted.
-    is_deceptive = channels["clustered"] | (channels["weights"].sum(axis=1) > MOST_PERSISTENCE)
-    if since - split > LONGEST_BLIP or len(scores) - since < CALM_ROWS or is_deceptive.any():
+def end_of_blip(engine: Engine, evidence: Evidence, estimate: Estimate, crossing: Crossing) -> int | None:
+    """The row from which the feed has been as it was before the change, if it has."""
+    split, stop = estimate.change - evidence.first, estimate.stop - evidence.first
+    if estimate.aspect == LEVEL and (estimate.is_jump or crossing.view != SUMS):
+        end = _return(
+            evidence.residuals[:, estimate.leader], split, min(stop, crossing.at + 1 - evidence.first)
+        )
+        return end and evidence.first + end
+    stop = max(stop, crossing.at + 1 - evidence.first) if stop + CALM_ROWS <= len(evidence.scores) else 0
+    since = stop or crossing.at + 1 - evidence.first
+    return evidence.first + since if _is_over(engine, evidence, estimate, crossing, since) else None
+
+
+def _return(values: Floats, split: int, seen: int) -> int | None:
+    """Where values that were away from `split` up to `seen` came back, if the latest are back too."""
+    away = values - quantile(values[max(split - LONGEST_BLIP // 2, 0) : split], 0.5)
+    size = quantile(away[split:seen], 0.5) or quantile(away[split:], 0.5)
+    is_away = (
+        np.clip(np.nan_to_num(away[split:] * np.sign(size), nan=abs(size) / 2), 0, abs(size)) - abs(size) / 2
+    )
+    end = split + 1 + int(np.argmax(np.cumsum(is_away)))
+    latest = away[max(end, len(away) - CALM_ROWS) :]
+    return end if len(latest) >= FEWEST_AFTER and abs(quantile(latest, 0.5)) < BACK * abs(size) else None
+
+
+def _is_over(engine: Engine, evidence: Evidence, estimate: Estimate, crossing: Crossing, since: int) -> bool:
+    """Are the rows from `since` on like the old regime, and plainly unlike those that raised the alarm?"""
+    scores, channels = evidence.scores, engine.arrays.channels[estimate.changed]
+    split = estimate.change - evidence.first
+    # A close predictor hides a step that has lasted, and so does a deflated score a wilder spell.
+    is_deceptive = (channels["weights"].sum(axis=1) > MOST_PERSISTENCE).any() or (
+        estimate.aspect == SPREAD and channels["clustered"].any()
+    )
+    if (
+        since - split > LONGEST_BLIP
+        or len(scores) - since < CALM_ROWS
+        or (is_deceptive and crossing.view == SUMS)
+    ):
         return False
-    along = account.finding.project(scores)
-    along -= along[:split].mean()
-    error = along[:split].std() / sqrt(len(along) - since)
+    along = estimate.finding.project(scores)
+    before = along[:split][along[:split] != 0] if along[:split].any() else along[:split]
+    along -= before.mean()
+    error = before.std() / sqrt(len(along) - since)
     # Other aspects move their scores so little that a real change would often pass for none.
-    unmoved = UNMOVED if account.aspect == LEVEL else 0.0
+    unmoved = UNMOVED if estimate.aspect == LEVEL else 0.0
     if along[since:].mean() >= unmoved * error or along[split:since].mean() <= PLAINLY_MOVED * error:
         return False
     # A wider spread or closer dependence often raises its alarm through the level.
-    k, residual = engine.layout.residuals, engine.layout.owners[account.finding.named[0]]
+    k, residual = engine.layout.residuals, engine.layout.owners[estimate.finding.named[0]]
     own = scores[:, [k + residual, 2 * k + residual]]
     shifts, statistics, _ = Sides(np.vstack([own[:split], own[since:]]), np.ones(2)).contrast(split)
     return not (statistics[shifts > 0] > SUSPECT).any()

@@ -59,6 +59,13 @@ def unpack(data: bytes, kind: str, newest: int) -> tuple[int, dict[str, Any], di
         raise StateError(f"the saved state is damaged: {error}") from None
 
 
+def fill(array: NDArray[Any], saved: Mapping[str, NDArray[Any]], name: str) -> None:
+    """Copy a saved array into the one that the settings call for."""
+    if saved[name].shape != array.shape or saved[name].dtype != array.dtype:
+        raise StateError(f"the saved state is damaged: {name} does not fit its settings")
+    array[...] = saved[name]
+
+
 def _read_arrays(raw: memoryview, layout: list[Any]) -> dict[str, NDArray[Any]]:
     arrays, offset = {}, 0
     for name, code, shape in layout:

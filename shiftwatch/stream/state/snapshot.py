@@ -1,21 +1,49 @@
 """A monitor's saved form. Any change to what is saved needs a new VERSION and a migration."""
 
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.errors import StateError
-from shiftwatch.stream.detect.detector import Detector, Pending
+from shiftwatch.stream.channels import Channels
+from shiftwatch.stream.detect.detector import Detector
+from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.prepare.gathering import Gathering
+from shiftwatch.stream.refine.crossing import Crossing
 from shiftwatch.stream.settings import Settings
-from shiftwatch.stream.state.container import pack, unpack
+from shiftwatch.stream.state.container import fill, pack, unpack
 
-KIND, VERSION = "monitor", 1
+Saved = Mapping[str, NDArray[Any]]
+
+KIND, VERSION = "monitor", 2
 BARS = "bars."
+# The engine's arrays that are saved whole. Records are seen as their 8-byte words.
+WHOLE = (
+    "clock",
+    "channels",
+    "regressors",
+    "grid",
+    "ratios",
+    "limits",
+    "totals",
+    "marks",
+    "variances",
+    "history",
+    "columns",
+    "cycles",
+    "grids",
+    "runs",
+    "rates",
+    "records",
+)
 
 
-def save(settings: Mapping[str, Any], detector: Detector | None, gathering: Gathering | None) -> bytes:
+def save(
+    settings: Mapping[str, Any], detector: Detector | None, channels: Channels, gathering: Gathering | None
+) -> bytes:
     header: dict[str, Any] = {"settings": settings}
     arrays: dict[str, NDArray[Any]] = {}
     if gathering is not None:
@@ -23,23 +51,30 @@ def save(settings: Mapping[str, Any], detector: Detector | None, gathering: Gath
         arrays = {BARS + name: array for name, array in own.items()}
     if detector is None:
         return pack(KIND, VERSION, header, arrays)
-    header |= {
-        "names": detector.model.names,
+    engine, names = detector.engine, detector.model.names
+    reported, arrays["calm"] = detector.reporter.saved()
+    header |= reported | {
+        "names": names,
+        "channels": None
+        if channels.names == names[: len(names) - detector.kind.needs_target]
+        else channels.names,
+        "is_full": channels.is_full,
         "sizes": detector.model.sizes,
         "start": detector.start,
         "fit_stop": detector.fit_stop,
         "pending": detector.pending,
-        "timed_until": detector.times.until if detector.times else None,
+        "budget": engine.budget,
+        "dated": engine.dated,
     }
-    return pack(KIND, VERSION, header, arrays | _arrays(detector))
+    return pack(KIND, VERSION, header, arrays | _whole(detector) | _condensed(engine))
 
 
-def read(data: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    return unpack(data, KIND, VERSION)[1:]
+def read(data: bytes) -> tuple[int, dict[str, Any], dict[str, NDArray[Any]]]:
+    return unpack(data, KIND, VERSION)
 
 
 def restore(
-    settings: Settings, header: Mapping[str, Any], saved: Mapping[str, NDArray[Any]]
+    version: int, settings: Settings, channels: Channels, header: Mapping[str, Any], saved: Saved
 ) -> Detector | None:
     """Kernels trust shapes, so arrays are built from the settings and only filled from what was saved."""
     if "names" not in header:
@@ -50,24 +85,81 @@ def restore(
         detector.model.layout = detector.model.build()
         detector.engine = detector.new_engine()
     detector.start, detector.fit_stop = int(header["start"]), int(header["fit_stop"])
-    detector.pending = Pending(*header["pending"]) if header["pending"] else None
-    if header["timed_until"] is not None:
-        detector.time_ring().until = int(header["timed_until"])
-    for name, array in _arrays(detector).items():
-        if saved[name].shape != array.shape or saved[name].dtype != array.dtype:
-            raise StateError(f"the saved monitor is damaged: {name} does not fit its settings")
-        array[...] = saved[name]
+    if header["pending"]:
+        pending = Crossing(*header["pending"])
+        detector.pending = pending._replace(residuals=tuple(pending.residuals))
+    names = detector.model.names
+    channels.names = tuple(header.get("channels") or names[: len(names) - detector.kind.needs_target])
+    if version == 1:
+        from shiftwatch.stream.state.version_1 import migrate
+
+        migrate(detector, header, saved)
+        return detector
+    channels.is_full = bool(header["is_full"])
+    for name, array in _whole(detector).items():
+        fill(array, saved, name)
+    detector.engine.budget, detector.engine.dated = header["budget"], bool(header["dated"])
+    detector.reporter.restore(header, saved["calm"])
+    _expand(detector.engine, saved)
     return detector
 
 
-def restore_bars(gathering: Gathering, header: Mapping[str, Any], saved: Mapping[str, NDArray[Any]]) -> None:
+def restore_bars(gathering: Gathering, header: Mapping[str, Any], saved: Saved) -> None:
     own = {name.removeprefix(BARS): array for name, array in saved.items() if name.startswith(BARS)}
     gathering.restore(header["bars"], own)
 
 
-def _arrays(detector: Detector) -> dict[str, NDArray[Any]]:
-    arrays = detector.engine.saved() | detector.preparation.arrays
-    arrays |= {f"model.{name}": array for name, array in detector.model.arrays.items()}
-    if detector.times:
-        arrays |= {"times": detector.times.numbers, "time_kinds": detector.times.kinds}
-    return arrays
+def _whole(detector: Detector) -> dict[str, NDArray[Any]]:
+    engine = detector.engine
+    arrays = {name: getattr(engine.arrays, name) for name in WHOLE}
+    arrays = {name: array.view(np.int64) if array.dtype.names else array for name, array in arrays.items()}
+    arrays |= {"links": engine.links, "inherited": engine.inherited}
+    return arrays | {f"model.{name}": array for name, array in detector.model.arrays.items()}
+
+
+def _condensed(engine: Engine) -> dict[str, NDArray[Any]]:
+    """Arrays that are mostly empty, repeated or regular."""
+    arrays = engine.arrays
+    differs = arrays.raw.view(np.int64) != arrays.history.view(np.int64)
+    steps = np.diff(arrays.times.T, prepend=0).astype("<i8")
+    saved = {"differs": np.packbits(differs), "raw": arrays.raw[differs]}
+    saved["times"] = np.frombuffer(zlib.compress(steps.tobytes(), 1) if steps.any() else b"", np.uint8)
+    saved["profiles"] = np.concatenate(
+        [arrays.profiles[j, :n] for j, n in enumerate(arrays.cycles["phases"])]
+    )
+    for g, bins in enumerate(_closed_bins(engine)):
+        saved[f"means.{g}"] = bins[..., 0]
+        if not np.isnan(bins[..., 1]).all():
+            saved[f"moves.{g}"] = bins[..., 1]
+    return saved
+
+
+def _expand(engine: Engine, saved: Saved) -> None:
+    phases, grids = engine.arrays.cycles["phases"].copy(), engine.arrays.grids
+    is_whole = phases.min() >= 0 and phases.sum() == len(saved["profiles"])
+    is_whole &= min(grids[name].min() for name in ("first", "length", "closed")) >= 0
+    if not (is_whole and (grids["first"] + grids["length"]).max() <= len(engine.arrays.bins)):
+        raise StateError("the saved monitor is damaged: its cycles do not fit its settings")
+    engine.make_room(int(phases.max()))
+    arrays = engine.arrays
+    for j, stop in zip(np.flatnonzero(phases), phases.cumsum()[phases > 0], strict=True):
+        arrays.profiles[j, : phases[j]] = saved["profiles"][stop - phases[j] : stop]
+    arrays.raw[:] = arrays.history
+    arrays.raw[np.unpackbits(saved["differs"])[: arrays.raw.size].reshape(arrays.raw.shape) == 1] = saved[
+        "raw"
+    ]
+    if len(saved["times"]):
+        try:
+            steps = zlib.decompressobj().decompress(saved["times"].tobytes(), arrays.times.nbytes)
+        except zlib.error as error:
+            raise StateError(f"the saved monitor is damaged: {error}") from None
+        arrays.times[:] = np.frombuffer(steps, "<i8").reshape(2, -1).cumsum(axis=1).T
+    for g, bins in enumerate(_closed_bins(engine)):
+        fill(bins[..., 0], saved, f"means.{g}")
+        bins[..., 1] = saved.get(f"moves.{g}", np.nan)
+
+
+def _closed_bins(engine: Engine) -> list[NDArray[np.float32]]:
+    grids = engine.arrays.grids
+    spans = zip(grids["first"], np.minimum(grids["closed"], grids["length"]), strict=True)
+    return [engine.arrays.bins[first : first + count] for first, count in spans]

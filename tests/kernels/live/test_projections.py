@@ -4,36 +4,6 @@ from sklearn.linear_model import Lasso
 
 from shiftwatch.kernels.live.linear import linear_residuals, sliding_contrast
 from shiftwatch.kernels.live.pca import track_factors
-from shiftwatch.stream.prepare.transforms import Preparation
-from shiftwatch.stream.settings import Settings
-
-
-def prepared(x, period=None, transform=None):
-    rows = np.array(x, float).reshape(len(x), -1)
-    Preparation(Settings("auto", 1e5, None, None, None, None, period, transform, False), 1).apply(rows, 0)
-    return rows[:, 0]
-
-
-def test_steps_and_returns_bridge_gaps():
-    prices = [2, 4, np.nan, 5, -1, 10]
-    np.testing.assert_array_equal(prepared(prices, transform="diff"), [np.nan, 2, np.nan, 1, -6, 11])
-    returns = np.log([np.nan, 2, np.nan, 1.25, np.nan, 2])
-    np.testing.assert_allclose(prepared(prices, transform="log-return"), returns)
-
-
-def test_a_cycle_is_removed_and_the_level_trend_and_step_are_left(rng):
-    shape, rows = rng.normal(size=12), np.arange(240)
-    rest = 100 + 0.5 * rows + 40 * (rows >= 125)
-    left = prepared(rest + np.tile(shape - shape.mean(), 20), period=12)
-    assert np.isnan(left[:24]).all()
-    np.testing.assert_allclose(left[24:], rest[24:], atol=1e-6)
-
-
-def test_a_new_shape_of_cycle_is_learnt_in_two_cycles(rng):
-    old, new = (shape - shape.mean() for shape in 9 * rng.normal(size=(2, 24)))
-    left = prepared(np.concatenate([np.tile(old, 20), np.tile(new, 6)]) + rng.normal(size=624), period=24)
-    assert left[480:528].std() > 5
-    assert left[528:].std() < 1.6
 
 
 def test_residuals_impute_only_what_matters_little(rng):

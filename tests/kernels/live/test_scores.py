@@ -8,7 +8,7 @@ import shiftwatch as sw
 from shiftwatch.kernels.live import channel, dependence, ranks, samples
 from shiftwatch.kernels.live.bank import FEWEST_BEFORE, LEAST_VARIANCE
 from shiftwatch.kernels.live.memory import CELLS
-from shiftwatch.kernels.splits import scan_splits, smoothing_gain
+from shiftwatch.kernels.splits import scan_splits
 from tests.feeds import autoregressive, model_feed
 
 
@@ -130,12 +130,3 @@ def test_splits_explain_sums_of_squares(rng):
 
     expected = [squares(series) - squares(series[:k]) - squares(series[k:]) for k in range(1, 40)]
     np.testing.assert_allclose(gains, [0, *expected], atol=1e-12)
-
-
-def test_smoothing_gain(rng):
-    x = rng.normal(size=300).cumsum()
-    means = x.cumsum() / np.arange(1, 301)
-    later = signal.lfilter([1 / 8], [1, -7 / 8], x[8:], zi=[means[7] * 7 / 8])[0]
-    averages = np.concatenate([means[:8], later])
-    expected = ((x[1:] - means[:-1]) ** 2 - (x[1:] - averages[:-1]) ** 2).sum()
-    assert smoothing_gain(x, 1 / 8) == pytest.approx(expected)

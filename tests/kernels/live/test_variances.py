@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
-from shiftwatch.kernels.live.fitting import RESTLESS_DOUBT
-from shiftwatch.kernels.live.variances import CLUSTERED_DOUBT, set_variances
+from shiftwatch.kernels.live.variances import RESTLESS_DOUBT, set_variances
 from tests.feeds import model_feed
 
 
@@ -15,7 +14,7 @@ def variance_and_doubt(channels, kind, lengths, measured, lasting):
     variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
     variance = np.maximum(variance, measured * (1 - fitted**-0.5))
     room = (kind < 3) * (channels["slope"] != 0) * np.where(channels["settling"], 1, 3)
-    doubt = 0.5 / fitted + RESTLESS_DOUBT * channels["restless"] + CLUSTERED_DOUBT * channels["clustered"]
+    doubt = 0.5 / fitted + RESTLESS_DOUBT * channels["restless"]
     doubt = doubt + (kind == 0) / (1 / channels["doubt"] + 3 * fitted / lengths)
     doubt += (kind >= 2) * np.minimum(0.15 * lasting / lengths, 0.1)
     return variance * (1 + room * lengths * (fitted + lengths) / fitted**2), doubt
@@ -43,7 +42,7 @@ def test_variances_and_dense_means_equal_numpy(model, rng):
     variance *= inflation[np.ceil(np.log2(arrays.windows)).astype(int) - 1]
     doubt += np.where(kind == 1, 0.5, 1) * np.minimum(slowest - 1, lengths) / np.maximum(counts, 1)
     skew = (kind >= 2) * np.abs(third) / np.maximum(measured, 1) ** 1.5
-    for f, (first, stop, shortest) in enumerate(arrays.families):
+    for f, (first, stop, shortest, _) in enumerate(arrays.families):
         part, threshold = np.s_[shortest:, first:stop], 1 / arrays.limits[shortest:, f, :1]
         tails = 1 + threshold * doubt[part]
         tails *= (1 + skew[first:stop] * np.sqrt(threshold / lengths[shortest:]) / 6) ** 2

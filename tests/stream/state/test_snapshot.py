@@ -33,10 +33,15 @@ def test_arrays_come_back_equal_and_writable():
         assert back[name].flags.writeable
 
 
-def test_one_channel_takes_under_64_kb_however_long_it_runs(state, rng):
-    monitor = sw.Monitor.from_bytes(state)
-    monitor.update_many(rng.normal(size=200_000))
-    assert len(monitor.to_bytes()) < len(state) + 100 < 64_000
+@pytest.mark.parametrize(("swing", "most"), [(0, 48_000), (5, 128_000)])
+def test_a_channel_takes_bounded_room_however_long_it_runs(swing, most, rng):
+    seconds = 1_700_000_000_000 + np.cumsum(rng.integers(30_000, 90_000, 100_000))  # uneven, in ms
+    monitor = sw.Monitor()
+    monitor.update_many(
+        rng.normal(size=len(seconds)) + swing * np.sin(seconds * np.pi / 43_200_000), times=seconds
+    )
+    assert bool(monitor.learnt[0]["cycles"]) == bool(swing)
+    assert len(monitor.to_bytes()) <= most
 
 
 def test_any_damage_is_refused(state, rng):
@@ -59,7 +64,7 @@ def test_newer_or_foreign_state_is_refused():
 
 
 def test_state_that_contradicts_itself_is_refused(state):
-    header, arrays = snapshot.read(state)
+    _, header, arrays = snapshot.read(state)
     for changed in ({"names": [0, 1]}, {"settings": {"model": "other"}}, {"pending": [1]}):
         with pytest.raises(sw.StateError, match="damaged"):
             sw.Monitor.from_bytes(pack("monitor", snapshot.VERSION, header | changed, arrays))

@@ -1,0 +1,57 @@
+"""Limits from the feed's own record.
+
+A chi-square statistic whose limit c is crossed r times a row crosses `c - 2 log(p / r)` about p times a
+row. That lower level is its warning line. A feed with longer tails crosses the line too often, long before
+it raises many false alarms. So each block whose peak passes the line moves the line up by a share of the
+excess, and every block lets it sink a little: a stochastic approximation, in Robbins and Monro's manner.
+The limit follows the line, along the Weibull tail that joins the line to the statistic's bulk.
+
+Tails may be longer still. So each crossing of the limit that proves to be no lasting change puts a floor
+under it, a quarter higher. The floor sinks by that quarter in the time that is allowed for such a crossing.
+"""
+
+from math import exp, log
+
+from shiftwatch.kernels.jit import Floats, subkernel
+
+BLOCK = 128  # rows, or more for a long window. A block has one peak, so that one incident counts once
+CROSSED = 0.2  # the share of blocks in which normal noise passes the line
+# A peak moves the line by this power of its excess, which counts as 2 at most. A young record moves faster.
+GAIN, YOUNG_GAIN, YOUNG_BLOCKS, MOST_EXCESS = 0.04, 0.35, 24, 3.0
+FALL = 0.1  # a block, times the gain: about twice what normal noise lifts it by
+SLACK = 1.25  # normal noise leaves the line within this of the closed form's
+BULK = 1.5  # the level at which the statistic is taken to be as the closed form says
+LOWEST_LINE = 5.0
+UNBOUNDED = 1e12  # as a most lift
+STEP = 1.25
+LONGEST_MEMORY = 200_000  # rows in which the floor sinks by a step, at most
+
+# A record is five numbers: the open block's peak; the warning line and the floor, as multiples of the closed
+# form's; the closed form's limit over the record's; and the number of blocks.
+PEAK, LINE, FLOOR, DAMPING, BLOCKS = range(5)
+FRESH = (0.0, 1.0, 1.0, 1.0, 0.0)
+
+
+@subkernel
+def close_block(
+    record: Floats, peak: float, limit: float, rows: int, rate: float, peers: int, most_lift: float
+) -> None:
+    """`peak` is a share of `limit`, the closed form's level for `rate` false alarms a row.
+
+    The statistic is one of `peers`, any of which may use the false alarms of them all.
+    """
+    record[PEAK] = 0.0
+    record[BLOCKS] += 1
+    if record[LINE] == record[FLOOR] == 1 and peak * limit < LOWEST_LINE:
+        return
+    warning = max(min(limit - 2 * log(CROSSED / (rate * rows)), 0.8 * limit), LOWEST_LINE)
+    gain = max(YOUNG_GAIN * YOUNG_BLOCKS / (YOUNG_BLOCKS + record[BLOCKS]), GAIN)
+    excess = min(max(peak * limit / (warning * record[LINE]), 1.0), MOST_EXCESS)
+    power = max(log(limit / BULK) / log(warning / BULK), 1.0)
+    line = record[LINE] * exp(gain * (log(excess) - FALL))
+    record[LINE] = min(max(line, 1.0), SLACK * most_lift)
+    floor = STEP / record[DAMPING] if peak * record[DAMPING] >= 1 else record[FLOOR]
+    sinking = (STEP - 1) * rows * max(rate * peers / 4, 1 / LONGEST_MEMORY)
+    record[FLOOR] = min(max(floor / (1 + sinking), 1.0), most_lift)
+    lift = (record[LINE] / SLACK) ** power if record[LINE] > SLACK else 1.0
+    record[DAMPING] = 1 / min(max(lift, record[FLOOR]), most_lift)

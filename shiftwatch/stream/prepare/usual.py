@@ -1,0 +1,187 @@
+"""What is usual for each column: in words for the user, as a band for pictures, and after a change."""
+
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shiftwatch.data.durations import format_duration
+from shiftwatch.data.panel import Name
+from shiftwatch.kernels.cycles import SHAPE, SIZE
+from shiftwatch.kernels.jit import Bools, Floats, Ints
+from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS, STEPS, TOTAL
+from shiftwatch.stats.cycles.grid import median, quantile
+from shiftwatch.stream.detect.engine import Engine, robust_scale
+from shiftwatch.stream.prepare.timing import moments_of
+
+if TYPE_CHECKING:
+    from shiftwatch.stream.detect.detector import Detector
+
+KINDS = {STEPS: "total", TOTAL: "total", RETURNS: "price", PRICE: "price"}
+RECENT_ROWS = 256
+
+
+def cycle_at(engine: Engine, j: int, moments: Floats) -> tuple[Floats, Floats]:
+    """The profile's distance from the level, as a share of it if the cycle scales; and its size."""
+    cycle = engine.arrays.cycles[j]
+    phases = int(cycle["phases"])
+    if not phases:
+        return np.zeros(len(moments)), np.ones(len(moments))
+    places, profile = (
+        (moments - cycle["origin"]) / cycle["period"] * phases,
+        engine.arrays.profiles[j, :phases],
+    )
+    shape, size = (
+        np.interp(places, np.arange(phases), profile[:, part], period=phases) for part in (SHAPE, SIZE)
+    )
+    return shape / (cycle["reference"] or 1.0), size
+
+
+def follow_level(engine: Engine, start: int, changed: Bools) -> None:
+    """A cycle's gain and spread refer to a slow level. Move that to the new regime's, and mend its rows."""
+    arrays = engine.arrays
+    refers = (arrays.cycles["reference"] != 0) | (arrays.columns["cycle_parts"] & 2 != 0)
+    for j in np.flatnonzero(changed & refers & (arrays.columns["form"] == AS_IT_IS)).tolist():
+        cycle, start = arrays.cycles[j], max(start, engine.rows - engine.depth)
+        values = np.where(np.isnan(engine.kept(start)[:, j]), np.nan, engine.kept(start, arrays.raw)[:, j])
+        shape, size = cycle_at(engine, j, engine.moments(start))
+        levels = values / np.where(shape > -0.7, 1 + shape, np.nan) if cycle["reference"] else values - shape
+        if np.count_nonzero(levels == levels) >= 3:
+            level = quantile(levels, 0.5)
+            values = level + (values - level - shape * (level if cycle["reference"] else 1.0)) / size
+            cycle["level"] = cycle["latest"] = level
+            engine.rewrite(start, np.arange(len(changed)) == j, np.clip(values, -1e150, 1e150)[:, None])
+
+
+class Usual:
+    """Each column's level and deviation, from the latest prepared rows of its regime."""
+
+    def __init__(self, detector: "Detector") -> None:
+        engine = self.engine = detector.engine
+        first = max(engine.rows - RECENT_ROWS, 0)
+        rows = engine.kept(first)
+        since = (
+            np.full(rows.shape[1], detector.start)
+            if detector.model.joint
+            else engine.arrays.channels["since"]
+        )
+        rows = np.where(
+            np.arange(first, engine.rows)[:, None] < np.minimum(since, engine.rows - 8), np.nan, rows
+        )
+        rows = np.vstack([np.full((2, rows.shape[1]), np.nan), rows])
+        spread, steps = _deviation(rows), _deviation(np.diff(rows, axis=0))
+        self.forms = engine.arrays.columns["form"] + engine.clock["transform"]
+        # Where a step is under half of the deviation, the last value says more than the level does.
+        self.wanders = (steps < spread / 2) | (self.forms == PRICE)
+        self.level = np.where(self.wanders, median(rows[-3:]), median(rows))
+        self.spread = np.where(self.wanders, steps, spread)
+        latest = engine.kept(max(engine.rows - 8, 0), engine.arrays.raw)
+        self.last = engine.arrays.columns["last"].copy()
+        if len(latest):
+            newest = latest[
+                len(latest) - 1 - np.argmax((latest == latest)[::-1], axis=0), np.arange(len(self.last))
+            ]
+            self.last = np.where(self.forms == AS_IT_IS, newest, self.last)
+
+    def band(self, previous: Floats, moments: Floats) -> tuple[Floats, Floats]:
+        """The usual value and deviation at these moments, in the user's units, given the values before."""
+        cycles, shapes, sizes = self.engine.arrays.cycles, np.zeros(previous.shape), np.ones(previous.shape)
+        step = float(self.engine.clock["step"])
+        for j in np.flatnonzero(cycles["phases"]).tolist():
+            gain = self.level[j] if cycles["reference"][j] else 1.0
+            shape, sizes[:, j] = cycle_at(self.engine, j, moments)
+            shapes[:, j] = gain * (
+                shape - (cycle_at(self.engine, j, moments - step)[0] if self.wanders[j] else 0.0)
+            )
+        is_price = (self.forms == PRICE) | (self.forms == RETURNS)
+        moves = shapes + np.where(self.wanders, 0.0, self.level)
+        with np.errstate(over="ignore", invalid="ignore"):
+            usual = np.where(
+                is_price, previous, np.where(self.wanders | (self.forms != AS_IT_IS), previous, 0.0) + moves
+            )
+            return usual, self.spread * sizes * np.where(is_price, previous, 1.0)
+
+
+def _deviation(rows: Floats) -> Floats:
+    spread = robust_scale(rows)[1]
+    return np.where(np.fmax.reduce(rows, initial=-np.inf) > np.fmin.reduce(rows, initial=np.inf), spread, 0.0)
+
+
+class Band:
+    """The usual value and deviation of each row of one call, as known a little before it; or NaN."""
+
+    def __init__(self) -> None:
+        self.parts: list[tuple[tuple[Name, ...], Floats, Floats]] = []
+
+    def before(self, detector: "Detector") -> None:
+        self._clock = detector.engine.clock.copy()
+        self._usual = Usual(detector) if self._clock["watching"] or detector.pending else None
+
+    def add(self, detector: "Detector", rows: Floats, times: Ints) -> None:
+        if self._usual is None:
+            self.parts.append(
+                (detector.model.names, np.full(rows.shape, np.nan), np.full(rows.shape, np.nan))
+            )
+            return
+        values = np.vstack([self._usual.last, np.where(np.abs(rows) < 1e150, rows, np.nan)])
+        seen = np.maximum.accumulate(np.where(values == values, np.arange(len(values))[:, None], 0))
+        previous = np.take_along_axis(values, seen[:-1], axis=0)
+        moments = moments_of(self._clock, times, len(rows))
+        self.parts.append((detector.model.names, *self._usual.band(previous, moments)))
+
+    def tables(self, names: tuple[Name, ...]) -> tuple[Floats, Floats]:
+        places, start = {name: place for place, name in enumerate(names)}, 0
+        both = np.full((2, sum(len(part[1]) for part in self.parts), len(names)), np.nan)
+        for watched, usual, spread in self.parts:
+            both[:, start : start + len(usual), [places[name] for name in watched]] = usual, spread
+            start += len(usual)
+        return both[0], both[1]
+
+
+def learnt(detector: "Detector") -> list[dict[str, Any]]:
+    """For each column, in the types of JSON."""
+    engine, usual, found = detector.engine, Usual(detector), []
+    moment = np.array(
+        [engine.clock["moment"] + engine.clock["step"] if engine.clock["timed"] else engine.rows]
+    )
+    (values,), (spreads,) = usual.band(usual.last[None], moment.astype(float))
+    raw = engine.kept(max(engine.rows - RECENT_ROWS, 0), engine.arrays.raw)
+    channels = None if detector.model.joint else engine.arrays.channels
+    for j, (column, cycle) in enumerate(zip(engine.arrays.columns, engine.arrays.cycles, strict=True)):
+        wanders = usual.wanders[j] if channels is None else channels["wanders"][j]
+        cycles = [_described(engine, cycle, int(column["cycle_parts"]))] if cycle["phases"] else []
+        found.append(
+            {
+                "kind": KINDS.get(int(usual.forms[j]), "wandering" if wanders else "steady"),
+                "cycles": cycles,
+                "usual": float(values[j]) if np.isfinite(values[j]) else None,
+                "spread": float(spreads[j]) if np.isfinite(values[j] + spreads[j]) else None,
+                "clustered": bool(channels is not None and channels["clustered"][j]),
+                "resolution": _resolution(raw[:, j]),
+            }
+        )
+    return found
+
+
+def _resolution(values: Floats) -> float | None:
+    """The unit of a sensor whose values often repeat, and move by its multiples."""
+    steps = np.abs(np.diff(values[values == values]))
+    moves = steps[steps > 0]
+    if not 4 < len(moves) < 0.9 * len(steps) or moves.min() < 1e-6 * moves.max():
+        return None
+    units = moves / moves.min()
+    return float(f"{moves.min():.6g}") if np.abs(units - units.round()).max() < 0.05 else None
+
+
+def _described(engine: Engine, cycle: np.void, parts: int) -> dict[str, Any]:
+    length = float(cycle["period"])
+    period: Any = int(length) if length.is_integer() else round(length, 2)
+    if engine.dated or (engine.clock["timed"] and isinstance(engine.settings.period, str)):
+        period = format_duration(timedelta(seconds=round(length, 0 if length > 100 else 6)))
+    in_what = [name for bit, name in ((1, "level"), (2, "spread")) if parts & bit]
+    return {
+        "period": period,
+        "rows": round(length / engine.clock["step"].item(), 2),
+        "in": in_what,
+        "scales": bool(cycle["reference"]),
+    }

@@ -1,0 +1,128 @@
+"""The regimes that a feed has been in, so that one that returns is known again.
+
+A regime is the values of all that has ever been reported to change: a channel's level, a coefficient, and
+so on. Each such trait has a tolerance, from the noise and the size of its last change.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from math import log
+from typing import Any
+
+from shiftwatch.data.panel import Name
+from shiftwatch.stream.detect.families import LEVEL, SPREAD
+from shiftwatch.stream.refine.estimate import Estimate
+
+Trait = tuple[str, Name, str | None]  # aspect, channel and term
+Measure = Callable[[str, Name], float | None]
+
+MOST_REGIMES, MOST_TRAITS, MOST_AT_ONCE = 16, 32, 8
+# Shares of a change. A level's tolerance is the noise's deviation, kept between the two.
+LEAST_TOLERANCE, MOST_TOLERANCE = 0.1, 0.4
+
+
+@dataclass
+class Regime:
+    number: int
+    entries: int = 1
+    values: dict[Trait, float] = field(default_factory=dict)
+
+
+@dataclass
+class Regimes:
+    """`known` is in the order of last entry, so the present regime is last."""
+
+    known: list[Regime] = field(default_factory=lambda: [Regime(0)])
+    tolerances: dict[Trait, float] = field(default_factory=dict)
+    count: int = 1
+
+    def has_routine(self, entries: int) -> bool:
+        return any(regime.entries >= entries for regime in self.known)
+
+    def enter(self, estimate: Estimate, measure: Measure, *, lasts: bool) -> Regime:
+        """The regime after a change. `measure` gives a trait's value there, if it can."""
+        present, named = self.known[-1], self._take_in(estimate)
+        values = present.values | {
+            trait: _scaled(trait, value)
+            for trait in self.tolerances
+            if trait not in named and (value := measure(*trait[:2])) is not None
+        }
+        checked, values = {trait for trait in values if measure(*trait[:2]) is not None}, values | named
+        misfits = [
+            (self._misfit(regime, values, named, checked), place)
+            for place, regime in enumerate(self.known[:-1])
+        ]
+        misfit, place = min(misfits, default=(2.0, 0))
+        if named and misfit <= 1:
+            regime = self.known.pop(place)
+            regime.entries, regime.values = regime.entries + 1, values | regime.values
+        else:
+            regime, self.count = Regime(self.count, 1, values), self.count + 1
+        self.known.insert(len(self.known) - (not lasts), regime)
+        if len(self.known) > MOST_REGIMES:  # the first regime and the much used ones go last
+            self.known.remove(min(self.known[:-2], key=lambda old: (old.number == 0, min(old.entries, 3))))
+        return regime
+
+    def _take_in(self, estimate: Estimate) -> dict[Trait, float]:
+        """Note the values that are being left, and return the new ones."""
+        present, named = self.known[-1], {}
+        for moved, noise in zip(estimate.moved[:MOST_AT_ONCE], estimate.noises, strict=False):
+            if moved.before is None or moved.after is None:
+                continue
+            trait = (estimate.aspect, moved.channel, moved.term)
+            before, after = _scaled(trait, moved.before), _scaled(trait, moved.after)
+            for regime in self.known:
+                # A channel at another level may well have had another spread.
+                others = (other for other in regime.values if other[0] == LEVEL and other[1] == trait[1])
+                if regime is present or not any(self._differs(regime, present, other) for other in others):
+                    regime.values.setdefault(trait, before)
+            size = abs(after - before)
+            least = max(noise, LEAST_TOLERANCE * size) if estimate.aspect == LEVEL else size
+            self.tolerances.pop(trait, None)
+            self.tolerances[trait] = max(min(least, MOST_TOLERANCE * size), 1e-300)
+            present.values[trait], named[trait] = before, after
+        for trait in list(self.tolerances)[:-MOST_TRAITS]:
+            del self.tolerances[trait]
+            for regime in self.known:
+                regime.values.pop(trait, None)
+        return named
+
+    def _differs(self, one: Regime, other: Regime, trait: Trait) -> bool:
+        return abs(one.values[trait] - other.values.get(trait, one.values[trait])) > self.tolerances[trait]
+
+    def _misfit(
+        self, regime: Regime, values: Mapping[Trait, float], named: Mapping[Trait, float], checked: set[Trait]
+    ) -> float:
+        """The greatest difference, in tolerances. Only a level can rule a regime out without being named."""
+        if not named.keys() <= regime.values.keys():
+            return 2.0
+        traits = [*named, *(trait for trait in checked if trait in regime.values and trait[0] == LEVEL)]
+        return max((abs(regime.values[t] - values[t]) / self.tolerances[t] for t in traits), default=2.0)
+
+    def saved(self) -> dict[str, Any]:
+        traits = list(self.tolerances)
+        known = [[one.number, one.entries, [one.values.get(trait) for trait in traits]] for one in self.known]
+        return {
+            "traits": traits,
+            "tolerances": list(self.tolerances.values()),
+            "known": known,
+            "count": self.count,
+        }
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> "Regimes":
+        traits: list[Trait] = [tuple(trait) for trait in saved["traits"]]
+        known = [
+            Regime(
+                number,
+                entries,
+                {t: value for t, value in zip(traits, values, strict=True) if value is not None},
+            )
+            for number, entries, values in saved["known"]
+        ]
+        return cls(known, dict(zip(traits, saved["tolerances"], strict=True)), int(saved["count"]))
+
+
+def _scaled(trait: Trait, value: float) -> float:
+    """Spreads are compared by their ratio."""
+    return log(value + 1e-300) if trait[0] == SPREAD else value

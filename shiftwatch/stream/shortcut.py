@@ -1,0 +1,81 @@
+"""The short way to the kernel for one row of plain numbers. The long way costs many times more."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import cache
+from operator import itemgetter
+from struct import Struct
+from struct import error as NotNumbers
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from shiftwatch.data.clock import FIRST_UNIX_TIME, offset_in
+from shiftwatch.data.rows import Names
+from shiftwatch.data.times import EPOCH, FLOAT, INTEGER, NAIVE, NONE, ZONED
+from shiftwatch.kernels.jit import Ints
+from shiftwatch.kernels.live.rows import advance_one
+from shiftwatch.kernels.numba_private import entry_point
+from shiftwatch.stream.detect.detector import Detector
+
+# Takes a row and its time, and says whether it needs attention; or returns None, having taken nothing.
+Shortcut = Callable[[Any, Any], bool | None]
+
+EXACT_SECONDS = 2.0**32  # up to here a float holds a time to the microsecond
+EXACT_INTEGER = 2**53
+NUMBERS = (float, int, bool, np.float64)
+
+
+def shortcut_to(detector: Detector, names: Names) -> tuple[Shortcut | None, Any, Ints | None]:
+    """The shortcut if there is one, the kernel, and the block if the kernel can take a bare number."""
+    if detector.model.joint or names != detector.model.names:
+        return None, None, None
+    advance, memory, width = _entry(), detector.engine.memory, len(names)
+    room, pack, pick = (
+        detector.engine.arrays.row.data.cast("B"),
+        Struct(f"{width}d").pack_into,
+        itemgetter(*names),
+    )
+    zone = detector.settings.timezone and ZoneInfo(detector.settings.timezone)
+
+    def take(x: Any, time: Any) -> bool | None:
+        form, shift = type(time), 0
+        if form is datetime:
+            if time.tzinfo is None:
+                seconds, kind = (time - EPOCH).total_seconds(), NAIVE
+            elif (offset := time.utcoffset()) is None:
+                return None
+            else:
+                shift = int(offset.total_seconds())
+                seconds, kind = time.timestamp(), ZONED + shift
+            if not 0 < seconds < EXACT_SECONDS:
+                return None
+        elif form is float or (form is int and abs(time) < EXACT_INTEGER):
+            seconds, kind = float(time), FLOAT if form is float else INTEGER
+        elif time is None:
+            seconds, kind = 0.0, NONE
+        else:
+            return None
+        if zone and kind:
+            if not FIRST_UNIX_TIME < seconds < EXACT_SECONDS:
+                return None
+            shift = int(offset_in(zone, seconds // 60 * 60))
+        form = type(x)
+        try:
+            if form in NUMBERS and width == 1:
+                return advance(memory, float(x), seconds, kind, shift)
+            if not (form is dict or form is list or form is tuple) or len(x) != width:
+                return None
+            values = x if form is not dict else pick(x) if width > 1 else (pick(x),)
+            pack(room, 0, *values)
+            return advance(memory, float(values[0]), seconds, kind, shift)
+        except (KeyError, NotNumbers, OverflowError, TypeError):
+            return None
+
+    return take, advance, memory if width == 1 else None
+
+
+@cache
+def _entry() -> Callable[..., bool]:
+    return entry_point(advance_one, np.empty(0, np.int64), 0.0, 0.0, 0, 0)
