@@ -3,17 +3,19 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.connectors.metrics import KeyStats
-from shiftwatch.connectors.records.decode import Row
+from shiftwatch.connectors.records.decode import Row, find
 from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.shape import Shape
 from shiftwatch.data.bars import Ticks
 from shiftwatch.data.panel import Name, Panel
+from shiftwatch.data.times import NAIVE, ZONED, Stamps
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Array, Feed
 
@@ -27,7 +29,10 @@ Numbers = Sequence[int] | NDArray[np.int64]
 
 @dataclass(slots=True)
 class Rows:
-    """A key's rows, with the offsets and timestamps of their records; and for a panel, their partitions."""
+    """A key's rows, with the offsets and timestamps of their records; and for a panel, their partitions.
+
+    Dates are in UTC. `zones` has the seconds by which each was ahead of that, as it was written.
+    """
 
     offsets: Numbers
     stamps: Numbers
@@ -35,14 +40,23 @@ class Rows:
     values: Array | Ticks
     names: tuple[str, ...] = ()
     partitions: NDArray[np.int64] | None = None
+    zones: NDArray[np.int32] | None = None
 
     def __len__(self) -> int:
         return len(self.offsets)
 
     def __getitem__(self, rows: Any) -> "Rows":
         offsets, stamps = np.asarray(self.offsets)[rows], np.asarray(self.stamps)[rows]
-        partitions = None if self.partitions is None else self.partitions[rows]
-        return Rows(offsets, stamps, self.times[rows], self.values[rows], self.names, partitions)
+        partitions, zones = (None if own is None else own[rows] for own in (self.partitions, self.zones))
+        return Rows(offsets, stamps, self.times[rows], self.values[rows], self.names, partitions, zones)
+
+    def local_times(self) -> NDArray[Any] | Stamps:
+        """With their zones, so that cycles keep to the producer's clock when summer time begins."""
+        if self.zones is None or not self.zones.any() or self.times.dtype.kind != "M":
+            return self.times
+        return Stamps(
+            self.times.view(np.int64), np.where(self.zones, ZONED + self.zones, NAIVE).astype(np.int32)
+        )
 
 
 @dataclass(slots=True, eq=False)
@@ -86,6 +100,7 @@ class Key:
     offsets: list[int] = field(default_factory=list)
     stamps: list[int] = field(default_factory=list)
     times: list[float] = field(default_factory=list)
+    zones: list[int] = field(default_factory=list)
     values: bytearray = field(default_factory=bytearray)
 
     def add(self, offset: int, stamp: int, row: Row) -> bool:
@@ -100,6 +115,8 @@ class Key:
                 self._close_rows()
                 log_choice(self.name, shape)
             self.shape = shape
+        if shape.time is not None and shape.dated:
+            self.zones.append(zone_in(row, shape.time))
         self.values += numbers
         self.offsets.append(offset)
         self.stamps.append(stamp)
@@ -115,7 +132,9 @@ class Key:
 
     def update(self, rows: Rows, **forecasting: Any) -> tuple[list[Event], list[dict[str, Any]]]:
         if isinstance(rows.values, Ticks):
-            return self.feed.update_many(rows.values, None, None, **forecasting)
+            return self.feed.update_many(
+                replace(rows.values, times=rows.local_times()), None, None, **forecasting
+            )
         monitor, target = self.feed.monitor, self.shape.layout.target
         X: Array | Panel = rows.values[:, :-1] if target else rows.values
         y: Array | Panel | None = rows.values[:, -1:] if target else None
@@ -123,7 +142,7 @@ class Key:
         if monitor.every is not None or monitor.channels != rows.names:
             X = Panel(np.asarray(X), self._unnamed() + rows.names[len(self._unnamed()) :])
             y = Panel(np.asarray(y), (target,)) if target else None
-        return self.feed.update_many(X, y, rows.times, **forecasting)
+        return self.feed.update_many(X, y, rows.local_times(), **forecasting)
 
     def taken(self, rows: Rows) -> tuple[Panel, Panel | None]:
         """X and y of what the monitor has just watched, by name: these rows, or the bars that they closed."""
@@ -148,7 +167,10 @@ class Key:
             names = self.shape.numbers[-1:] if self.shape.layout.target else self.shape.channels
             for part in ("values", "lower", "upper"):
                 forecast[part] = dict(zip(names, forecast[part].values(), strict=False))
-        return forecast | {"time": self.shape.shown(when.item()), "key": self.name}
+        return forecast | {
+            "time": self.shape.shown(when.item() if isinstance(when, np.generic) else when),
+            "key": self.name,
+        }
 
     def _unnamed(self) -> tuple[Name, ...]:
         """Monitors that version 0.1 saved know their first channels by their places."""
@@ -158,8 +180,17 @@ class Key:
         if self.offsets:
             numbers = np.frombuffer(self.values).reshape(len(self.offsets), -1)
             times = self.shape.moments(self.times)
-            self.ready.append(Rows(self.offsets, self.stamps, times, numbers, self.shape.channels))
-            self.offsets, self.stamps, self.times, self.values = [], [], [], bytearray()
+            zones = np.array(self.zones, np.int32) if self.zones else None
+            self.ready.append(
+                Rows(self.offsets, self.stamps, times, numbers, self.shape.channels, zones=zones)
+            )
+            self.offsets, self.stamps, self.times, self.zones, self.values = [], [], [], [], bytearray()
+
+
+def zone_in(row: Row, field: str) -> int:
+    """The seconds by which the ISO 8601 time in this field is ahead of UTC."""
+    ahead = datetime.fromisoformat(find(row, field)).utcoffset()
+    return int(ahead.total_seconds()) if ahead else 0
 
 
 def log_choice(name: str, shape: Shape) -> None:

@@ -22,6 +22,7 @@ VALUE = np.dtype(
         ("value", "f8"),
         ("offset", "i8"),
         ("stamp", "i8"),
+        ("zone", "i4"),
         ("partition", "i4"),
         ("channel", "i4"),
     ]
@@ -59,7 +60,7 @@ def encode_readings(
     numbers: NDArray[Any],
     through: int | None,
 ) -> list[bytes]:
-    """`columns` has each reading's form, time, offset and stamp, and `numbers` their values end to end."""
+    """`columns` has each reading's form, time, zone, offset and stamp, and `numbers` their values end to end."""
     used, places = np.unique(columns["form"], return_inverse=True)
     shapes = {shape: place for place, shape in enumerate(dict.fromkeys(forms[at].shape for at in used))}
     header = {
@@ -104,7 +105,7 @@ def decode(layout: Layout, partition: int, data: bytes) -> Chunk:
     widths = np.array([len(form.shape.numbers) for form in forms], np.int64)
     counts = widths[arrays["form"]]
     values = np.empty(len(arrays["numbers"]), VALUE)
-    for name in ("time", "offset", "stamp"):
+    for name in ("time", "zone", "offset", "stamp"):
         values[name] = np.repeat(arrays[name], counts)
     firsts = (np.cumsum(widths) - widths)[arrays["form"]] - (np.cumsum(counts) - counts)
     values["channel"] = np.repeat(firsts, counts) + np.arange(len(values))

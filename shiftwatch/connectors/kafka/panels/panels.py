@@ -102,7 +102,16 @@ class Panels(Monitors):
                     list(codes[first.panel]),
                     self._config.layout.target,
                 )
-                key.ready.append(Rows(own["offset"], own["stamp"], times, ticks, partitions=own["partition"]))
+                key.ready.append(
+                    Rows(
+                        own["offset"],
+                        own["stamp"],
+                        times,
+                        ticks,
+                        partitions=own["partition"],
+                        zones=own["zone"],
+                    )
+                )
                 self._waiting[key] = None
 
     def _find(self, first: Channel, values: NDArray[np.void], places: NDArray[np.intp]) -> Key | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import DAY, RECORD_KEY, Config
-from shiftwatch.connectors.kafka.key import log_choice
+from shiftwatch.connectors.kafka.key import log_choice, zone_in
 from shiftwatch.connectors.kafka.monitors import has_expired, tick_of
 from shiftwatch.connectors.kafka.outbox import Origin, Outbox, Record
 from shiftwatch.connectors.kafka.panels.chunks import Form, encode_readings
@@ -46,7 +46,7 @@ class Relay:
         self._topic = config.topics.source.encode()
         self._sent: int | None = None
         self._sent_at = 0.0
-        # The readings that wait: four numbers for each (form, time, offset, stamp), and their values.
+        # The readings that wait: five numbers for each (form, time, zone, offset, stamp), and their values.
         self._forms: list[Form] = []
         self._known: dict[Names, tuple[saved.Series, int]] = {}
         self._columns: list[float] = []
@@ -107,7 +107,8 @@ class Relay:
                             self._check_time(moment, stamp, shape)
                         if shape is not series.shape:
                             place = self._new_form(names, series, shape)
-                        columns += place, when, offset, stamp
+                        zone = zone_in(row, shape.time) if shape.dated and shape.time else 0
+                        columns += place, when, zone, offset, stamp
                         self._numbers += numbers
                     except BadRecord as bad:
                         fault = fault or of_row(bad, index, len(rows))
@@ -202,10 +203,11 @@ class Relay:
     def _send(self, through: int) -> None:
         if through == self._sent:
             return
-        forms, times, offsets, stamps = np.array(self._columns, float).reshape(-1, 4).T
+        forms, times, zones, offsets, stamps = np.array(self._columns, float).reshape(-1, 5).T
         places = forms.astype(np.int32)
         micros = np.array([1000 * saved.milliseconds_in(form.shape) for form in self._forms])[places]
         columns = {"form": places, "time": np.round(times * micros).astype(np.int64)}
+        columns |= {"zone": zones.astype(np.int32)}
         columns |= {"offset": offsets.astype(np.int64), "stamp": stamps.astype(np.int64)}
         layout = self._config.series_layout
         for data in encode_readings(layout, self._forms, columns, np.frombuffer(self._numbers), through):

@@ -1,5 +1,7 @@
 """Panels over several partitions, with lists in place of Kafka."""
 
+from datetime import UTC, datetime, timedelta, timezone
+
 import numpy as np
 import pytest
 
@@ -152,6 +154,33 @@ def test_series_may_be_named_by_the_record_s_key_and_prices_go_by_their_last():
     prices = [{"ts": tick["ts"], "tag": tick["tag"], "price": tick["flow"]} for tick in TICKS]
     events = Group(prices, layout=Layout(pivot=":key")).finish()[0]
     assert essence(events) == offline(TICKS, aggregate="last", **BARS)
+
+
+@pytest.mark.parametrize("layout", [Layout(pivot="tag"), Layout(key="tag")])
+def test_days_follow_the_producer_s_clock_into_summer_time(layout):
+    def written(hour):
+        zone = timezone(timedelta(hours=1 + (hour >= 24 * 100)))
+        return (datetime(2024, 1, 1, tzinfo=UTC) + timedelta(hours=hour)).astimezone(zone)
+
+    rows = [
+        {"ts": written(hour).isoformat(), "tag": "a", "x": hour % 5 + 90 * (hour >= 24 * 130 - 2)}
+        for hour in range(24 * 160)
+    ]
+    inner = [[]] if layout.pivot else ()
+    log = log_of((1_800_000_000, None, row) for row in rows)
+    owner = (
+        Owner(log, inner=inner, layout=layout, monitor={"every": "1d"}, forecast=1, forecast_every=150)
+        .read()
+        .commit()
+    )
+    for offset, data in enumerate(inner[0] if inner else ()):
+        owner.partition.panels.receive(0, offset, data)
+        owner.partition.panels.step()
+    events, forecasts, _ = owner.commit().results()
+    assert (events[1]["change_time"], forecasts[0]["time"]) == (
+        "2024-05-09T22:00:00+00:00",
+        "2024-05-28T22:00:00+00:00",
+    )
 
 
 def test_one_series_may_be_the_target_of_the_others():
