@@ -139,7 +139,7 @@ class Key:
         X: Array | Panel = rows.values[:, :-1] if target else rows.values
         y: Array | Panel | None = rows.values[:, -1:] if target else None
         # A bare array is quicker, where its columns are the monitor's channels.
-        if monitor.every is not None or monitor.channels != rows.names:
+        if monitor.every is not None or monitor.channels not in (rows.names, tuple(range(len(rows.names)))):
             X = Panel(np.asarray(X), self._unnamed() + rows.names[len(self._unnamed()) :])
             y = Panel(np.asarray(y), (target,)) if target else None
         return self.feed.update_many(X, y, rows.local_times(), **forecasting)

@@ -25,6 +25,7 @@ from shiftwatch.connectors.kafka.saved import (
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.errors import InputError
 from shiftwatch.stream.monitor import Monitor
+from shiftwatch.stream.settings import differing
 
 log = logging.getLogger(__name__)
 
@@ -153,7 +154,8 @@ def _first_progress(config: Config, name: str, extent: Extent) -> Progress:
 def _differs(key: Key, config: Config) -> bool:
     if (key.feed.forecaster is None) != (config.forecast is None):
         return True
-    return _spelled_out(json.dumps(key.settings)) != _spelled_out(json.dumps(config.settings_for(key.name)))
+    stored, wanted = (_spelled_out(json.dumps(own)) for own in (key.settings, config.settings_for(key.name)))
+    return bool(differing(stored, wanted))
 
 
 @lru_cache

@@ -34,7 +34,11 @@ def unruly_log():
     for second in range(2400):
         for key, own in spans.items():
             if any(start <= second < stop for start, stop in own):
-                value = {"x": values[key][second]} if rng.random() > 0.01 else [b"{", {"z": "?"}][second % 2]
+                value = (
+                    {"x": values[key][second]}
+                    if rng.random() > 0.01
+                    else [b"{", {"z": "?"}, {"y": 1}][second % 3]
+                )
                 rows.append((second + int(rng.integers(9)), key, value))
     return log_of(rows)
 

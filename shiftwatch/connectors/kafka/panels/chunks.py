@@ -60,7 +60,7 @@ def encode_readings(
     numbers: NDArray[Any],
     through: int | None,
 ) -> list[bytes]:
-    """`columns` has each reading's form, time, zone, offset and stamp, and `numbers` their values end to end."""
+    """`columns` has each reading's form, time, zone, offset and stamp, and `numbers` all their values."""
     used, places = np.unique(columns["form"], return_inverse=True)
     shapes = {shape: place for place, shape in enumerate(dict.fromkeys(forms[at].shape for at in used))}
     header = {

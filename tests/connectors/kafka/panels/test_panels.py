@@ -157,13 +157,13 @@ def test_series_may_be_named_by_the_record_s_key_and_prices_go_by_their_last():
 
 
 @pytest.mark.parametrize("layout", [Layout(pivot="tag"), Layout(key="tag")])
-def test_days_follow_the_producer_s_clock_into_summer_time(layout):
+def test_days_follow_the_producer_s_clock_into_summer_time(layout, rng):
     def written(hour):
         zone = timezone(timedelta(hours=1 + (hour >= 24 * 100)))
         return (datetime(2024, 1, 1, tzinfo=UTC) + timedelta(hours=hour)).astimezone(zone)
 
     rows = [
-        {"ts": written(hour).isoformat(), "tag": "a", "x": hour % 5 + 90 * (hour >= 24 * 130 - 2)}
+        {"ts": written(hour).isoformat(), "tag": "a", "x": rng.normal() + 90 * (hour >= 24 * 130 - 2)}
         for hour in range(24 * 160)
     ]
     inner = [[]] if layout.pivot else ()
