@@ -49,6 +49,12 @@ def test_a_shift_becomes_an_alert_and_shows_on_the_dashboard(broker, tmp_path):
         status, picture = get(alerts[0]["picture"])
         assert (status, html.escape(KEY) in picture, "flow" in picture) == (200, True, True)
 
+        broker.produce(topic, readings(KEY.encode(), 200, shift_at=200))
+        back = [("ShiftwatchReturn", KEY)]
+        member.wait_for(
+            lambda: [(one["alertname"], one["key"]) for one in alertmanager.alerts()] == back, "a return"
+        )
+
         page = member.get("/metrics")[1]
         subprocess.run(["promtool", "check", "metrics"], input=page.encode(), check=True)
         in_rules = set(re.findall(r"shiftwatch_\w+", (DEPLOY / "prometheus/alerts.yml").read_text()))

@@ -164,7 +164,7 @@ def test_days_follow_the_producer_s_clock_into_summer_time(layout, rng):
 
     rows = [
         {"ts": written(hour).isoformat(), "tag": "a", "x": rng.normal() + 90 * (hour >= 24 * 130 - 2)}
-        for hour in range(24 * 160)
+        for hour in range(24 * 250)
     ]
     inner = [[]] if layout.pivot else ()
     log = log_of((1_800_000_000, None, row) for row in rows)
