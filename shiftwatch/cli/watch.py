@@ -119,7 +119,7 @@ def _serving(watch: "Watch", host: str, port: int, with_pages: bool) -> Iterator
     keyed = watch.saved.keyed
     watch.pages = keyed.pages = Pages(Path(watch.opener.source.name).name) if with_pages else None
     metrics = watch.metrics = Metrics(pages=watch.pages)
-    keyed.observe = metrics.observe
+    keyed.metrics = metrics
     for key, resumed in keyed.feeds.items():
         metrics.observe(key, resumed.monitor, 0)
     with metrics.serving(port, host) as url:

@@ -4,7 +4,7 @@ import heapq
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -85,6 +85,7 @@ class Metrics:
         """Note that `monitor` has just taken `rows` rows and raised `events`."""
         stats = self.keys.get(key) or self.keys.setdefault(key, KeyStats())
         stats.rows, stats.score, stats.warming_up = monitor.rows, monitor.score, monitor.warming_up
+        stats.monitor = monitor
         late, stats.late = monitor.late - stats.late, monitor.late
         if rows:
             self.late += max(late, 0)
@@ -95,6 +96,14 @@ class Metrics:
             stats.note(event)
             if self.pages:
                 self.pages.add_event(key, event)
+
+    def observe_quiet(self, keys: Sequence[str], counts: Sequence[int], rest: Collection[int]) -> None:
+        """The same after `step_many`, but for its `rest`. Rows and scores are read only when they are shown."""
+        now = time.time()
+        for stats in map(self.keys.get, keys):
+            if stats is not None:
+                stats.last_row = now
+        self.rows += sum(counts) - sum(counts[place] for place in rest)
 
     def forget(self, key: str, *, moved: bool = False) -> None:
         """The key has expired, or has `moved` to another member."""
@@ -128,6 +137,8 @@ class Metrics:
         last_alarm = max((key.last_alarm for key in stats), default=0)
         yield family("last_alarm_timestamp_seconds", "When the latest alarm was raised.", last_alarm)
         shown = heapq.nlargest(self._key_series, keys, key=lambda key: keys[key].last_alarm)
+        for key in shown:
+            keys[key].catch_up()
         for attribute, name, text in PER_KEY:
             yield family(f"key_{name}", text, {key: getattr(keys[key], attribute) for key in shown}, "key")
         yield from _latest_moves({key: keys[key] for key in shown})

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields
 from datetime import UTC
 from typing import Any
 
@@ -115,12 +116,18 @@ class Recording(Result):
     def __init__(self, title: str = "", *, zoned: bool = False) -> None:
         self.title, self.zone, self.alarms = title, UTC if zoned else None, 0
         self.traces: dict[str | None, Trace] = {}
+        self._admitted: set[str | None] = set()
         self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self.forecasts: deque[Mapping[str, Any]] = deque(maxlen=MAX_FORECASTS)
 
+    def admits(self, key: str | None) -> bool:
+        if len(self._admitted) < MAX_TRACES:
+            self._admitted.add(key)
+        return key in self._admitted
+
     def trace(self, key: str | None, channels: Channels, first: int) -> Trace | None:
         """The key's trace, begun at row `first` if it is new; None if there is no room for it."""
-        if key not in self.traces and len(self.traces) < MAX_TRACES:
+        if key not in self.traces and self.admits(key):
             self.traces[key] = Trace(channels, first, MAX_CELLS if key is None else MAX_CELLS // 20)
         return self.traces.get(key)
 
@@ -151,7 +158,7 @@ class Recording(Result):
         """A row for each event."""
         import pandas as pd
 
-        always = [name for name in Event.__slots__ if name not in ("time", "change_time", "key", "terms")]
+        always = [field.name for field in fields(Event) if field.default is MISSING]
         records = [{name: getattr(event, name) for name in event.to_dict()} for event in self.events]
         return pd.DataFrame(records) if records else pd.DataFrame(columns=always)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.report.picture import Floats
-from shiftwatch.stream.monitor import Monitor
+from shiftwatch.stream.monitor import Monitor, last_usual
 
 # A kept row is the score, then three numbers for each channel, so that a new channel adds to its end.
 PARTS = 3
@@ -52,12 +52,27 @@ class Channels:
         """What is kept of these rows. Channels that are new join."""
         names, values = X.names, X.values
         if y is not None:
-            names, values = y.names + names, np.column_stack([y.values, values])
-        if names != self.names:
-            self.names = tuple(dict.fromkeys(self.names + names))
-            places = {name: place for place, name in enumerate(names)}
-            values = widened(values, len(names) + 1)[:, [places.get(name, -1) for name in self.names]]
-        return kept_rows(values, monitor.scores)
+            names, values = names + y.names, np.column_stack([values, y.values])
+        table = kept_rows(values, monitor.scores)
+        usual, spread = last_usual(monitor)
+        if len(usual) == len(table):
+            columns = _places(names, monitor.channels + names[len(X.names) :])
+            usual, reach = usual[:, columns], BAND_SPREADS * spread[:, columns]
+            table[:, LOWER], table[:, UPPER] = usual - reach, usual + reach
+        if names == self.names:
+            return table
+        self.names = tuple(dict.fromkeys(self.names + names))
+        places = {name: place for place, name in enumerate(names)}
+        firsts = 1 + PARTS * np.array([places.get(name, len(names)) for name in self.names])
+        return widened(table, table.shape[1] + PARTS)[:, np.append(SCORE, firsts[:, None] + np.arange(PARTS))]
+
+
+def _places(names: tuple[Name, ...], among: tuple[Name, ...]) -> slice | list[int]:
+    """Where each name is. A monitor that knows its channels only by their places has them in this order."""
+    if names == among or not set(names) <= set(among):
+        return slice(None)
+    places = {name: place for place, name in enumerate(among)}
+    return [places[name] for name in names]
 
 
 def kept_rows(values: Floats, scores: Floats) -> Floats:

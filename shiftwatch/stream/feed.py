@@ -11,7 +11,8 @@ from shiftwatch.data.panel import Panel
 from shiftwatch.data.times import Stamps, encode_times
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.monitor import Monitor, last_bars
+from shiftwatch.stream.fleet import Member
+from shiftwatch.stream.monitor import Monitor, keep_usual, last_bars
 from shiftwatch.stream.prepare.gathering import settling_bars
 
 if TYPE_CHECKING:
@@ -20,11 +21,13 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 
 
-class Feed:
-    __slots__ = ("forecaster", "monitor")
+class Feed(Member):
+    """Give rows to the feed, never to its monitor."""
+
+    __slots__ = ("forecaster",)
 
     def __init__(self, settings: Mapping[str, Any], *, forecasting: bool = False) -> None:
-        self.monitor = Monitor(**settings)
+        super().__init__(Monitor(**settings))
         self.forecaster = _forecaster().beside(self.monitor) if forecasting else None
 
     def update_many(
@@ -36,14 +39,23 @@ class Feed:
         horizon: int | None = None,
         every: int = 1,
         refused: Callable[[int, InputError], None] | None = None,
+        taken: int = 0,
     ) -> tuple[list[Event], list[dict[str, Any]]]:
         """The events of these rows, and the forecasts made after every `every`-th row of the feed.
 
         Neither depends on how the rows were batched. Without a `horizon` the forecaster only learns.
         A forecast that cannot be made goes to `refused` with its place in X, or else raises.
+        `taken` is the number of these rows that `step_many` has already given to the monitor.
         """
-        events = self.monitor.update_many(X, y, times)
+        self.leave()
+        if not taken:
+            events = self.monitor.update_many(X, y, times)
+        else:
+            events = self.attend()
+            if taken < len(X):
+                events += self.monitor.update_many(X[taken:], None, None if times is None else times[taken:])
         if self.forecaster is None:
+            self.enlist()
             return events, []
         rows, target = (bars := self.bars()) or (X, y)
         assert not isinstance(rows, Ticks)
@@ -51,10 +63,16 @@ class Feed:
 
     def flush(self) -> list[Event]:
         """The feed has ended: close the open bars, and refine what is pending."""
+        self.leave()
         events = self.monitor.flush()
         if self.forecaster is not None and (bars := self.bars()):
             self._learn(*bars, None, events, None, 1, None)
         return events
+
+    def keep_usual(self) -> None:
+        """From now on, work out each row's score and usual band, for pictures."""
+        self.leave()
+        keep_usual(self.monitor)
 
     def bars(self) -> tuple[Panel, Panel | None] | None:
         """X and y of the bars that the last call watched. None if the feed takes rows as they come."""
@@ -117,7 +135,7 @@ class Feed:
     @classmethod
     def from_parts(cls, parts: Mapping[str, bytes]) -> "Feed":
         feed = cls.__new__(cls)
-        feed.monitor = Monitor.from_bytes(parts["monitor"])
+        Member.__init__(feed, Monitor.from_bytes(parts["monitor"]))
         feed.forecaster = _forecaster().from_bytes(parts["forecaster"]) if "forecaster" in parts else None
         return feed
 

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from shiftwatch.stream.events import Event
+    from shiftwatch.stream.monitor import Monitor
 
 KEPT_CHANNELS = 8
 SAVED = ("alarms", "last_alarm", "last_change", "returns", "last_return", "regime", "changed")
@@ -33,6 +34,12 @@ class KeyStats:
     regime: int = 0
     changed: bool = False
     latest: "Event | None" = None
+    monitor: "Monitor | None" = field(default=None, compare=False, repr=False)
+
+    def catch_up(self) -> None:
+        """Any thread may ask. The count never falls, even in the moment when a monitor is being widened."""
+        if self.monitor is not None:
+            self.rows, self.score = max(self.rows, self.monitor.rows), self.monitor.score
 
     @property
     def refining(self) -> bool:
@@ -42,7 +49,7 @@ class KeyStats:
         if event.kind == "alarm":
             self.alarms, self.last_alarm, self.changed = self.alarms + 1, time.time(), True
         else:
-            if is_return(event, self.regime) or getattr(event, "until", None) is not None:
+            if is_return(event, self.regime) or event.until is not None:
                 self.returns, self.last_return, self.changed = self.returns + 1, time.time(), False
             self.regime = regime_after(event, self.regime)
         if isinstance(when := event.change_time, datetime):
@@ -72,8 +79,8 @@ class KeyStats:
 
 def regime_after(event: "Event", regime: int) -> int:
     """A change that is already over leaves the feed in the `regime` that it was in."""
-    entered = getattr(event, "regime", None)
-    return regime if entered is None or getattr(event, "until", None) is not None else entered
+    entered = event.regime
+    return regime if entered is None or event.until is not None else entered
 
 
 def is_return(event: "Event", regime: int) -> bool:

@@ -24,7 +24,7 @@ MARKUP = '</title><img src=x onerror="alert(1)"> &name=a#b+\udc80'
 class Plant:
     def __init__(self):
         self.metrics, self.keyed = Metrics(pages=Pages("readings", zoned=True)), Keyed({})
-        self.keyed.observe, self.keyed.pages = self.metrics.observe, self.metrics.pages
+        self.keyed.metrics, self.keyed.pages = self.metrics, self.metrics.pages
         self.rng = np.random.default_rng(0)
 
     def send(self, key, rows, flow=32.0, names=("flow", "pressure")):

@@ -83,10 +83,8 @@ def _change(event: Event, alarm: int | None, returns: bool) -> Change:
     moves = list(map(Move, map(named, event.channels[:NAMED]), whats, before, after))
     refined = event.kind == "refined"
     interval = event.interval if refined else None
-    mark = Mark(
-        event.change, interval, alarm, move_label(moves), refined, getattr(event, "until", None), returns
-    )
-    return Change(mark, event.change_time, moves, len(event.channels), regime=getattr(event, "regime", None))
+    mark = Mark(event.change, interval, alarm, move_label(moves), refined, event.until, returns)
+    return Change(mark, event.change_time, moves, len(event.channels), regime=event.regime)
 
 
 def _section(recording: Recording, key: str | None, found: list[Found], values: int) -> Section:
