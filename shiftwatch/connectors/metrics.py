@@ -98,7 +98,7 @@ class Metrics:
                 self.pages.add_event(key, event)
 
     def observe_quiet(self, keys: Sequence[str], counts: Sequence[int], rest: Collection[int]) -> None:
-        """The same after `step_many`, but for its `rest`. Rows and scores are read only when they are shown."""
+        """The same after `step_many`, but for its `rest`. Rows and scores are read when shown."""
         now = time.time()
         for stats in map(self.keys.get, keys):
             if stats is not None:

@@ -14,7 +14,7 @@ COLOURS = {
     "weight": "#2f855a",
     "forecast": "#7b3fb5",
     "band": "#7b3fb5",
-    "usual": "#5f9e78",
+    "usual": "#1f9d4d",
     "return": "#2f855a",
     "change": "#dd6b20",
     "alarm": "#c5221f",

@@ -55,7 +55,10 @@ class Member:
             return
         if not monitor._events and monitor._gathering is None and monitor._band is None:
             self._block = block = detector.engine.memory
-            self._form, self._address = form_of(monitor.channels, detector.settings.timezone), block.ctypes.data
+            self._form, self._address = (
+                form_of(monitor.channels, detector.settings.timezone),
+                block.ctypes.data,
+            )
 
     def attend(self) -> list[Event]:
         """Deal with the row at which `step_many` stopped."""
@@ -76,7 +79,7 @@ def step_many(members: Sequence[Member], X: Panel, counts: Sequence[int]) -> dic
     many of its rows it has `taken`, and `Feed.update_many` must finish those.
     """
     bounds = np.append(0, np.cumsum(counts, dtype=np.int64))
-    rows = np.require(X.values, np.float64, "CW")
+    rows = np.require(X.values, np.float64, ["C", "W"])
     if rows.shape != (bounds[-1], len(X.names)) or len(counts) != len(members) or (np.diff(bounds) < 0).any():
         raise ValueError("X must hold the members' rows, and no others")
     stamps = None if X.times is None else encode_times(X.times, len(X))

@@ -20,8 +20,9 @@ from shiftwatch.stream.channels import Channels, picked
 from shiftwatch.stream.detect.detector import Detector
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.models import MODELS, model_class
+from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.gathering import Gathering, readings
-from shiftwatch.stream.prepare.usual import Band, learnt
+from shiftwatch.stream.prepare.usual import learnt
 from shiftwatch.stream.settings import Settings, check_settings
 from shiftwatch.stream.shortcut import Shortcut, shortcut_to
 from shiftwatch.stream.state import snapshot
@@ -164,7 +165,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         times = own_times if times is None else times
         stamps = None if times is None else encode_times(times, len(values))
         if len(values) == 0:
-            self._scores, self._bars, self._band = NO_SCORES, NO_BARS, self._band and Band()
+            self._scores, self._bars, self._band = NO_SCORES, NO_BARS, self._band and self._band.cleared()
             return []
         if self._gathering:
             return self._gather(readings(values, names, target), stamps)
@@ -192,7 +193,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         return events
 
     def _feed_bars(self, bars: Bars) -> list[Event]:
-        self._bars, self._scores, self._band = NO_BARS, NO_SCORES, self._band and Band()
+        self._bars, self._scores, self._band = NO_BARS, NO_SCORES, self._band and self._band.cleared()
         if not len(bars):
             return []
         assert self._gathering is not None
@@ -244,7 +245,7 @@ class Monitor(base.DriftDetector, base.Estimator):
             self._detector = Detector(self._settings, first + (() if target is None else target[1:]))
         channels.names, detector = names, self._detector
         events, scores, start = [], np.empty(len(values)), 0
-        self._band = self._band and Band()
+        self._band = self._band and self._band.cleared()
         for stop, newcomers in [*channels.arrivals(values, names, self._watched), (len(values), ())]:
             part, rows = slice(start, stop), picked(values[start:stop], names, self._watched)
             rows = rows if target is None else np.hstack([rows, target[0][part]])

@@ -137,6 +137,12 @@ def test_keys_come_latest_alarm_first_can_be_searched_and_lead_to_their_pictures
     tab.get_by_text("pump-2").click()
     expect(tab.locator(".caption b")).to_have_text(["flow", "pressure", "alarm score"])
     expect(tab.locator("tbody")).to_contain_text("2025-03-03 06:40:00")
+    expect(tab.locator(".legend")).to_contain_text("usual")
+    plant.send("pump-2", 100)
+    tab.clock.fast_forward(6000)
+    expect(tab.locator("header")).to_contain_text("Returned.")
+    expect(tab.locator("tbody")).to_contain_text("back to 0")
+    expect(tab.locator(".legend")).to_contain_text("return")
 
 
 def test_a_picture_refreshes_but_not_while_zoomed_and_says_when_it_is_stale(plant, tab):

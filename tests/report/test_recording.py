@@ -4,7 +4,7 @@ import pytest
 from shiftwatch import Monitor
 from shiftwatch.data.panel import Panel
 from shiftwatch.report.recording import MAX_BUCKETS, MAX_TRACES, Recording, Trace
-from shiftwatch.report.taken import Channels, kept_rows
+from shiftwatch.report.taken import LOWER, UPPER, Channels, kept_rows
 from shiftwatch.stream.keyed import Keyed
 
 
@@ -34,6 +34,18 @@ def test_a_channel_that_joins_late_is_missing_before():
     points = recording.traces[None].points()
     assert recording.traces[None].channels.names == ("a", "b")
     np.testing.assert_array_equal(points.low[[0, -1]], [[1, np.nan], [3, 2]])
+
+
+def test_each_channel_and_the_response_get_their_own_usual_band(rng):
+    keyed = Keyed({"model": "regression"})
+    keyed.recording = recording = Recording()
+    for names, levels in ((("a", "b"), [10, 20]), (("b", "a"), [20, 10])):
+        X, y = Panel(rng.normal(levels, 1, (200, 2)), names), Panel(rng.normal(30, 3, (200, 1)), ("y",))
+        keyed.update_many({"": slice(None)}, X, y)
+    points = recording.traces[None].points()
+    assert recording.traces[None].channels.names == ("y", "a", "b")
+    assert points.least[-1, LOWER] == pytest.approx([24, 8, 18], rel=0.08)
+    assert points.greatest[-1, UPPER] == pytest.approx([36, 12, 22], rel=0.08)
 
 
 def test_only_so_many_keys_are_traced():

@@ -164,7 +164,7 @@ function drawCurve(pen, curve, points, y) {
       const half = curve.band ? 4 : 0.5;
       pen.rect(x - half, y(most), 2 * half, y(least) - y(most));
     } else pen.arc(x, y(most), pen.lineWidth, 0, 2 * Math.PI);
-    pen.globalAlpha = curve.band ? 0.2 : isArea ? 0.6 : 1;
+    pen.globalAlpha = curve.behind ? 0.28 : curve.band ? 0.2 : isArea ? 0.6 : 1;
     if (isArea || run.length === 1) pen.fill();
     pen.globalAlpha = 1;
     if (!curve.band) pen.stroke();

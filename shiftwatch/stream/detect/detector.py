@@ -16,9 +16,10 @@ from shiftwatch.stream.detect.families import DYNAMICS
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.models import model_class
 from shiftwatch.stream.models.base import Evidence
+from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.review import Review
 from shiftwatch.stream.prepare.timing import moments_of, packed
-from shiftwatch.stream.prepare.usual import Band, follow_level
+from shiftwatch.stream.prepare.usual import follow_level
 from shiftwatch.stream.refine.crossing import SUMS, Crossing, unwhitened
 from shiftwatch.stream.refine.estimate import Estimate, estimate_change
 from shiftwatch.stream.refine.reporting import Reporter

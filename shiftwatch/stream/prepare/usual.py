@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shiftwatch.data.durations import format_duration
-from shiftwatch.data.panel import Name
 from shiftwatch.kernels.cycles import SHAPE, SIZE
 from shiftwatch.kernels.jit import Bools, Floats, Ints
+from shiftwatch.kernels.live.band import fill_band
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS, STEPS, TOTAL
 from shiftwatch.stats.cycles.grid import median, quantile
 from shiftwatch.stream.detect.engine import Engine, robust_scale
-from shiftwatch.stream.prepare.timing import moments_of
 
 if TYPE_CHECKING:
     from shiftwatch.stream.detect.detector import Detector
@@ -82,24 +81,14 @@ class Usual:
                 len(latest) - 1 - np.argmax((latest == latest)[::-1], axis=0), np.arange(len(self.last))
             ]
             self.last = np.where(self.forms == AS_IT_IS, newest, self.last)
+        self._known = np.array([self.level, self.spread, self.wanders, self.forms, self.last], float)
+        self._clocks = engine.arrays.clock.copy()
 
-    def band(self, previous: Floats, moments: Floats) -> tuple[Floats, Floats]:
-        """The usual value and deviation at these moments, in the user's units, given the values before."""
-        cycles, shapes, sizes = self.engine.arrays.cycles, np.zeros(previous.shape), np.ones(previous.shape)
-        step = float(self.engine.clock["step"])
-        for j in np.flatnonzero(cycles["phases"]).tolist():
-            gain = self.level[j] if cycles["reference"][j] else 1.0
-            shape, sizes[:, j] = cycle_at(self.engine, j, moments)
-            shapes[:, j] = gain * (
-                shape - (cycle_at(self.engine, j, moments - step)[0] if self.wanders[j] else 0.0)
-            )
-        is_price = (self.forms == PRICE) | (self.forms == RETURNS)
-        moves = shapes + np.where(self.wanders, 0.0, self.level)
-        with np.errstate(over="ignore", invalid="ignore"):
-            usual = np.where(
-                is_price, previous, np.where(self.wanders | (self.forms != AS_IT_IS), previous, 0.0) + moves
-            )
-            return usual, self.spread * sizes * np.where(is_price, previous, 1.0)
+    def band(self, rows: Floats, times: Ints) -> Floats:
+        """(Usual value, deviation) x these rows x columns, in the user's units. Later calls follow on."""
+        band = np.empty((2, *rows.shape))
+        fill_band(self.engine.memory, self._clocks, self._known, rows, times, band)
+        return band
 
 
 def _deviation(rows: Floats) -> Floats:
@@ -107,44 +96,10 @@ def _deviation(rows: Floats) -> Floats:
     return np.where(np.fmax.reduce(rows, initial=-np.inf) > np.fmin.reduce(rows, initial=np.inf), spread, 0.0)
 
 
-class Band:
-    """The usual value and deviation of each row of one call, as known a little before it; or NaN."""
-
-    def __init__(self) -> None:
-        self.parts: list[tuple[tuple[Name, ...], Floats, Floats]] = []
-
-    def before(self, detector: "Detector") -> None:
-        self._clock = detector.engine.clock.copy()
-        self._usual = Usual(detector) if self._clock["watching"] or detector.pending else None
-
-    def add(self, detector: "Detector", rows: Floats, times: Ints) -> None:
-        if self._usual is None:
-            self.parts.append(
-                (detector.model.names, np.full(rows.shape, np.nan), np.full(rows.shape, np.nan))
-            )
-            return
-        values = np.vstack([self._usual.last, np.where(np.abs(rows) < 1e150, rows, np.nan)])
-        seen = np.maximum.accumulate(np.where(values == values, np.arange(len(values))[:, None], 0))
-        previous = np.take_along_axis(values, seen[:-1], axis=0)
-        moments = moments_of(self._clock, times, len(rows))
-        self.parts.append((detector.model.names, *self._usual.band(previous, moments)))
-
-    def tables(self, names: tuple[Name, ...]) -> tuple[Floats, Floats]:
-        places, start = {name: place for place, name in enumerate(names)}, 0
-        both = np.full((2, sum(len(part[1]) for part in self.parts), len(names)), np.nan)
-        for watched, usual, spread in self.parts:
-            both[:, start : start + len(usual), [places[name] for name in watched]] = usual, spread
-            start += len(usual)
-        return both[0], both[1]
-
-
 def learnt(detector: "Detector") -> list[dict[str, Any]]:
     """For each column, in the types of JSON."""
     engine, usual, found = detector.engine, Usual(detector), []
-    moment = np.array(
-        [engine.clock["moment"] + engine.clock["step"] if engine.clock["timed"] else engine.rows]
-    )
-    (values,), (spreads,) = usual.band(usual.last[None], moment.astype(float))
+    (values,), (spreads,) = usual.band(usual.last[None], np.empty((0, 3), np.int64))
     raw = engine.kept(max(engine.rows - RECENT_ROWS, 0), engine.arrays.raw)
     channels = None if detector.model.joint else engine.arrays.channels
     for j, (column, cycle) in enumerate(zip(engine.arrays.columns, engine.arrays.cycles, strict=True)):
