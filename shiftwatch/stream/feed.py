@@ -53,7 +53,9 @@ class Feed(Member):
         else:
             events = self.attend()
             if taken < len(X):
-                events += self.monitor.update_many(X[taken:], None, None if times is None else times[taken:])
+                stamps = None if times is None else encode_times(times, len(X))
+                later = stamps and Stamps(stamps.numbers[taken:], stamps.kinds[taken:])
+                events += self.monitor.update_many(X[taken:], None, later)
         if self.forecaster is None:
             self.enlist()
             return events, []

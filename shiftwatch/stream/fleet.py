@@ -75,6 +75,8 @@ class Member:
 def step_many(members: Sequence[Member], X: Panel, counts: Sequence[int]) -> dict[int, int]:
     """X holds the first member's rows, then the second's, and so on. No member may be there twice.
 
+    A monitor whose channels have no names takes X's columns by their places.
+
     Most take all their rows and have nothing to report. For the place of each of the others, it returns how
     many of its rows it has `taken`, and `Feed.update_many` must finish those.
     """
@@ -93,7 +95,7 @@ def step_many(members: Sequence[Member], X: Panel, counts: Sequence[int]) -> dic
 
     step(form_of(X.names, None))
     for form in {members[place]._form for place in np.flatnonzero(taken == PASSED_OVER).tolist()}:
-        if form is not None and form.names == X.names:
+        if form is not None and form.names in (X.names, tuple(range(len(X.names)))):
             step(form)
     rest = np.flatnonzero(taken)
     return dict(zip(rest.tolist(), np.maximum(taken[rest], 0).tolist(), strict=True))
