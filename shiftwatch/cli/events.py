@@ -16,6 +16,7 @@ class EventPrinter:
     def __init__(self, output: Output) -> None:
         self._output = output
         self._widths: dict[str, int] = {}
+        self._newest_regimes: dict[str | None, int] = {}
 
     def print(self, record: Mapping[str, Any]) -> None:
         if self._output.as_json:
@@ -23,12 +24,22 @@ class EventPrinter:
         elif record["kind"] == "forecast":
             self._output.line(printable(_forecast_line(record)))
         else:
-            cells = _cells(Event.from_dict(record))
+            cells = _cells(event := Event.from_dict(record))
+            cells["what changed"] += self._outcome(event)
             if not self._widths:
                 least = {"event": 7, "row": 6, "change at row": 22}
                 self._widths = {name: max(len(name), len(cells[name]), least.get(name, 0)) for name in cells}
                 self._row({name: name for name in cells})
             self._row(cells)
+
+    def _outcome(self, event: Event) -> str:
+        if event.regime is None:
+            return ""
+        newest = self._newest_regimes.get(event.key, 0)
+        self._newest_regimes[event.key] = max(newest, event.regime)
+        if event.until is not None:
+            return f"; over at row {event.until}"
+        return f"; {'back to ' * (event.regime <= newest)}regime {event.regime}"
 
     def _row(self, cells: Mapping[str, str]) -> None:
         padded = (

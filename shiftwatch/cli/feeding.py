@@ -6,6 +6,7 @@ from typing import Any
 from shiftwatch.connectors.files.checkpoint import Checkpoint
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.records.panels import Moments, apart, as_readings
+from shiftwatch.connectors.records.zones import with_offsets
 from shiftwatch.data.panel import Panel
 from shiftwatch.stream.keyed import Outcome
 
@@ -15,13 +16,18 @@ def feed_rows(saved: Checkpoint, rows: Rows, **forecasting: Any) -> list[Outcome
     if rows.series is None:
         founders = len(channels) - rows.late
         names = (*channels[:founders], *([] if target is None else [target]), *channels[founders:])
-        return keyed.update_many(
-            rows.by_key, *apart(Panel(rows.values, names, rows.times), target), **forecasting
-        )
+        table = Panel(rows.values, names, with_offsets(rows.times, rows.offsets))
+        return keyed.update_many(rows.by_key, *apart(table, target), **forecasting)
     ticks = as_readings(rows.times, rows.series, rows.values, channels, saved.sole)
     if keyed.settings["every"]:
-        return keyed.update_many(rows.by_key, replace(ticks, target=target), **forecasting)
-    panels = {key: saved.moments.setdefault(key, Moments()).add(ticks[at]) for key, at in rows.by_key.items()}
+        ticks = replace(ticks, times=with_offsets(rows.times, rows.offsets), target=target)
+        return keyed.update_many(rows.by_key, ticks, **forecasting)
+    panels = {
+        key: saved.moments.setdefault(key, Moments()).add(
+            ticks[at], None if rows.offsets is None else rows.offsets[at]
+        )
+        for key, at in rows.by_key.items()
+    }
     return _feed_panels(saved, panels, forecasting)
 
 

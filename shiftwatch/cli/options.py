@@ -138,18 +138,45 @@ monitor_options = _bundle(
     ),
     false_alarm_every=click.option(
         "--false-alarm-every",
-        type=float,
-        callback=lambda _, __, rows: int(rows) if rows is not None and rows.is_integer() else rows,
-        metavar="ROWS",
-        help="Mean rows between false alarms, over all channels.  [default: 100000]",
+        type=NumberOr(),
+        metavar="ROWS|DURATION",
+        help="Mean rows, or time such as 30d, between false alarms.  [default: 100000 rows or ten years]",
+    ),
+    min_change=click.option(
+        "--min-change",
+        type=ByChannel(NumberOr()),
+        metavar="SIZE",
+        help="Report only changes of this size: 10, 5%, or by channel as flow=10,temp=5%.",
+    ),
+    direction=click.option(
+        "--direction", type=ByChannel(), metavar="WAY", help="Report only up, or down; also by channel."
+    ),
+    aspects=click.option(
+        "--aspects",
+        type=ByChannel(lists=True),
+        metavar="A,B",
+        help="Watch only these, such as level; also by channel.",
+    ),
+    routine=click.option(
+        "--routine", type=int, metavar="N", help="Stop reporting a regime that was entered this often."
     ),
     warmup=click.option("--warmup", type=int, metavar="ROWS", help="Rows to learn from before any alarm."),
     windows=click.option("--windows", type=Integers(), help="Lengths of the moving sums."),
     order=click.option("--order", type=int, metavar="LAGS", help="Order of the autoregression."),
     factors=click.option("--factors", type=int, metavar="N", help="Number of factors."),
-    period=click.option("--period", type=int, metavar="ROWS", help="Length of a daily or weekly cycle."),
+    period=click.option(
+        "--period",
+        type=NumberOr(),
+        metavar="ROWS|DURATION",
+        help="Length of the cycle, such as 1d, or 'none'.  [default: found]",
+    ),
+    timezone=click.option(
+        "--timezone", metavar="ZONE", help="The clock that cycles follow, such as Europe/Paris."
+    ),
     transform=click.option(
-        "--transform", type=click.Choice(["diff", "log-return"]), help="Watch steps or returns, not levels."
+        "--transform",
+        type=click.Choice(["diff", "log-return", "none"]),
+        help="Watch steps, returns, or the values as they are.  [default: found]",
     ),
     volatility=click.option(
         "--volatility", is_flag=True, default=None, help="Allow for volatility that comes in clusters."

@@ -1,15 +1,20 @@
 """What `watch` says when its input ends."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from shiftwatch.connectors.files.checkpoint import Checkpoint
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.times import DAY
-from shiftwatch.report.wording import counted
+from shiftwatch.report.wording import counted, named, readable, told_apart
+from shiftwatch.stream.feed import Feed
 
 DAYS_IN_A_MONTH = 30.44
+KINDS = {"steady": "steady", "wandering": "wandering", "price": "a price", "total": "a running total"}
+NAMED_CHANNELS, ASKED_KEYS = 4, 200
 
 
 @dataclass
@@ -45,6 +50,8 @@ class Summary:
         missing, late = (sum(getattr(monitor, name) for monitor in monitors) for name in ("missing", "late"))
         gaps = f" {counted(missing, 'value')} missing." if missing else ""
         yield f"Watched {rows}{keys}{bars}: {counted(self.alarms, 'alarm')}.{gaps}"
+        if learnt := _learnt(feeds):
+            yield learnt
         if late:
             yield f"Left out {counted(late, 'late reading')}, whose bars had closed (see --lateness)."
         if missing and settings["transform"] == "log-return":
@@ -63,6 +70,35 @@ class Summary:
         span = f"{_rounded(days)} days" if days >= 2 else f"{_rounded(24 * days)} hours"
         whose = ", for all keys together" * (keys > 1)
         return f"Over {span}, these settings gave {_rounded(rate)} alarms a {unit}{whose}."
+
+
+def _learnt(feeds: Mapping[str, Feed]) -> str | None:
+    """By name for a few channels, and as counts for many."""
+    found = [
+        (f"{named(name, 30)} of {named(key, 30)}" if len(feeds) > 1 else named(name, 30), own)
+        for key, feed in islice(feeds.items(), ASKED_KEYS)
+        if not feed.monitor.warming_up
+        for name, own in feed.monitor.learnt.items()
+        if own["usual"] is not None
+    ]
+    if len(found) <= NAMED_CHANNELS:
+        parts = [f"{name} is {_habits(own)}, usually {_usual(own)}" for name, own in found]
+        return f"Learnt: {'; '.join(parts)}." if parts else None
+    counts = Counter(_habits(own) for _, own in found).most_common(NAMED_CHANNELS)
+    whose = f" of the first {ASKED_KEYS} keys" * (len(feeds) > ASKED_KEYS)
+    return (
+        f"Learnt, of {len(found):,} channels{whose}: {'; '.join(f'{n:,} {habits}' for habits, n in counts)}."
+    )
+
+
+def _usual(own: Mapping[str, Any]) -> str:
+    return told_apart(own["usual"], own["usual"] + (own["spread"] or 0))[0]
+
+
+def _habits(own: Mapping[str, Any]) -> str:
+    periods = [cycle["period"] for cycle in own["cycles"]]
+    cycles = " and ".join(one if isinstance(one, str) else f"{readable(one)} rows" for one in periods)
+    return KINDS[own["kind"]] + f" with a cycle of {cycles}" * bool(cycles)
 
 
 def _rounded(number: float) -> str:

@@ -154,9 +154,10 @@ def _resume(
 ) -> "Checkpoint":
     """The saved run, or a new one. Options that are left out keep their saved values."""
     from shiftwatch.connectors.files.checkpoint import Checkpoint
-    from shiftwatch.connectors.records.keys import pivot_settings
+    from shiftwatch.connectors.records.keys import pivot_settings, split_fields
     from shiftwatch.connectors.records.names import fold
     from shiftwatch.stream.keyed import Keyed
+    from shiftwatch.stream.settings import differing
 
     saved, target = Checkpoint.load(state) if state else None, roles["target"]
     if saved is None:
@@ -166,12 +167,15 @@ def _resume(
             raise InputError(f"--model {model} {'takes no' if target else 'needs a'} --target")
         return Checkpoint(keyed, **roles)
     old = saved.keyed.settings | {name: getattr(saved, name) for name in ROLES}
-    new = Keyed(pivot_settings(saved.keyed.settings | settings, saved.sole)).settings
-    new |= {name: value for name, value in roles.items() if value is not None}
+    wanted = Keyed(pivot_settings(saved.keyed.settings | settings, saved.sole)).settings
+    changed = differing(saved.keyed.settings, wanted) + [
+        name
+        for name, value in roles.items()
+        if value is not None and split_fields(fold(value)) != split_fields(fold(old[name]))
+    ]
     differences = [
         f"--{name.replace('_', '-')} was {readable(old[name]) if old[name] else 'not set'}"
-        for name in new
-        if new[name] != old[name] and fold(new[name]).replace(", ", ",") != fold(old[name]).replace(", ", ",")
+        for name in changed
     ] + ["--forecast was not set"] * (forecasting and not saved.keyed.forecasting)
     if differences:
         raise InputError(

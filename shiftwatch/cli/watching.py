@@ -222,8 +222,8 @@ class Watch:
 
     def _with_plain_times(self, event: Event) -> Event:
         def plain(moment: Any) -> Any:
-            if isinstance(moment, datetime):
-                return moment.replace(tzinfo=UTC) if self._zoned else moment
+            if isinstance(moment, datetime) and self._zoned:
+                return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
             return int(moment) if isinstance(moment, float) and moment.is_integer() else moment
 
         return replace(event, time=plain(event.time), change_time=plain(event.change_time))

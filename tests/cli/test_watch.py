@@ -3,10 +3,12 @@
 import json
 import os
 from datetime import UTC, datetime, timedelta
+from inspect import signature
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -357,3 +359,56 @@ def test_an_output_may_be_none_of_several_inputs(watch):
 
 def test_keys_that_differ_only_in_spelling_are_pointed_out(watch):
     assert "'north' and 'North.'" in watch(sites(30) + "North.,2025-01-01,1,1\n").err
+
+
+def test_every_option_of_the_monitor_is_a_flag():
+    assert set(signature(Monitor).parameters) <= {param.name for param in watch_module.command.params}
+
+
+def test_the_options_reach_the_monitor_and_are_saved(watch):
+    options = ["--min-change", "a=9,b=10%", "--direction", "b=up", "--aspects", "level", "--routine", "3"]
+    options += ["--false-alarm-every", "3000d", "--period", "none", "--timezone", "Asia/Tokyo"]
+    first = watch(table(0, 300), *options, "--state", "s")
+    assert changes(first.out + watch(table(), *options, "--state", "s").out) == [(None, 450)]
+    assert "--direction was" in watch(table(), "--direction", "b=down", "--state", "s", code=2).err
+    assert watch(table(), "--direction", "down").out == []
+
+
+@pytest.mark.parametrize("options", [[], ["--pivot", "tag"], ["--pivot", "tag", "--every", "1h"]])
+def test_cycles_follow_the_offsets_of_the_times_and_are_told(watch, options):
+    times = pd.date_range("2024-03-01", periods=1300, freq="h", tz="Europe/London")
+    values = (
+        20 * (times.hour == 8) + np.random.default_rng(0).normal(size=1300) + 6 * (np.arange(1300) >= 1200)
+    )
+    content = pd.DataFrame({"tag": "x", "value": values}, times.rename("time")).to_csv()
+    run = watch(content, *options, "--forecast", "1", "--report", "out.html")
+    assert changes(run.out) == [(None, 1200)]
+    assert run.out[1]["change_time"] == times[1200].tz_convert("UTC").isoformat()
+    assert "is steady with a cycle of 1d" in run.err
+
+
+def test_what_many_keys_learnt_is_counted(watch):
+    rows = (f"{site},{line}" for line in lines()[:150] for site in "pqr")
+    assert "Learnt, of 6 channels: 6 steady." in watch("site,time,a,b\n" + "".join(rows)).err
+
+
+def test_the_table_shows_an_end_and_a_return(watch, capsys):
+    values = np.random.default_rng(0).normal(size=1000) + np.repeat(
+        [0, 9, 0, -20, 0], [200, 200, 300, 10, 290]
+    )
+    printer = EventPrinter(Output(as_json=False))
+    for record in watch("".join(f"{value}\n" for value in values)).out:
+        printer.print(record)
+    ends = [
+        line.rpartition("; ")[2]
+        for line in capsys.readouterr().out.splitlines()
+        if line.startswith("refined")
+    ]
+    assert ends == ["regime 1", "back to regime 0", "over at row 710"]
+
+
+def test_state_of_format_1_reads_its_file_as_it_did(watch):
+    """Had it now found codes, the rows that it has read would seem to have changed."""
+    Path("s").write_bytes(STATE_V1.read_bytes())
+    run = watch(sites(150) + "north,2024-03-08,-9999,1\n", "--state", "s", "--forecast", "1")
+    assert "missing" not in run.err

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.connectors.records.keys import pivot_names
+from shiftwatch.connectors.records.zones import with_offsets
 from shiftwatch.data.bars import Ticks
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.errors import InputError
@@ -50,8 +51,9 @@ class Moments:
     time: Any = None  # a number, or microseconds where times are dates
     is_dated: bool = False
     cells: dict[str, float] = field(default_factory=dict)
+    offset: int = 0
 
-    def add(self, ticks: Ticks) -> Panel:
+    def add(self, ticks: Ticks, offsets: NDArray[np.int64] | None = None) -> Panel:
         """The rows that these readings close, with channels in the order of their first values."""
         self.is_dated = ticks.times.dtype.kind == "M"
         times = ticks.times.view(np.int64) if self.is_dated else ticks.times
@@ -67,22 +69,33 @@ class Moments:
         values[0, : len(self.cells)] = list(self.cells.values())
         values[rows[np.nonzero(seen)[0]], columns[codes]] = ticks.values[seen]
         self.time, self.cells = times[-1].item(), dict(zip(names, values[-1].tolist(), strict=True))
-        return self._panel(values[:-1], times[:-1][np.diff(times) != 0])
+        offsets = np.append(self.offset, np.zeros(len(ticks), int) if offsets is None else offsets)
+        self.offset, lasts = int(offsets[-1]), np.flatnonzero(np.diff(times))
+        return self._panel(values[:-1], times[lasts], offsets[lasts])
 
     def close(self) -> Panel:
         """The open row, since no more will come."""
-        return self._panel(np.array([list(self.cells.values())]), np.array([self.time]))
+        return self._panel(
+            np.array([list(self.cells.values())]), np.array([self.time]), np.array([self.offset])
+        )
 
     def saved(self) -> list[Any]:
         """Values go as text, since JSON has no NaN."""
-        return [self.time, self.is_dated, [(name, repr(value)) for name, value in self.cells.items()]]
+        return [
+            self.time,
+            self.is_dated,
+            [(name, repr(value)) for name, value in self.cells.items()],
+            self.offset,
+        ]
 
     @classmethod
     def restored(cls, saved: Sequence[Any]) -> "Moments":
-        return cls(saved[0], saved[1], {name: float(text) for name, text in saved[2]})
+        return cls(saved[0], saved[1], {name: float(text) for name, text in saved[2]}, saved[3])
 
-    def _panel(self, values: NDArray[np.float64], times: NDArray[Any]) -> Panel:
-        return Panel(values, tuple(self.cells), times.view("M8[us]") if self.is_dated else times)
+    def _panel(self, values: NDArray[np.float64], times: NDArray[Any], offsets: NDArray[Any]) -> Panel:
+        return Panel(
+            values, tuple(self.cells), with_offsets(times.view("M8[us]"), offsets) if self.is_dated else times
+        )
 
 
 def apart(panel: Panel, target: Name | None) -> tuple[Panel, Panel | None]:

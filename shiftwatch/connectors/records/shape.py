@@ -51,7 +51,9 @@ class Shape:
         Without a `time` field the time is the record's. A `dated` time is in Unix milliseconds. Any other
         is a number: a Unix time of `unit` microseconds, or with no `unit` a plain count.
     founders
-        How many channels the first row had. Text in one that joined later is only a missing value.
+        How many channels the first row had numbers for. Text in any other is only a missing value.
+    sole
+        The only channel of the first row, if it had only one.
     """
 
     def __init__(
@@ -64,12 +66,13 @@ class Shape:
         waiting: tuple[str, ...] = (),
         unit: float | None = None,
         founders: int | None = None,
+        sole: str | None = None,
     ) -> None:
         self.layout, self.numbers, self.passed, self.waiting = layout, numbers, passed, waiting
         self.time, self.dated, self.unit = time, dated, unit
         self.channels = numbers[:-1] if layout.target else numbers
         self.founders = len(self.channels) if founders is None else founders
-        self.sole = numbers[0] if self.founders == 1 else None
+        self.sole = numbers[0] if self.founders == 1 else sole
         self.fields = frozenset(numbers + passed + waiting)
         self._skipped = frozenset(passed + layout.ignore)
         self._pack = struct.Struct(f"{len(numbers)}d").pack
@@ -82,7 +85,7 @@ class Shape:
 
     def saved(self) -> dict[str, Any]:
         """The arguments that make it again, but for the layout, in JSON's types."""
-        names = ("numbers", "passed", "time", "dated", "waiting", "unit", "founders")
+        names = ("numbers", "passed", "time", "dated", "waiting", "unit", "founders", "sole")
         return {name: getattr(self, name) for name in names}
 
     def read(self, row: Row) -> "tuple[Shape, bytes]":
@@ -173,7 +176,15 @@ class Shape:
             if not channels or _size(numbers + all_passed + all_waiting) > MAX_NAMES_BYTES:
                 return self
         return shared_shape(
-            self.layout, numbers, all_passed, self.time, self.dated, all_waiting, self.unit, self.founders
+            self.layout,
+            numbers,
+            all_passed,
+            self.time,
+            self.dated,
+            all_waiting,
+            self.unit,
+            self.founders,
+            self.sole,
         )
 
     def _values(self, leaves: Row) -> bytes:
@@ -215,6 +226,7 @@ def shape_of(row: Row, layout: Layout) -> Shape:
     channels, passed, waiting = sort_fields(
         [name for name in leaves if name not in (time, *target)], leaves, layout
     )
+    is_empty = not (channels or layout.columns)
     if layout.columns:
         # A named field is a channel from the start, so that channels come in the order given.
         nested = (
@@ -222,7 +234,7 @@ def shape_of(row: Row, layout: Layout) -> Shape:
         )
         taken = {time, *target, *layout.ignore, *layout.key_fields, *layout.pivot_fields}
         channels = list(dict.fromkeys(name for names in nested for name in names if name not in taken))
-    elif not channels:
+    elif is_empty:
         # Readings that are all missing are a row too.
         channels = [name for name in waiting if _is_gap(leaves[name])]
     if leaves.keys().isdisjoint(channels):
@@ -242,7 +254,8 @@ def shape_of(row: Row, layout: Layout) -> Shape:
         raise BadRecord("too-large", f"the field names take {size:,} bytes; the limit is {MAX_NAMES_BYTES:,}")
     number = None if time is None else finite(find(row, time))
     unit = None if number is None else epoch_unit(number)
-    return shared_shape(layout, numbers, others, time, number is None, unsettled, unit, len(channels))
+    founders, sole = 0 if is_empty else len(channels), channels[0] if len(channels) == 1 else None
+    return shared_shape(layout, numbers, others, time, number is None, unsettled, unit, founders, sole)
 
 
 def _is_gap(value: Any) -> bool:

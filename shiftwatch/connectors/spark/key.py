@@ -17,6 +17,7 @@ from shiftwatch.errors import StateError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.monitor import Monitor
+from shiftwatch.stream.settings import differing
 from shiftwatch.stream.state.container import pack, unpack
 
 KIND, VERSION = "key of a Spark query", 2
@@ -104,11 +105,9 @@ class Key:
             raise StateError(f"key {name!r}: {error}") from None
         channels = header["channels"] if version > 1 else list(map(str, monitor.channels if monitor else ()))
         settings = Monitor(**pivot_settings(plan.settings, header.get("sole"))).settings
+        stored = monitor.settings if monitor else settings
         for what, old, new in [
-            *(
-                (option, value, settings[option])
-                for option, value in (monitor.settings if monitor else {}).items()
-            ),
+            *((option, stored[option], settings[option]) for option in differing(stored, settings)),
             (
                 "channels",
                 sorted(channels),

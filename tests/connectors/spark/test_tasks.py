@@ -88,7 +88,7 @@ def test_the_saved_form_is_pinned():
             "waiting": [],
             "passed": [],
             "sole": None,
-            "open": [None, False, []],
+            "open": [None, False, [], 0],
         },
     )
     assert list(arrays) == ["monitor"]
