@@ -14,8 +14,8 @@ from urllib.parse import parse_qsl, urlsplit
 from shiftwatch.errors import InputError
 
 TEXT, HTML = "text/plain; charset=utf-8", "text/html; charset=utf-8"
-PAGES_SHARE = 0.05  # of one core: pages are drawn under the GIL, which the consumer needs
-BURST = 0.5  # seconds of drawing that a quiet spell saves up, so that one reader never waits
+PAGES_SHARE = 0.03  # of one core: pages are drawn under the GIL, which the consumer needs
+BURST = 0.15  # seconds of drawing that a quiet spell saves up, so that one reader never waits
 LONGEST_WAIT = 10.0
 MOST_WAITING = 16
 

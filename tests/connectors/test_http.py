@@ -27,7 +27,7 @@ def test_requests_in_a_loop_get_their_share_of_the_time_and_a_lone_one_never_wai
         with ration.turn() as has_turn:
             assert has_turn
             times.append(clock.now)
-    assert times[20] == times[0]
+    assert times[10] == times[0]
     assert 100 * 0.01 / (times[-1] - times[-101]) == pytest.approx(http.PAGES_SHARE)
 
 
