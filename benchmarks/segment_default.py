@@ -2,6 +2,7 @@
 
 import click
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import shiftwatch as sw
@@ -11,6 +12,10 @@ ROWS = (100, 500, 3000)
 
 def ar(noise, rho):
     return lfilter([1], [1, -rho], noise, axis=0)
+
+
+def in_time(noise, years):
+    return pd.Series(noise + 5 * years, pd.to_datetime(365 * years, unit="D"))
 
 
 # Each takes standard normal noise of rows x 5, and the time from 0 to 1.
@@ -26,6 +31,11 @@ QUIET = {
     "5 correlated channels": lambda e, t: e + e.sum(axis=1, keepdims=True),
     "faint drift": lambda e, t: e[:, 0] + 20 * t / np.sqrt(len(t)),
     "slow noise under white": lambda e, t: e[:, 0] + 0.3 * ar(e[:, 1], 0.95),
+    "walk under white": lambda e, t: e[:, 0] + 0.3 * e[:, 1].cumsum(),
+    "slow, in whole units": lambda e, t: np.round(20.3 + 0.06 * ar(e[:, 0], 0.98)),
+    "two sticky modes": lambda e, t: e[:, 0] + 20 * ((e[:, 1] > 0.8).cumsum() % 2),
+    "a job every 50 rows": lambda e, t: e[:, 0] + 20 * (np.arange(len(t)) % 50 < 6),
+    "line, sampled unevenly": lambda e, t: in_time(e[:, 0], 10 * t - 9 * np.maximum(t - 0.5, 0)),
 }
 CHANGING = {
     "step of 1 deviation": lambda e, t: e[:, 0] + (t >= 0.5),
@@ -42,8 +52,9 @@ def share(rng, make, rows, runs, counts):
 
 @click.command(help=f"{__doc__} A change counts as found within 5% of the rows.")
 @click.option("--runs", default=100, show_default=True)
-def main(runs):
-    rng = np.random.default_rng(0)
+@click.option("--seed", default=0, show_default=True)
+def main(runs, seed):
+    rng = np.random.default_rng(seed)
     for title, table, counts in (
         ("any false change", QUIET, lambda found: len(found) > 0),
         ("just the true change", CHANGING, lambda found: len(found) == 1 and abs(found[0] - 0.5) <= 0.05),

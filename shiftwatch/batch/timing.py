@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.data.clock import DAY, has_dates, usual_step, wall_clock
+from shiftwatch.data.clock import DAY, clock_of, has_dates, usual_step, wall_clock
 from shiftwatch.data.durations import duration
 from shiftwatch.data.times import Stamps, encode_times
 from shiftwatch.errors import InputError
@@ -15,6 +15,7 @@ from shiftwatch.stats.design import standardise
 
 SHORTEST_MONTH = 27 * DAY  # rows this far apart follow the calendar, whose steps are uneven
 MOST_BACKWARD = 0.01  # of the steps, as when times without a zone repeat an hour
+LARGEST = 1e300  # so that differences and sums stay finite
 WANDERING = 0.6  # the variance of the steps over that of the values: 2 in white noise
 
 
@@ -37,7 +38,7 @@ class Timing:
         """Of one channel. `change` is the first row of its last regime."""
         if self.period == 0 or np.isnan(values).all():
             return None
-        changed = self.clock[change] if change else -np.inf
+        values, changed = values.clip(-LARGEST, LARGEST), self.clock[change] if change else -np.inf
 
         def fitted(period: float | None) -> Cycle | None:
             return find_cycle(values, self.clock, period, dated=self.dated, changed=changed)
@@ -91,9 +92,8 @@ def timing_of(
 
 def elapsed_of(times: Any, rows: int) -> Floats:
     """The time since the first row, in mean steps. The rows' indices, unless the times run forwards."""
-    timing = timing_of(times, rows, None, "UTC")
-    steps = np.diff(timing.clock)
-    if timing.by_rows or np.mean(steps < 0) > MOST_BACKWARD:
+    clock = None if times is None else bridged(clock_of(times, "UTC"))
+    if clock is None or np.mean((steps := np.diff(clock)) < 0) > MOST_BACKWARD:
         return np.arange(float(rows))
     elapsed = np.append(0.0, np.cumsum(steps.clip(0)))
     return elapsed * (rows - 1) / elapsed[-1]

@@ -67,7 +67,7 @@ class Backtest(Result):
                 "relative_mse": float(losses[name].mean()),
                 "standard_error": _standard_error(losses[name] - losses["expanding"]),
                 "rmse": float(_root_mean_square(errors.reshape(-1, 1))[0]),
-                "mae": float(np.nanmean(np.abs(errors))),
+                "mae": float(np.nansum(np.abs(errors) / np.count_nonzero(~np.isnan(errors)))),
                 "coverage": self.covered.get(name),
             }
             for name, errors in self.errors.items()

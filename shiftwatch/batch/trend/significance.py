@@ -22,7 +22,7 @@ ALLOWANCE = 2.0
 PERSISTENCE_ALLOWANCE = 4.0
 BEND_ALLOWANCE = 6.0  # more again for a turn in persistent noise, which is made of turns
 LINE_PRICE = 6.0  # what a step must gain over a steady drift
-PLAIN_STEP = 6.0  # times the threshold: a step this large against its own noise is no swing of the noise
+PLAIN_STEP = 3.0  # times the threshold: a step this large against its own noise is no swing of the noise
 
 
 class Verdict(NamedTuple):
