@@ -9,10 +9,12 @@ from typing import Any
 
 from shiftwatch.batch.preparation import TRANSFORMS, described, prepare
 from shiftwatch.batch.segmentation import Segmentation
+from shiftwatch.batch.selection import ASPECTS, selected
 from shiftwatch.batch.timing import timing_of
 from shiftwatch.data.checks import choice, cycle_length
 from shiftwatch.data.clock import check_timezone
 from shiftwatch.data.panel import as_panels
+from shiftwatch.data.relevance import check_relevance
 from shiftwatch.errors import InputError
 from shiftwatch.parallel import serial_blas
 
@@ -37,6 +39,9 @@ def segment(
     period: Any = None,
     transform: str | None = None,
     timezone: Any = None,
+    min_change: Any = None,
+    direction: Any = None,
+    aspects: Any = None,
     **options: Any,
 ) -> Segmentation:
     """Find every change in a finished series.
@@ -54,6 +59,8 @@ def segment(
         and `"factor-var"` and `"factor-regression"` wide panels that move together.
     period, transform, timezone
         As in `Monitor`. Method `trend` finds cycles and running totals unless it is told `"none"`.
+    min_change, direction, aspects
+        Report only the changes of this size, way or aspect, as in `Monitor`.
     **options
         The method's own, such as `order`, `bandwidth` and `alpha`. None stands for the default.
 
@@ -67,7 +74,7 @@ def segment(
     for name in given:
         if name not in allowed:
             raise InputError(f"method {method} has no option {name!r:.40}. {_hint(name, allowed)}")
-    period = cycle_length(period)
+    relevance, period = check_relevance(min_change, direction, aspects, ASPECTS), cycle_length(period)
     transform = None if transform is None else choice("transform", transform, TRANSFORMS)
     timezone = None if timezone is None else check_timezone(timezone)
     data, target = as_panels(X, y)
@@ -86,7 +93,7 @@ def segment(
             )
         else:
             result = _function(method)(data, target, **given)
-        return result
+        return selected(result, relevance) if relevance else result
 
 
 def options_of(method: str) -> list[str]:

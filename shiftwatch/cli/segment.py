@@ -14,7 +14,7 @@ from shiftwatch.cli.options import (
     target_option,
 )
 from shiftwatch.cli.output import Output, Record
-from shiftwatch.cli.params import Integers, Mask, Names, WordOr
+from shiftwatch.cli.params import ByChannel, Integers, Mask, Names, NumberOr, WordOr
 from shiftwatch.report.wording import chosen, counted
 
 if TYPE_CHECKING:
@@ -43,6 +43,19 @@ if TYPE_CHECKING:
     "--transform",
     type=click.Choice(["diff", "log-return", "none"]),
     help="Search steps or returns.  [default: only a running total's rises]",
+)
+@click.option(
+    "--min-change",
+    type=ByChannel(NumberOr()),
+    metavar="SIZE",
+    help="Report only changes this large: 10, 5% or flow=10,temp=5%.",
+)
+@click.option("--direction", type=ByChannel(), metavar="up|down", help="Report only changes this way.")
+@click.option(
+    "--aspects",
+    type=ByChannel(lists=True),
+    metavar="NAME,...",
+    help="Report only these: level, spread, dynamics, correlation, coefficients.",
 )
 @click.option(
     "--order", type=int, metavar="LAGS", help="mosum, factor, tbfl: the number of lags, also for a graph."

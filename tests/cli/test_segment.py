@@ -102,6 +102,19 @@ def test_bad_usage_exits_with_2(table, command, line, message):
     assert message in result.stderr
 
 
+def test_ticks_become_a_panel_in_every_command():
+    rng = np.random.default_rng(0)
+    seconds, symbols = np.sort(rng.uniform(0, 300 * 60, 6000)), rng.choice(["a", "b", "c"], 6000)
+    loads = rng.standard_normal(6000) + (symbols == "b") * (np.digitize(seconds, [6000, 12_000]) ** 3 * 3)
+    times = pd.Index(pd.Timestamp("2025-03-03") + pd.to_timedelta(seconds.round(3), "s"), name="time")
+    ticks, panel = pd.DataFrame({"symbol": symbols, "load": loads}, times), "--pivot symbol --every 1min"
+    (change,) = records(ticks, "segment", f"{panel} --min-change b=10 --direction up --aspects level")
+    assert (change["change_time"], change["channels"]) == ("2025-03-03T03:20:00", ["b"])
+    (step,) = records(ticks, "forecast", f"{panel} --period none")
+    assert (step["time"], step["values"]["b"]) == ("2025-03-03T05:00:00", pytest.approx(24, abs=0.5))
+    assert "factor" in run(ticks, "network", panel).stderr
+
+
 def test_the_table_gives_each_change_its_aspect_and_the_summary_lists_none():
     result = sw.segment(np.random.default_rng(0).normal(np.repeat([0, 9, 0], 100)), method="trend")
     assert [row["aspect"] for row in segment._changes_table(result)] == ["level", "level"]
