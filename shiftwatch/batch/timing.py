@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.data.clock import DAY, clock_of, has_dates, usual_step, wall_clock
 from shiftwatch.data.durations import duration
-from shiftwatch.data.times import Stamps, encode_times
+from shiftwatch.data.times import encode_times
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.cycles import Cycle, find_cycle
@@ -78,7 +78,7 @@ def timing_of(
     if isinstance(period, int):
         return replace(by_rows, period=period)
     seconds = None if period in (None, "none") else duration("period", period).total_seconds()
-    stamps = times if times is None or isinstance(times, Stamps) else encode_times(times, rows)
+    stamps = None if times is None else encode_times(times, rows)
     clock = None if stamps is None else bridged(wall_clock(stamps, timezone))
     if stamps is None or clock is None:
         if seconds is not None:

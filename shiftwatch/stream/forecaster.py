@@ -88,6 +88,7 @@ class Forecaster(time_series.base.Forecaster):
             timezone=timezone,
         ).checked()
         self._monitor = None if false_alarm_every is None else Monitor(false_alarm_every=false_alarm_every)
+        self._budget = self._monitor and self._monitor.settings["false_alarm_every"]
         self._channels: Names = ()
         self._response: Names = ()
         self._recent = RecentRows(self._asked.history)
@@ -109,7 +110,7 @@ class Forecaster(time_series.base.Forecaster):
             transform=settings["transform"],
             period=period if 2 * rows <= history else None,
             false_alarm_every=None,
-            timezone=settings.get("timezone"),
+            timezone=settings["timezone"],
         )
         forecaster._recent = RecentRows(history, monitor.rows)
         return forecaster
@@ -138,7 +139,7 @@ class Forecaster(time_series.base.Forecaster):
         values, names, own_times = read_table(X)
         target, changes = None if y is None else read_target(y, len(values)), _refined(events)
         times = own_times if times is None else times
-        stamps = times if times is None or isinstance(times, Stamps) else encode_times(times, len(values))
+        stamps = None if times is None else encode_times(times, len(values))
         if len(values):
             self._learn(values, names, target, stamps)
         self._recent.mark(changes)
@@ -202,7 +203,7 @@ class Forecaster(time_series.base.Forecaster):
 
     def to_bytes(self) -> bytes:
         """The whole state, with a format version and a checksum. Later releases can open it."""
-        recent, budget = self._recent, self._monitor and self._monitor.settings["false_alarm_every"]
+        recent, budget = self._recent, self._budget
         header = {
             "settings": asdict(self._asked) | {"weights": self.weights, "false_alarm_every": budget},
             "channels": self._channels,
@@ -277,7 +278,7 @@ class Forecaster(time_series.base.Forecaster):
         changes = []
         if self._monitor is not None:
             first = self.rows - self._monitor.rows  # it starts afresh when a channel joins
-            changes = [first + row for row in _refined(self._monitor.update_many(values, y))]
+            changes = [first + row for row in _refined(self._monitor.update_many(values, y, stamps))]
         self._recent.add(values if y is None else np.hstack([values, y]), stamps, y is not None)
         self._recent.mark(changes)
 
@@ -335,7 +336,9 @@ class Forecaster(time_series.base.Forecaster):
 
 
 def _refined(events: Iterable[Event]) -> list[int]:
-    return [event.change for event in events if event.kind == "refined"]
+    """Where regimes start: at each change, and at its end if it is already over."""
+    refined = (event for event in events if event.kind == "refined")
+    return [row for event in refined for row in (event.change, event.until) if row is not None]
 
 
 def _rows_in(period: int | str | None, every: str | None) -> int:
@@ -351,5 +354,10 @@ def _monitor_for(options: Options, channels: int, false_alarm_every: Any) -> Mon
         model = "factor-regression" if channels > WIDEST_VAR_CHOSEN else "regression"
     else:
         model = "factor" if channels > WIDEST_VAR_CHOSEN else "var" if channels > 1 else "auto"
-    period = options.period if isinstance(options.period, int) else None
-    return Monitor(model, false_alarm_every, period=period, transform=options.transform)
+    return Monitor(
+        model,
+        false_alarm_every,
+        period=options.period,
+        transform=options.transform,
+        timezone=options.timezone,
+    )

@@ -9,6 +9,7 @@ from river import checks, datasets, evaluate, metrics, time_series
 
 import shiftwatch as sw
 from benchmarks.published.mosum import piecewise_var
+from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.forecaster import VERSION
 from shiftwatch.stream.state.container import pack, unpack
 
@@ -155,6 +156,24 @@ def test_a_channel_joins_at_its_first_number(has_target):
     expected = pytest.approx(7 if y else {"old": 25, "new": -3}, abs=0.5)
     assert sw.Forecaster.from_bytes(whole.to_bytes()).forecast(5)[-1] == expected
     assert has_target or whole.changes == [pytest.approx(550, abs=2)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "rows"),
+    [
+        ({"period": "1d", "timezone": "Europe/Paris"}, 24),
+        ({"period": "none", "transform": "none"}, None),
+        ({"period": "1d", "every": "2h", "false_alarm_every": "30d"}, 12),
+    ],
+)
+def test_beside_takes_the_monitors_times_and_cycles(settings, rows):
+    x = hourly_demand(np.random.default_rng(0), 19)[0]
+    feed = Feed(settings, forecasting=True)
+    feed.update_many(x.to_numpy(float)[:, None], None, x.index)
+    result = Feed.from_parts(feed.to_parts()).forecaster.predict(3)
+    assert result.settings.get("periods") == (rows and {0: rows})
+    assert result.at == feed.monitor.rows - 1
+    assert pd.Timestamp(result.times[-1]).day_name() == "Monday"
 
 
 def test_a_bad_row_leaves_the_state_alone():
