@@ -1,6 +1,7 @@
 """`shiftwatch watch`: report changes in a file or a pipe as its rows arrive."""
 
 import signal
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -103,6 +104,12 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
             )
         if report:
             watch.recording = saved.keyed.recording = Recording(Path(feed.name).name)
+        stack.enter_context(warnings.catch_warnings())
+        usual = warnings.showwarning
+        # A monitor warns of channels that it has no room for.
+        warnings.showwarning = lambda message, kind, *place: (
+            note(str(message)) if kind is UserWarning else usual(message, kind, *place)
+        )
         watch.run()
     if watch.recording:
         save_report(watch.recording, report)

@@ -16,6 +16,7 @@ from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.sample import Sample, groups_of, kind_of_column
 from shiftwatch.connectors.files.sheet import Row, Sheet, Wanted
 from shiftwatch.connectors.files.timecolumns import TimeColumns, find_time, is_numeric_time, time_columns
+from shiftwatch.connectors.files.times import SECOND
 from shiftwatch.connectors.records.decode import is_within, wrapping
 from shiftwatch.connectors.records.names import fold, listed, names_a_time, words
 from shiftwatch.connectors.records.roles import COUNTER, TIMES, is_terse, why_not_channel
@@ -46,6 +47,7 @@ class Known:
     units: Sequence[str] = ()
     codes: Sequence[float] = ()
     missing: Sequence[str] = ("none",)
+    packed_hours: bool = False  # whether 2024051906 may be a date
 
 
 @dataclass(frozen=True)
@@ -160,6 +162,10 @@ class Planner:
         if places:
             order = self._options.date_order or known.date_order
             plan.time = time_columns(sample, places, order, self._number_style, self._sheet.dates, plan.notes)
+            style = plan.time.style
+            if known.channels and not known.packed_hours and len(str(sample.first(places[0])).strip()) == 10:
+                as_before = replace(style, form="count", zoned=True, ticks=SECOND)
+                plan.time = replace(plan.time, style=as_before if style.form == "packed" else style)
         return places
 
     def _find_series(self, free: list[int], asked: list[int], wrapped: set[int]) -> list[int]:

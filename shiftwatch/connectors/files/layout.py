@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -18,6 +19,7 @@ from shiftwatch.connectors.files.cells import (
 from shiftwatch.connectors.files.header import best_header, names_in, with_second_row
 from shiftwatch.connectors.files.sheet import NoRows, Numbered, Row, check_width
 from shiftwatch.data.panel import Name
+from shiftwatch.errors import InputError
 
 LEAST_TABLE = 20  # fewer rows above another header are settings
 
@@ -65,7 +67,9 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
     above = [(line, cells) for line, cells in filled if line < first]
     is_told = header is not None
     if header is None:
-        header = best_header(above, kinds, width, used, {line for line, _ in filled})
+        header = _known_header(above, known, late, used) or best_header(
+            above, kinds, width, used, {line for line, _ in filled}
+        )
     if header:
         names = names_in(dict(above)[header], late, used, header)
         if not is_told and names != list(known) and not is_comment(dict(above)[header]):
@@ -84,6 +88,15 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
     heading = outline(dict(above)[header] if header else [name for name in names if isinstance(name, str)])
     others = frozenset(outline(cells) for line, cells in above if line in passed)
     return Layout(names, start, min(width, max(named, used)), notes, heading, others)
+
+
+def _known_header(above: list[Numbered], known: Sequence[Name], late: list[Row], used: int) -> int:
+    """A feed keeps the row of names that its earlier part had."""
+    for line, cells in above if known else ():
+        with suppress(InputError):
+            if names_in(cells, late, used, line) == list(known):
+                return line
+    return 0
 
 
 def _first_table(body: list[Numbered]) -> list[Numbered]:

@@ -87,6 +87,7 @@ class Table:
             [plan.numbers[at].unit for at in plan.channels + plan.late],
             self._codes.found if self._codes else (),
             plan.missing,
+            plan.time is not None and plan.time.style.form == "packed",
         )
 
     def describe(self, verb: str) -> None:

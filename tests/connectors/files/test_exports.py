@@ -16,6 +16,11 @@ from babel.dates import format_date
 
 from shiftwatch import InputError
 from shiftwatch.connectors.files import months, packing
+from shiftwatch.connectors.files.columns import Known
+from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.options import ReadOptions
+from shiftwatch.connectors.files.source import Input
+from shiftwatch.connectors.files.table import Table
 
 VALUES = np.random.default_rng(2).normal(20, 3, (60, 2)).round(2)
 TIMES = [datetime(2024, 5, 19, 6) + timedelta(hours=hour) for hour in range(60)]
@@ -115,6 +120,17 @@ def test_times_keep_their_offsets_on_the_fast_path_too(series, order):
     rows = series(pd.Series(1.5, times, name="x")[::order].to_csv()).rows[""]
     np.testing.assert_array_equal(rows.times, times.tz_convert(None))
     assert rows.offsets.tolist() == [time.utcoffset().seconds for time in times]
+
+
+def test_a_feed_that_the_first_release_read_wrongly_goes_on_as_it_was():
+    """Its saved rows are known by those names and times, and its new rows would otherwise seem old."""
+    text = "stamp,flow\n,l/s\n" + "".join(
+        f"{t:%Y%m%d%H},{x}\n" for t, x in zip(TIMES, VALUES[:, 0], strict=True)
+    )
+    known = Known(header=[0, "l/s"], channels=["l/s"], time=[0])
+    table = Table(Opener(Input("-"), ReadOptions(), print), iter([text.encode()]), known=known)
+    assert (table.channels, next(table.batches()).ticks[0]) == (("l/s",), 2024051906 * 10**6)
+    assert not table.known.packed_hours
 
 
 def test_parts_without_names_and_months_in_words(read):

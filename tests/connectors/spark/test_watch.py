@@ -71,7 +71,7 @@ def test_a_target_and_a_time_apart_from_the_order(spark, watch):
 def test_ties_fall_the_same_way_whatever_the_order_of_the_input(spark, watch):
     table = pa.table({"k": ["a"] * ROWS, "second": np.arange(ROWS) // 30, "x": feed(0)["flow"]})
     first, second = (
-        collected(watch(spark.createDataFrame(rows), key="k", order_by="second"))
+        collected(watch(spark.createDataFrame(rows), key="k", order_by="second", false_alarm_every=1e7))
         for rows in (table, table[::-1])
     )
     assert first == second
