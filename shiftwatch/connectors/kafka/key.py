@@ -130,6 +130,10 @@ class Key:
         ready, self.ready = self.ready, []
         return ready
 
+    def clear(self) -> None:
+        """Let go of the latest waiting rows."""
+        self.offsets, self.stamps, self.times, self.zones, self.values = [], [], [], [], bytearray()
+
     def update(self, rows: Rows, **forecasting: Any) -> tuple[list[Event], list[dict[str, Any]]]:
         if isinstance(rows.values, Ticks):
             return self.feed.update_many(
@@ -184,7 +188,17 @@ class Key:
             self.ready.append(
                 Rows(self.offsets, self.stamps, times, numbers, self.shape.channels, zones=zones)
             )
-            self.offsets, self.stamps, self.times, self.zones, self.values = [], [], [], [], bytearray()
+            self.clear()
+
+
+def waiting_rows(keys: list[Key]) -> Panel:
+    """The latest waiting rows of keys that have one shape and no response, one key's after another's."""
+    shape = keys[0].shape
+    times = shape.moments([when for key in keys for when in key.times])
+    numbers = np.frombuffer(bytearray().join([key.values for key in keys])).reshape(len(times), -1)
+    zones = np.array([zone for key in keys for zone in key.zones], np.int32)
+    local: Any = Rows((), (), times, numbers, zones=zones).local_times()
+    return Panel(numbers, shape.channels, local)
 
 
 def zone_in(row: Row, field: str) -> int:

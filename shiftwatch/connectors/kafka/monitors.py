@@ -6,6 +6,7 @@ snapshots and replays the rows since, in silence, goes on exactly as the earlier
 
 import logging
 import time
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import orjson
 
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import Config
-from shiftwatch.connectors.kafka.key import Key, Rows, new_feed
+from shiftwatch.connectors.kafka.key import Key, Rows, new_feed, waiting_rows
 from shiftwatch.connectors.kafka.outbox import Origin, Outbox
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.connectors.records.decode import BadRecord
@@ -21,6 +22,7 @@ from shiftwatch.connectors.records.shape import Shape
 from shiftwatch.data.times import EARLIEST, LATEST
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
+from shiftwatch.stream.fleet import FEWEST_KEYS, step_many
 
 log = logging.getLogger(__name__)
 
@@ -86,11 +88,10 @@ class Monitors:
 
     def apply(self) -> None:
         """Hand the queued rows to their monitors."""
-        for key in self._waiting:
-            key.seen, key.unsaved = self._clock, True
+        for key, taken in self._step_quiet_keys().items():
             try:
                 for rows in key.drain():
-                    self._update(key, rows)
+                    self._update(key, rows, taken)
             except Exception:
                 # A fault of ours with one key's data must not stop the others, here and on every restart.
                 log.exception("%s: the monitor of key %r failed, and starts afresh", self.name, key.name)
@@ -136,6 +137,27 @@ class Monitors:
         self.progress.offset = self.position
         self.outbox.state([saved.progress_entry(self.progress)])
 
+    def _step_quiet_keys(self) -> dict[Key, int]:
+        """Step keys of one shape together. Returns the others, with how many of its rows each has taken."""
+        rest: dict[Key, int] = {}
+        alike: dict[Shape | None, list[Key]] = defaultdict(list)
+        for key in self._waiting:
+            key.seen, key.unsaved = self._clock, True
+            alike[None if key.ready or self.replaying else key.shape].append(key)
+        for shape, keys in alike.items():
+            if shape is None or shape.layout.target or self._metrics.pages or len(keys) < FEWEST_KEYS:
+                rest |= dict.fromkeys(keys, 0)
+                continue
+            counts = [len(key.offsets) for key in keys]
+            left = step_many([key.feed for key in keys], waiting_rows(keys), counts)
+            self._metrics.observe_quiet([key.name for key in keys], counts, left)
+            for place, key in enumerate(keys):
+                if place in left:
+                    rest[key] = left[place]
+                else:
+                    key.clear()
+        return rest
+
     def _check_room(self) -> None:
         if len(self.keys) >= (most := self._config.max_keys):
             raise BadRecord("too-many-keys", f"{self.name} has {most:,} keys; see --max-keys")
@@ -166,7 +188,7 @@ class Monitors:
             log.info("%s: %d idle key(s) expired, such as %r", self.name, len(idle), idle[0].name)
         self._clock = origin.stamp
 
-    def _update(self, key: Key, rows: Rows) -> None:
+    def _update(self, key: Key, rows: Rows, taken: int = 0) -> None:
         feed, silent = key.feed, self.replaying
         monitor, first = feed.monitor, feed.monitor.rows
         if monitor.every is not None and not len(rows := self._timely(key, rows)):
@@ -176,10 +198,12 @@ class Monitors:
         def refused(index: int, error: InputError) -> None:
             self._refuse(key, rows, index, BadRecord("no-forecast", str(error)))
 
+        if self._metrics.pages:
+            feed.keep_usual()
         try:
-            events, forecasts = key.update(rows, horizon=horizon, every=every, refused=refused)
+            events, forecasts = key.update(rows, horizon=horizon, every=every, refused=refused, taken=taken)
         except InputError as error:
-            if monitor.every is None and monitor.rows != first:
+            if taken or (monitor.every is None and monitor.rows != first):
                 raise
             self._sift(key, rows, error)
             return

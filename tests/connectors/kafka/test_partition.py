@@ -1,5 +1,5 @@
 import math
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -41,6 +41,26 @@ def unruly_log():
                 )
                 rows.append((second + int(rng.integers(9)), key, value))
     return log_of(rows)
+
+
+def test_keys_that_are_stepped_together_give_the_events_that_each_would_alone(monkeypatch):
+    values, start = [steps(600, seed) for seed in range(6)], datetime.fromisoformat("2025-03-01T00:00+02:00")
+    times = [(start + timedelta(minutes=row)).isoformat() for row in range(600)]
+    log = log_of(
+        [(row, f"k{k}", {"ts": times[row], "x": values[k][row]}) for row in range(600) for k in range(6)]
+    )
+
+    def run():
+        owner = Owner(log)
+        while owner.partition.position < len(log):
+            owner.read(17).partition.apply()
+        states = [key.feed.monitor.to_bytes() for key in owner.partition.keys.values()]
+        return owner.commit().results(), states
+
+    together = run()
+    assert len(together[0][0]) >= 12
+    monkeypatch.setattr(monitors, "FEWEST_KEYS", math.inf)
+    assert run() == together
 
 
 @pytest.mark.parametrize("forecast", [None, 2])
