@@ -1,16 +1,17 @@
 """Changes of level, slope, spread or dependence in series that need not follow any tidy model."""
 
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from shiftwatch.batch.segmentation import Segment, Segmentation
 from shiftwatch.batch.timing import elapsed_of
-from shiftwatch.batch.trend.channels import Channels, straightest_times
-from shiftwatch.batch.trend.cleaning import flicker_size, normal_scores, pulled_in
-from shiftwatch.batch.trend.search import Search, shortest_segment
-from shiftwatch.batch.trend.significance import TERM_PRICE, Judge, curve_fits
+from shiftwatch.batch.trend.channels import Channels, Label, straightest_times
+from shiftwatch.batch.trend.cleaning import flicker_size, pulled_in
+from shiftwatch.batch.trend.noise import LEAST_NOISE_ROWS, noise_features
+from shiftwatch.batch.trend.search import Search, fit_line, shortest_segment
+from shiftwatch.batch.trend.significance import Judge, curve_fits
 from shiftwatch.batch.trend.turning_points import erratic_channels, main_turns
 from shiftwatch.data.checks import fraction
 from shiftwatch.data.panel import Panel
@@ -22,15 +23,7 @@ from shiftwatch.stats.design import standardise
 from shiftwatch.stats.pruning import with_neighbours
 
 OUTLIER_DEVIATIONS = 3.0
-# Spread and dependence are read in segments of this many rows, and between so few channels.
-LEAST_NOISE_ROWS = 40
-MOST_PAIRED_CHANNELS = 10
-WANDERING = 0.9
 NEW_PACE = 1.5
-
-
-# The channels behind a searched series, and the aspect of them that it measures.
-Label = tuple[tuple[int, ...], str]
 
 
 class Cleaned(NamedTuple):
@@ -143,53 +136,6 @@ def _keeps_pace(times: Floats, finding: Finding, start: int, stop: int) -> bool:
     sides = times[start : finding.change], times[finding.change : stop]
     steps = [np.median(np.diff(side)) for side in sides]
     return finding.aspect == "correlation" or bool(max(steps) <= NEW_PACE * min(steps))
-
-
-def fit_line(series: Floats, times: Floats) -> tuple[float, float]:
-    """The level at the first row and the slope in time, which is 0 unless it is worth its price."""
-    seen = ~np.isnan(series)
-    t, y = times[seen] - times[0], series[seen]
-    if len(t) < 3 or t[0] == t[-1]:
-        return (float(y.mean()), 0.0) if len(t) else (np.nan, np.nan)
-    centred, swings = t - t.mean(), y - y.mean()
-    slope = float(centred @ swings / (centred @ centred))
-    if slope * (centred @ swings) <= TERM_PRICE * np.var(swings - slope * centred):
-        slope = 0.0
-    return float(y.mean() - slope * t.mean()), slope
-
-
-def noise_features(table: Channels, labels: list[Label]) -> tuple[Floats, list[Label]]:
-    """Series whose means are the spread, the dynamics and the correlations of the channels' noise.
-
-    Channels that wander are left out, since their spread follows their level, as are those that flicker.
-    """
-    steady = ((labels[k][0][0], table.values[k]) for k in np.flatnonzero(table.flickers == 0))
-    scores = {c: z for c, series in steady if (z := _innovation_scores(series, table.times)) is not None}
-    roots = {
-        c: np.copysign(np.sqrt(np.abs(z)), z) for c, z in scores.items()
-    }  # their products have light tails
-    features: dict[Label, Floats] = {((c,), "spread"): np.abs(z) for c, z in scores.items()}
-    features |= {((c,), "dynamics"): np.append(np.nan, root[1:] * root[:-1]) for c, root in roots.items()}
-    if len(roots) <= MOST_PAIRED_CHANNELS:
-        features |= {((a, b), "correlation"): roots[a] * roots[b] for a, b in combinations(roots, 2)}
-    return np.array([standardise(series[:, None]).values[:, 0] for series in features.values()]), list(
-        features
-    )
-
-
-def _innovation_scores(series: Floats, times: Floats) -> Floats | None:
-    """Normal scores of what a line and an AR(1) leave. None for a constant or a wandering series."""
-    seen = np.flatnonzero(~np.isnan(series))
-    if len(seen) < LEAST_NOISE_ROWS:
-        return None
-    level, slope = fit_line(series, times)
-    errors = series[seen] - level - slope * (times[seen] - times[0])
-    total = errors @ errors
-    if total < 1e-12 * len(seen) or (rho := errors[1:] @ errors[:-1] / total) > WANDERING - 8 / len(seen):
-        return None
-    scores = np.full(len(series), np.nan)
-    scores[seen[1:]] = normal_scores(errors[1:] - rho * errors[:-1])
-    return scores
 
 
 def _findings(search: Search, labels: list[Label], offset: int, statistic: Floats) -> list[Finding]:

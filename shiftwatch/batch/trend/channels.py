@@ -11,6 +11,10 @@ PIECES = 8  # lines are fitted to so many stretches, since changes may lie among
 PLAINLY = 20.0  # in deviance
 
 
+# The channels behind a searched series, and the aspect of them that it measures.
+Label = tuple[tuple[int, ...], str]
+
+
 class Channels(NamedTuple):
     """Standardised `values[channel, row]` at `times` that are 1 apart on average.
 

@@ -118,3 +118,16 @@ def rough_noise(series: Floats) -> float:
         return 1.0
     spread = max(float(np.median(bends)) / 0.6745, float(bends.mean()) / 10)
     return min(max(width * spread**2 / 6, 1e3 * LEAST_VARIANCE), 1.0)
+
+
+def fit_line(series: Floats, times: Floats) -> tuple[float, float]:
+    """The level at the first row and the slope in time, which is 0 unless it is worth its price."""
+    seen = ~np.isnan(series)
+    t, y = times[seen] - times[0], series[seen]
+    if len(t) < 3 or t[0] == t[-1]:
+        return (float(y.mean()), 0.0) if len(t) else (np.nan, np.nan)
+    centred, swings = t - t.mean(), y - y.mean()
+    slope = float(centred @ swings / (centred @ centred))
+    if slope * (centred @ swings) <= TERM_PRICE * np.var(swings - slope * centred):
+        slope = 0.0
+    return float(y.mean() - slope * t.mean()), slope
