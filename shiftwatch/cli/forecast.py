@@ -14,7 +14,7 @@ from shiftwatch.cli.options import (
     target_option,
 )
 from shiftwatch.cli.output import Output, note
-from shiftwatch.cli.params import Integers, WordOr
+from shiftwatch.cli.params import Integers, NumberOr, WordOr
 from shiftwatch.report.wording import counted, readable
 
 if TYPE_CHECKING:
@@ -55,7 +55,10 @@ BACKTEST_ONLY = ("start", "origins", "refit_every")
 @click.option("--history", type=int, metavar="ROWS", help="The latest rows that are used.  [default: 10000]")
 @click.option("--transform", type=click.Choice(["diff", "log-return"]), help="Model steps or returns.")
 @click.option(
-    "--period", type=WordOr(click.INT), metavar="ROWS|1d|none", help="A cycle's length.  [default: found]"
+    "--period",
+    type=NumberOr(),
+    metavar="ROWS|DURATION",
+    help="Length of the cycle, such as 1d, or 'none'.  [default: found]",
 )
 @click.option(
     "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."

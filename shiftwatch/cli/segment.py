@@ -34,7 +34,10 @@ if TYPE_CHECKING:
     "--alpha", type=float, help="The chance of finding a change where there is none.  [default: 0.05]"
 )
 @click.option(
-    "--period", type=WordOr(click.INT), metavar="ROWS|1d|none", help="A cycle's length.  [default: found]"
+    "--period",
+    type=NumberOr(),
+    metavar="ROWS|DURATION",
+    help="Length of the cycle, such as 1d, or 'none'.  [default: found]",
 )
 @click.option(
     "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."

@@ -93,6 +93,8 @@ def test_backtest_lists_every_weighting(table):
         ("segment", "--method mosum-wald --restrict 1,01", "a row for each of the 3 responses"),
         ("forecast", "--origins 5", "needs --backtest"),
         ("forecast", "--backtest --weights linear", "does not go with"),
+        ("forecast", "--period fortnight", "period must be"),
+        ("segment", "--period 2y", "needs two rounds"),
         ("forecast", "--backtest --horizon 399", "rows, not 400"),
     ],
 )
@@ -108,9 +110,11 @@ def test_ticks_become_a_panel_in_every_command():
     loads = rng.standard_normal(6000) + (symbols == "b") * (np.digitize(seconds, [6000, 12_000]) ** 3 * 3)
     times = pd.Index(pd.Timestamp("2025-03-03") + pd.to_timedelta(seconds.round(3), "s"), name="time")
     ticks, panel = pd.DataFrame({"symbol": symbols, "load": loads}, times), "--pivot symbol --every 1min"
-    (change,) = records(ticks, "segment", f"{panel} --min-change b=10 --direction up --aspects level")
+    (change,) = records(
+        ticks, "segment", f"{panel} --min-change b=10 --direction up --aspects level --period 10min"
+    )
     assert (change["change_time"], change["channels"]) == ("2025-03-03T03:20:00", ["b"])
-    (step,) = records(ticks, "forecast", f"{panel} --period none")
+    (step,) = records(ticks, "forecast", f"{panel} --period none --timezone Asia/Tokyo")
     assert (step["time"], step["values"]["b"]) == ("2025-03-03T05:00:00", pytest.approx(24, abs=0.5))
     assert "factor" in run(ticks, "network", panel).stderr
 
