@@ -10,7 +10,7 @@ from shiftwatch.batch.regions.field import Field
 from shiftwatch.batch.segmentation import Segment, Segmentation
 from shiftwatch.data.panel import Panel
 from shiftwatch.report.recording import Recording
-from shiftwatch.report.taken import Channels, kept_rows
+from shiftwatch.report.taken import LOWER, UPPER, Channels, kept_rows
 from shiftwatch.stream.events import Event
 
 NAMES = ("</script><!--", "<img src=x onerror=console.error(1)>", r"$\no{$ & {title}", "\"'\u202e\x00")
@@ -41,7 +41,9 @@ def recorded(data, events, keys=(None,)):
         if trace := recording.trace(key, Channels(data.names), 0):
             scores = np.full(len(data), 0.4)
             scores[[alarm.at for alarm in events if alarm.kind == "alarm"]] = 1.5
-            trace.add(kept_rows(data.values, scores), data.times)
+            table = kept_rows(data.values, scores)
+            table[100:, LOWER], table[100:, UPPER] = data.values[99:-1] - 2, data.values[99:-1] + 2
+            trace.add(table, data.times)
         recording.add(events if key is None else [own.for_key(key) for own in events])
     return recording
 

@@ -128,7 +128,7 @@ def test_pointing_at_a_change_tells_its_row_time_and_values(show):
         f"{SHOWN[2]}: level, 0 → 5",
     ]
     readout = page.locator(".caption span").nth(1).inner_text()
-    assert float(readout) == pytest.approx(feed().values[300, 2], abs=0.01)
+    assert float(readout.split(" · usual")[0]) == pytest.approx(feed().values[300, 2], abs=0.01)
 
 
 def test_maps_zoom_together_and_tell_the_cell(show):
@@ -157,7 +157,7 @@ def test_a_million_rows_make_a_small_page_that_zooms_to_single_rows(show, tmp_pa
     page.mouse.move(*point(page, 0.2))
     row = int(page.locator("#tip").inner_text().split()[1].replace(",", ""))
     readout = page.locator(".caption span").nth(1).inner_text()
-    assert float(readout.replace(",", "")) == pytest.approx(values[row, 0], abs=0.01)
+    assert float(readout.split()[0].replace(",", "")) == pytest.approx(values[row, 0], abs=0.01)
 
 
 def test_of_200_channels_the_changed_come_first_and_any_can_be_found(show, tmp_path):

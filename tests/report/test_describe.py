@@ -50,7 +50,7 @@ def test_edges_factors_and_terms_mark_their_channels():
 
 
 def test_forecasts_of_a_run_are_not_joined_across_a_gap():
-    _, band, line = describe(example("watch")).sections[0].timeline.strips[0].curves
+    *_, band, line = describe(example("watch")).sections[0].timeline.strips[0].curves
     np.testing.assert_array_equal(line.rows, [400, 401, 600, 601, 602])
     np.testing.assert_array_equal(band.high, [7, np.nan, 7, 7, 7])
 

@@ -7,7 +7,7 @@ from matplotlib.text import Text
 from shiftwatch.data.panel import Panel
 from shiftwatch.report.recording import Recording
 from shiftwatch.report.wording import named
-from tests.report.examples import MAKERS, NAMES, example, feed, recorded, segmented
+from tests.report.examples import MAKERS, NAMES, event, example, feed, recorded, segmented
 
 matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -51,3 +51,14 @@ def test_wide_empty_and_awkward_results():
     assert {"channel 19", "row\n12 more channels are in the HTML report"} <= shown
     assert "alarm score" in texts(recorded(feed()[:1], []))
     assert "Changes in a feed" in texts(Recording())
+
+
+def test_returns_and_ends_are_green_and_a_wide_band_does_not_flatten_the_data():
+    events = [event(150, (0,), regime=1, until=160), event(200, (0,), regime=2), event(250, (0,), regime=0)]
+    recording = recorded(Panel(np.sin(np.arange(400.0))[:, None], (0,)), events)
+    axes = recording.plot().axes[0]
+    places = {own.get_label(): own for own in axes.collections}
+    assert sorted(line[0, 0] for line in places["return"].get_segments()) == [160, 250]
+    assert [line[0, 0] for line in places["change"].get_segments()] == [150, 200]
+    assert places["usual"].get_paths()[0].vertices[:, 1].max() == pytest.approx(3, abs=0.01)
+    assert axes.get_ylim() == pytest.approx((-1, 1), abs=0.3)

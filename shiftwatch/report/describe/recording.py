@@ -114,7 +114,7 @@ def feed_section(
     order = changed_first(names, mentions)
     marks = [change.mark for _, change in found]
     focus = [mark.change for mark in marks]
-    buckets = Buckets(np.append(points.rows, stop), len(order) + 1, [*focus, stop - 1], values)
+    buckets = Buckets(np.append(points.rows, stop), 2 * len(order) + 1, [*focus, stop - 1], values)
     strips = [
         Strip(
             named(name := names[channel]),
