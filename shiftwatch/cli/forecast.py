@@ -94,6 +94,7 @@ def command(
             raise click.UsageError(
                 f"--{name.replace('_', '-')} {'does not go with' if backtest else 'needs'} --backtest"
             )
+    source = source.in_zone(options["timezone"])
     (_backtest if backtest else _forecast)(*source.read_with(target), given, report, output)
 
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +29,10 @@ class Source:
     options: ReadOptions
     more: tuple[str, ...] = ()
     shaping: Shaping = field(default_factory=Shaping)
+
+    def in_zone(self, timezone: str | None) -> "Source":
+        """With bars of a day or more that follow this zone's clock."""
+        return replace(self, shaping=replace(self.shaping, timezone=timezone))
 
     def read(self) -> "Panel":
         """The whole table. Says on stderr which columns it took, and what it had to skip."""

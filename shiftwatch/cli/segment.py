@@ -106,7 +106,7 @@ def command(
     """
     from shiftwatch.batch.segment import segment
 
-    data, response = source.read_with(target)
+    data, response = source.in_zone(options["timezone"]).read_with(target)
     if options["project"] == "own":
         options["project"] = True
     if options["covariates"]:  # columns without a header go by number

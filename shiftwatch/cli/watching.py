@@ -97,8 +97,8 @@ class Watch:
     def _adopt(self, table: Table) -> None:
         """The first table settles how the feed is read, and later ones must agree with it."""
         saved, keyed, known = self.saved, self.saved.keyed, table.known
-        if keyed.settings["every"] and not known.time:
-            raise InputError("--every needs the time of each row, and there is none (see --time)")
+        if keyed.settings["every"]:
+            table.expect_bars()
         if not saved.known.channels:
             if table.pivot and not keyed.settings["every"] and not table.shares_times:
                 raise InputError("the series of --pivot have few times in common: give --every, such as 1min")

@@ -334,6 +334,7 @@ def test_bars_count_their_late_readings_and_need_times(watch):
     content = table() + lines()[-3]
     assert "in 700 bars" in (err := watch(content, "--every", "1h").err)
     assert "1 late reading" in err
+    assert "backward" not in err
     assert "late" not in watch(content, "--every", "1h", "--lateness", "3h").err
     assert "--every needs the time" in watch(table(dated=False), "--every", "1h", code=2).err
 

@@ -26,3 +26,4 @@ class Shaping:
     pivot: str | None = None
     every: str | None = None
     aggregate: Any = None
+    timezone: str | None = None

@@ -134,6 +134,12 @@ class Table:
         if self.bad_rows:
             self._tell(f"Skipped {self.bad_rows:,} bad row{'s' * (self.bad_rows > 1)}.")
 
+    def expect_bars(self) -> None:
+        if self.timeline is None:
+            name = self._opener.source.name
+            raise InputError(f"{name}: --every needs the time of each row, and there is none (see --time)")
+        self.timeline.is_for_bars = True
+
     def where(self, line: int) -> str:
         return self._sheet.where(line)
 

@@ -42,10 +42,11 @@ def is_stacked(sample: Rows) -> bool:
 
 
 class Timeline:
-    """Mentions the first repeat, gap and step back at once, and counts the rest."""
+    """Mentions the first repeat, gap and step back at once, and counts the rest; unless rows go into bars."""
 
     def __init__(self, sample: Rows, where: Callable[[int], str], tell: Callable[[str], None]) -> None:
         self.counts: Counter[str] = Counter()
+        self.is_for_bars = False
         self._where, self._tell = where, tell
         self._are_dates = sample.ticks.dtype.kind == "i"
         self._gap = _least_gap(sample)
@@ -60,7 +61,7 @@ class Timeline:
             steps[index] = np.concatenate([[np.nan if last is None else own[0] - last], np.diff(own)])
         for kind, found in {"repeated": steps == 0, "backward": steps < 0, "gap": steps > self._gap}.items():
             if count := int(np.count_nonzero(found)):
-                if not self.counts[kind]:
+                if not (self.counts[kind] or self.is_for_bars):
                     place = self._where(rows.lines[found.argmax()])
                     self._tell(f"{place[0].upper()}{place[1:]}: {FIRST_SIGHT[kind]}.")
                 self.counts[kind] += count
@@ -77,7 +78,7 @@ class Timeline:
                 else f"{step:g}"
             )
             parts[-1] += f" (the longest is {length}, before {self._where(line)})"
-        return f"The times have {', '.join(parts)}." if parts else None
+        return f"The times have {', '.join(parts)}." if parts and not self.is_for_bars else None
 
 
 def _least_gap(sample: Rows) -> float:

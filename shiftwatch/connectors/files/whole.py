@@ -16,6 +16,7 @@ from shiftwatch.connectors.files.table import Table
 from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.names import fold, listed
 from shiftwatch.connectors.records.panels import as_readings, by_moment
+from shiftwatch.connectors.records.zones import with_offsets
 from shiftwatch.data.bars import gather
 from shiftwatch.data.bars.tables import as_ticks
 from shiftwatch.data.panel import Name, Panel
@@ -40,8 +41,8 @@ def read_table(
     source = Input(path, progress=progress, more=tuple(more))
     roles = Roles(pivot=shaping.pivot, apart=() if shaping.pivot else apart, apart_flag=apart_flag)
     table = Table(Opener(source, options, tell), next(source.parts()), roles)
-    if shaping.every and not table.timeline:
-        raise InputError(f"{source.name}: --every needs the time of each row, and there is none (see --time)")
+    if shaping.every:
+        table.expect_bars()
     table.describe("Reading")
     rows = _all_rows(table)
     table.sum_up()
@@ -50,7 +51,7 @@ def read_table(
     if np.isnan(rows.values[0, 0]) and np.isnan(rows.values).all():
         raise InputError(f"{source.name}: there are no numbers in {listed(table.channels)}")
     panel = _shaped(rows, names, table.sole, shaping, tell)
-    times = None if panel.times is None else _for_users(panel.times, table.zoned)
+    times = None if panel.times is None else _for_users(panel.times, table.zoned, rows)
     aside = [_place(name, panel.names, apart_flag) for name in table.apart or apart]
     others = [at for at in range(len(panel.names)) if at not in aside]
     empty = [at for at in others if np.isnan(panel.values[0, at]) and np.isnan(panel.values[:, at]).all()]
@@ -80,11 +81,13 @@ def _all_rows(table: Table) -> Rows:
         start = len(values)
         values.resize((start + len(rows), values.shape[1]), refcheck=False)
         values[start:] = rows.values
-        parts.append((rows.times, rows.series))
+        parts.append((rows.times, rows.series, rows.offsets))
     if not len(values):
         raise InputError("there are no rows of data")
-    times, series = (None if own[0] is None else np.concatenate(own) for own in zip(*parts, strict=True))
-    return Rows(values, np.empty(0, np.int64), times, None, series, late)
+    times, series, offsets = (
+        None if own[0] is None else np.concatenate(own) for own in zip(*parts, strict=True)
+    )
+    return Rows(values, np.empty(0, np.int64), times, None, series, late, offsets)
 
 
 def _shaped(
@@ -98,7 +101,7 @@ def _shaped(
         ticks = as_readings(rows.times, rows.series, rows.values, names, sole)
     if shaping.every:
         settings = pivot_settings({"every": shaping.every, "aggregate": shaping.aggregate}, sole)
-        panel = gather(ticks, **settings)
+        panel = gather(ticks, **settings, timezone=shaping.timezone)
     else:
         panel = by_moment(ticks)
     made = f"bars of {shaping.every}" if shaping.every else "rows, one for each time"
@@ -113,8 +116,15 @@ def _place(name: Name, names: Sequence[Name], flag: str) -> int:
     raise InputError(f"there is no channel {name!r} (from {flag}); the channels are {listed(names)}")
 
 
-def _for_users(times: NDArray[Any], zoned: bool) -> NDArray[Any]:
+def _for_users(times: NDArray[Any], zoned: bool, rows: Rows) -> NDArray[Any]:
+    """Zoned times are in UTC, unless the clock changes among them: cycles must then follow it."""
+    if rows.times is not None and rows.offsets is not None and np.ptp(rows.offsets):
+        order = np.argsort(rows.times, kind="stable")
+        nearest = order[np.searchsorted(rows.times, times, sorter=order).clip(max=len(order) - 1)]
+        times = with_offsets(times, rows.offsets[nearest])
     if zoned:
-        return np.array([moment.replace(tzinfo=UTC) for moment in times.tolist()], object)
+        return np.array(
+            [time if time.tzinfo else time.replace(tzinfo=UTC) for time in times.tolist()], object
+        )
     is_whole = times.dtype.kind == "f" and np.all(times % 1 == 0) and np.all(np.abs(times) < 2**53)
     return times.astype(np.int64) if is_whole else times

@@ -144,6 +144,15 @@ def test_parts_without_names_and_months_in_words(read):
         assert table.times.tolist() == [datetime(2024, month, 1) for month in (1, 2, 3)]
 
 
+def test_a_whole_table_keeps_the_clock_that_changes_in_it(read):
+    times = pd.date_range("2024-03-29", periods=120, freq="h", tz="Europe/London")
+    text = pd.Series(1.5, times, name="x").to_csv()
+    assert [time.isoformat() for time in read(text).times] == [time.isoformat() for time in times]
+    days = read(text, shaping={"every": "1d", "aggregate": "count", "timezone": "Europe/London"})
+    assert days.values[:4, 0].tolist() == [24, 24, 23, 24]
+    assert {time.hour for time in days.times} == {0}
+
+
 def test_what_only_looks_like_a_part_of_a_date_is_not_one(read):
     epoch = read("time,x\n" + "".join(f"{1_801_011_000 + n},{x}\n" for n, x in enumerate(VALUES[:20, 0])))
     assert epoch.times[0].year == 2027
