@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 
 from shiftwatch.connectors.kafka import saved
+from shiftwatch.connectors.kafka.bulk import Bulk
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.key import Key, log_choice
 from shiftwatch.connectors.kafka.monitors import Monitors
@@ -29,6 +30,7 @@ class Partition(Monitors):
     ) -> None:
         super().__init__(config, str(number), metrics, Outbox(config.topics, number, metrics), progress, keys)
         self._sampled: list[Key] = []
+        self._bulk = Bulk(config.layout, self.name.encode(), keys)
         for key in keys.values():
             log_choice(key.name, key.shape)
 
@@ -46,7 +48,11 @@ class Partition(Monitors):
             self._queue(records[:known], live=False)
             self.advance(min(end, self.progress.offset))
             records = records[known:]
-        self._queue(records, live=True)
+        if queued := self._bulk.queue(records, self._clock + self._tick):
+            self._waiting.update(dict.fromkeys(queued[0]))
+            self._metrics.backward_rows += queued[1]
+        else:
+            self._queue(records, live=True)
         self.position = end
         for key in self._sampled:
             if key.sample is not None and len(key.sample) >= SAMPLE_ROWS:
