@@ -33,6 +33,7 @@ CLOCK = np.dtype(
         ("is_waiting", "i8"),  # for the rows that will refine a crossing
         ("patience", "i8"),  # so many missing residuals in a row ask for a new fit; 0 for never
         ("score", "f8"),
+        ("shares_volatility", "i8"),
         ("blip_at", "i8"),  # the end of the last one
         ("is_stale", "i8"),  # the runs have missed rows
         ("joint", "i8"),  # whether a model makes the residuals; if not, they are the prepared rows
@@ -101,7 +102,7 @@ class Arrays(NamedTuple):
     regressors: Floats  # regressor x (centre, 1 / scale, gain)
     pairs: Ints  # product x (channel, regressor)
     families: Ints  # family x (first component, stop, index of its shortest window, whether it is of spread)
-    caps: Floats  # family: the largest sum of squared scores in one row
+    caps: Floats  # family: the largest sum of squared scores in one row; negative to centre them instead
     windows: Ints
     grid: Ints  # window: the number of rows at its next evaluation
     ratios: Floats  # window: its largest statistic, where 1 is the threshold

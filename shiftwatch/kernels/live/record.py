@@ -17,7 +17,7 @@ from shiftwatch.kernels.jit import Floats, subkernel
 BLOCK = 128  # rows, or more for a long window. A block has one peak, so that one incident counts once
 CROSSED = 0.2  # the share of blocks in which normal noise passes the line
 # A peak moves the line by this power of its excess, which counts as 2 at most. A young record moves faster.
-GAIN, YOUNG_GAIN, YOUNG_BLOCKS, MOST_EXCESS = 0.04, 0.35, 24, 3.0
+GAIN, YOUNG_GAIN, YOUNG_BLOCKS, MOST_EXCESS = 0.04, 0.25, 32, 2.0
 FALL = 0.1  # a block, times the gain: about twice what normal noise lifts it by
 SLACK = 1.25  # normal noise leaves the line within this of the closed form's
 BULK = 1.5  # the level at which the statistic is taken to be as the closed form says

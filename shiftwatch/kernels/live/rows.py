@@ -175,10 +175,16 @@ def score_row(arrays: Arrays, residuals: Floats, regressors: Floats, i: int, row
     # One wild row, across many channels at once, must not look like a small shift in all of them.
     for f in range(len(arrays.families) if len(scores) > 3 else 0):
         members = range(np.uint64(arrays.families[f, 0]), np.uint64(arrays.families[f, 1]))
-        squares = 0.0
+        squares = total = count = 0.0
         for j in members:
             squares += 0.0 if isnan(scores[j]) else scores[j] * scores[j]
-        if squares > arrays.caps[f]:
+        if arrays.caps[f] < 0:
+            for j in members:
+                total += 0.0 if isnan(scores[j]) else scores[j]
+                count += not isnan(scores[j])
+            for j in members:
+                scores[j] -= total / max(count, 2.0)
+        elif squares > arrays.caps[f]:
             shrink = sqrt(arrays.caps[f] / squares)
             for j in members:
                 scores[j] *= shrink

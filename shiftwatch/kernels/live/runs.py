@@ -18,17 +18,17 @@ import numpy as np
 from shiftwatch.kernels.jit import row_subkernel, subkernel
 from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block
 
-# A burst of 3 rows, steps of 12 and 24 rows, a ramp, and wilder steps for 24 and 48 rows.
+# A burst of 3 rows, steps of 12 and 24 rows, a ramp, and wilder steps for 24 and 52 rows.
 BURST, STEP, LONG_STEP, RAMP, WILD, LONG_WILD = range(6)
 VIEWS = 6
-BLOCKS = (2, 3, 6, 3, 6, 12)  # from the end of each one's moving average to the end of its window
+BLOCKS = (2, 3, 6, 3, 6, 13)  # from the end of each one's moving average to the end of its window
 KEPT = 16  # blocks
 QUICK, SLOW, SIZE_RATE, RECENT_RATE = 1 / 4, 1 / 24, 1 / 32, 1 / 8  # the moving averages' rates, by the block
 FEWEST_BLOCKS = 4  # in a moving average
 FEWEST_LOOKS, MOST_LOOKS = 12, 2000  # behind V
 CLIP = 3.0  # in typical sizes: no one block moves an average, or V, by more
-LEAST_SIZE, MOST_LOG_SIZE = 0.15, 1.6  # ties and spikes make a block's size at most 6 times off, not infinite
-FLICKER = 1.2  # the log size of a coarse sensor that was still, and now flickers between two values
+LONGEST_STEP = 6.0  # in mean steps: a longer one counts as this
+SPIKE = 2.6  # so a spike's two steps add at most this many usual blocks to a window's size
 ROUNDING = 1e-12
 
 RUNS = np.dtype(
@@ -91,42 +91,45 @@ def add_block(runs: Any, learning: int, peers: int) -> None:
     seen = runs.count >> 2
     now, before = seen & (KEPT - 1), (seen - 1) & (KEPT - 1)
     middle = (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d))) / 2
-    size = abs(a - v) + abs(b - a) + abs(c - b) + abs(d - c)
+    rounding = runs.quantum + ROUNDING * abs(middle)
+    young, is_known = 1 / seen, seen > FEWEST_BLOCKS
+    if seen == 1:
+        runs.quick[before] = runs.slow[before] = middle
+    quick, slow = runs.quick[before], runs.slow[before]
+    usual, recent = runs.usual_sizes[before], runs.recent_sizes[before]
+    most = max(LONGEST_STEP * max(usual, recent) / 4, 2 * runs.quantum) if is_known else 0.0
+    size = (
+        _within(abs(a - v), most)
+        + _within(abs(b - a), most)
+        + _within(abs(c - b), most)
+        + _within(abs(d - c), most)
+    )
     if learning & BULK:
         runs.blocks += 1
-        rate = 1 / min(runs.blocks, 64)
-        runs.size += (_within(size, 2 * CLIP * runs.size) - runs.size) / min(runs.blocks, MOST_LOOKS)
-        if seen > 1:
-            runs.miss += rate * (_within(abs(middle - runs.quick[before]), CLIP * runs.miss) - runs.miss)
-    recent = runs.recent_sizes[before] if seen > 1 else runs.size
-    reach = CLIP * max(recent, runs.size) if seen > FEWEST_BLOCKS else 0.0
-    runs.recent_sizes[now] = recent + max(RECENT_RATE, 1 / seen) * (_within(size, reach) - recent)
-    size = log(size + LEAST_SIZE * runs.size + runs.quantum + ROUNDING * abs(middle) + 1e-300)
+        runs.size += (size - runs.size) / min(runs.blocks, MOST_LOOKS)
+        runs.miss += (_within(abs(middle - quick), CLIP * runs.miss) - runs.miss) / min(runs.blocks, 64)
+    reach = CLIP * runs.miss if is_known else 0.0
     runs.middles[now], runs.sizes[now] = middle, size
-    reach, young = CLIP * runs.miss if seen > FEWEST_BLOCKS else 0.0, 1 / seen
-    if seen == 1:
-        runs.quick[before], runs.slow[before], runs.usual_sizes[before] = middle, middle, size
-    quick, slow, usual = runs.quick[before], runs.slow[before], runs.usual_sizes[before]
     runs.quick[now] = quick + max(QUICK, young) * _within(middle - quick, reach)
     runs.slow[now] = slow + max(SLOW, young) * _within(middle - slow, 2 * reach)
-    runs.usual_sizes[now] = usual + max(SIZE_RATE, young) * _within(size - usual, MOST_LOG_SIZE)
+    runs.usual_sizes[now] = usual + max(SIZE_RATE, young) * (size - usual)
+    runs.recent_sizes[now] = recent + max(RECENT_RATE, young) * (size - recent)
 
     runs.ratio = 0.0
-    floor = runs.quantum + ROUNDING * abs(middle)
-    flicker = 0.02 + FLICKER * runs.quantum / (runs.quantum + 2 * runs.size + 1e-300)
     for view in range(VIEWS):
         start = seen - BLOCKS[view]
         if start < FEWEST_BLOCKS:
             continue
         if view >= WILD:
-            base, mean = runs.usual_sizes[start & (KEPT - 1)], 0.0
+            usual, total = runs.usual_sizes[start & (KEPT - 1)], 0.0
             for block in range(start + 1, seen + 1):
-                mean += _within(runs.sizes[block & (KEPT - 1)] - base, MOST_LOG_SIZE)
-            mean /= BLOCKS[view]
-            # A young average is itself in doubt.
-            is_spike = mean * BLOCKS[view] <= 2.01 * MOST_LOG_SIZE
-            distance = 0.0 if is_spike else mean * sqrt(start / (start + BLOCKS[view]))
-            look(runs, view, distance, mean, flicker, learning)
+                total += runs.sizes[block & (KEPT - 1)]
+            size = total / BLOCKS[view]
+            if usual > 4 * ROUNDING * abs(middle):
+                # Nearly the log of their ratio. A young average is itself in doubt.
+                mean = 2 * (size - usual) / (size + usual + runs.quantum)
+                distance = max(mean, 0.0) * (1.0 if start > 64 else sqrt(start / (start + BLOCKS[view])))
+                look(runs, view, distance, mean, SPIKE / BLOCKS[view], learning)
             continue
         base = runs.slow[start & (KEPT - 1)] if view == RAMP else runs.quick[start & (KEPT - 1)]
         if view == BURST:
@@ -142,7 +145,7 @@ def add_block(runs: Any, learning: int, peers: int) -> None:
         wild = runs.recent_sizes[start & (KEPT - 1)]
         calming = runs.size / wild if wild > runs.size > 0 else 1.0
         distance = max(low - base, 0.0) + min(high - base, 0.0)
-        look(runs, view, distance * calming, mean * calming, floor, learning)
+        look(runs, view, distance * calming, mean * calming, rounding, learning)
     if learning & BULK and (
         runs.blocks & (BLOCK // 4 - 1) == 0 or (runs.blocks < 128 and runs.blocks & 3 == 0)
     ):
@@ -152,7 +155,7 @@ def add_block(runs: Any, learning: int, peers: int) -> None:
 @row_subkernel
 def look(runs: Any, view: int, distance: float, mean: float, floor: float, learning: int) -> None:
     """Judge a distance, of which `floor` may be rounding, and learn from the window's `mean` distance."""
-    square = runs.square[view] + floor * floor / 12 + 1e-300
+    square = runs.square[view] + floor * floor / 48 + 1e-300
     if runs.factor[view] > 0 and abs(distance) > floor:
         statistic, side = distance * distance / (square * runs.factor[view]), int(distance > 0)
         if learning & PEAKS:

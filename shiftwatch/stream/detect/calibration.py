@@ -7,8 +7,11 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live import runs
+from shiftwatch.kernels.live.channel import LEAN_GAIN
 from shiftwatch.kernels.live.memory import STEPS, Arrays
+from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.parallel import serial_blas
+from shiftwatch.stats.cycles.shape import lag_one
 from shiftwatch.stats.thresholds import crossing_rate, level_for
 from shiftwatch.stream.detect.families import LEVEL, SPREAD, Family, Layout
 
@@ -16,9 +19,13 @@ from shiftwatch.stream.detect.families import LEVEL, SPREAD, Family, Layout
 OVERLAP = 3.0
 # The runs' closed form is for a window's mean, and they judge its least, so they spend far less than this.
 RUN_WEIGHTS = {
-    LEVEL: {runs.BURST: 0.33, runs.STEP: 0.33, runs.LONG_STEP: 0.33, runs.RAMP: 0.33},
-    SPREAD: {runs.WILD: 1.5, runs.LONG_WILD: 1.5},
+    LEVEL: {runs.BURST: 1.5, runs.STEP: 0.33, runs.LONG_STEP: 0.33, runs.RAMP: 0.33},
+    SPREAD: {runs.WILD: 0.5, runs.LONG_WILD: 0.5},
 }
+# In a channel that needs no whitening, the rank sums hear the level better, and whatever its tails.
+WHITE_WEIGHT = 0.003
+PRICE_WEIGHTS = {LEVEL: 0.05, SPREAD: 30.0}  # prices jump by nature, and what changes in them is their spread
+FEWEST_SHARING = 8
 CORRELATION_ROWS = 512
 SURGE_DEVIATIONS = 6.0
 
@@ -30,17 +37,46 @@ def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
     return np.array([level_for(crossings, rate / len(windows), freedom) for crossings in rates])
 
 
+def set_caps(arrays: Arrays, layout: Layout, *, is_shared: bool) -> None:
+    """One wild row must not look like a small shift in every channel.
+
+    Where channels share their volatility, no row is left wilder than usual, and only the differences
+    between their spreads are summed. The runs still hear all of them grow wild.
+    """
+    for f, family in enumerate(layout.families):
+        distinct = (
+            len(np.unique(layout.owners[family.members])) if family.size > layout.residuals else family.size
+        )
+        leans = LEAN_GAIN**2 if family.first >= 3 * layout.residuals else 1.0
+        arrays.caps[f] = leans * family.size * (1 + 5 * sqrt(2 / distinct) + 10 / distinct)
+        if is_shared and distinct >= FEWEST_SHARING:
+            arrays.caps[f] = (
+                -1.0 if family.aspect == SPREAD else leans * family.size * (1 + sqrt(2 / distinct))
+            )
+
+
+def shares_volatility(layout: Layout, scores: Floats, so_far: int) -> bool:
+    """Does the channels' mean spread score linger from row to row? A short regime is taken to be as the last."""
+    family = max((f for f in layout.families if f.aspect == SPREAD), key=lambda f: f.size)
+    if family.size < FEWEST_SHARING or len(scores) < 64 + 192 * so_far:
+        return bool(so_far)
+    means = np.nan_to_num(scores[:, family.members]).sum(axis=1)
+    return lag_one(means - means.mean()) > (0.1 if so_far else 0.15 + 3 / sqrt(len(means)))
+
+
 def set_rates(arrays: Arrays, layout: Layout, budget: float) -> None:
     """The false alarms a row that each test may raise, which its record needs to know."""
     for f, family in enumerate(layout.families):
         rate = rate_of_test(family, budget) / (len(arrays.windows) - arrays.families[f, 2])
         arrays.rates[f] = rate / family.size, rate
         if views := RUN_WEIGHTS.get(family.aspect):
-            first = family.first % layout.residuals
-            for view, weight in views.items():
-                arrays.runs["rates"][first : first + family.size, view] = (
-                    weight * family.share / family.size / budget
-                )
+            members = slice(family.first % layout.residuals, (family.stop - 1) % layout.residuals + 1)
+            is_white = (arrays.channels["filtered"][members] == 0) & (family.aspect == LEVEL)
+            weights = np.where(is_white, WHITE_WEIGHT, 1.0)
+            if not arrays.clock[0]["joint"]:
+                weights[arrays.columns["form"] == PRICE] = PRICE_WEIGHTS[family.aspect]
+            share = weights * family.share / family.size / budget
+            arrays.runs["rates"][members, list(views)] = np.outer(share, list(views.values()))
 
 
 def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:

@@ -185,7 +185,8 @@ class Detector:
     def _unlearn(self, columns: Bools) -> None:
         if columns.any():
             self.engine.unlearn(np.ones(self.engine.layout.residuals, bool) if self.model.joint else columns)
-            self.reporter.incident = None
+            if self.reporter.incident:
+                self.reporter.incident.calm[:, columns] = [[np.inf], [np.nan]]
 
     def refit(self) -> None:
         self._fit(self.engine.rows - self._recent_rows())

@@ -8,14 +8,19 @@ from shiftwatch.data.clock import wall_clock
 from shiftwatch.data.times import Stamps, Time, decode_time
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live import dependence, fitting, rows, variances
-from shiftwatch.kernels.live.channel import LEAN_GAIN
 from shiftwatch.kernels.live.memory import STEPS, allocate
 from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
 from shiftwatch.kernels.live.prepare import STEPS as DIFFERENCES
 from shiftwatch.kernels.live.record import DAMPING, FLOOR, FRESH, PEAK
 from shiftwatch.kernels.live.runs import KEPT
 from shiftwatch.stats.cycles import Cycle
-from shiftwatch.stream.detect.calibration import set_dense_limits, set_rates, set_sparse_limits
+from shiftwatch.stream.detect.calibration import (
+    set_caps,
+    set_dense_limits,
+    set_rates,
+    set_sparse_limits,
+    shares_volatility,
+)
 from shiftwatch.stream.detect.families import SPREAD, Layout
 from shiftwatch.stream.prepare.timing import RING_BINS, carried_on
 from shiftwatch.stream.settings import NONE, USUAL_BUDGET, WINDOWS, Settings
@@ -78,13 +83,10 @@ class Engine:
         self.arrays.columns["last"] = self.arrays.columns["output"] = np.nan
         self.arrays.records[:] = self.arrays.runs["records"] = FRESH
         self.arrays.variances[:] = 1e12  # stays so for components that are in no family
-        owners = layout.owners
         for index, family in enumerate(layout.families):
             shortest = min(sum(length < family.shortest_window for length in windows), w - 1)
             self.arrays.families[index] = family.first, family.stop, shortest, family.aspect == SPREAD
-            distinct = len(set(owners[family.members].tolist()))
-            leans = LEAN_GAIN**2 if family.first >= 3 * layout.residuals else 1.0
-            self.arrays.caps[index] = leans * family.size * (1 + 5 * sqrt(2 / distinct) + 10 / distinct)
+        set_caps(self.arrays, layout, is_shared=False)
         scales = (windows[-1] - 1).bit_length()
         # The last row of each holds the number of rows behind the others.
         self.links, self.inherited = np.zeros((scales + 1, d)), np.zeros((scales + 1, d))
@@ -173,7 +175,14 @@ class Engine:
         if layout.regressors:
             self.arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
             lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
+        set_caps(self.arrays, layout, is_shared=False)
         scores = self.score(residuals, regressors, first)
+        self.clock["shares_volatility"] = shares_volatility(
+            layout, scores[fitted], self.clock["shares_volatility"]
+        )
+        if self.clock["shares_volatility"]:
+            set_caps(self.arrays, layout, is_shared=True)
+            scores = self.score(residuals, regressors, first)
         moments, inflation = self._dependence(scores[fitted])
         set_rates(self.arrays, layout, self.budget)
         set_sparse_limits(self.arrays, layout, self.budget)

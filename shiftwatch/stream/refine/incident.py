@@ -1,6 +1,6 @@
 """One fault gives one alarm: crossings that only follow from the last change are part of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from shiftwatch.stream.refine.jumps import is_trend
 
 BLOCK, STRETCH = 8, 128  # rows: a swing is the variance of a stretch's block means
 UNSETTLED = 4.0  # times the greatest swing before the change, and than noise alone would give
-WIDESPREAD = 0.1  # the share of the channels that makes the whole feed unsettled, if that is 3 or more
+RIPPLE = 0.25  # of a channel's move: lesser swings leave its new level plain
+WIDESPREAD, FEWEST = 0.1, 4  # the share and the number of the channels that make the whole feed unsettled
 NEAR = 16  # rows by which another channel may show a change sooner
 LONGEST = 2048  # rows; a feed that is still unsettled then has a new normal
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Incident:
     """The last change that was reported."""
 
@@ -25,58 +26,55 @@ class Incident:
     alarm: int
     leader: int
     is_over: bool
-    calm: Floats  # each column's greatest swing before it; infinite where that is not known
+    spread_at: int  # the last crossing while the whole feed was unsettled; 0 if there was none
+    calm: Floats  # before it, each column's greatest swing (infinite if not known), and then its level
 
     @classmethod
     def begun_by(
         cls, estimate: Estimate, alarm: int, engine: Engine, start: int, *, is_over: bool
     ) -> "Incident":
         """`start` is the first row of the regime that the change ended."""
-        first = max(min(start, estimate.interval[0] - 4 * BLOCK), engine.rows - engine.depth, 0)
-        rows = engine.kept(first)[: max(estimate.interval[0] - first, 0)]
-        stretches = [
-            rows[max(stop - STRETCH, 0) : stop] for stop in range(len(rows), 3 * BLOCK, -STRETCH)[:4]
-        ]
-        calm = np.fmax.reduce([_swings(part)[0] for part in stretches] or [np.full(rows.shape[1], np.nan)])
-        return cls(
-            estimate.interval[0],
-            estimate.change,
-            alarm,
-            estimate.leader,
-            is_over,
-            np.where(calm == calm, calm, np.inf),
-        )
+        low = estimate.interval[0]
+        first = max(min(start, low - 4 * BLOCK), engine.rows - engine.depth, 0)
+        rows = engine.kept(first)[: max(low - first, 0)]
+        stops = range(len(rows), 3 * BLOCK, -STRETCH)[:4]
+        swings = [_swings(rows[max(stop - STRETCH, 0) : stop])[0] for stop in stops]
+        most = np.fmax.reduce(swings or [np.full(rows.shape[1], np.nan)])
+        calm = np.array([np.where(most == most, most, np.inf), _mean(rows[-STRETCH:])])
+        return cls(low, estimate.change, alarm, estimate.leader, is_over, 0, calm)
 
-    def after(self, last: "Incident | None") -> "Incident":
-        """One that came soon after the last has had no calm of its own."""
-        if last is None or self.change - last.change > 2 * STRETCH:
-            return self
-        return replace(self, calm=np.minimum(self.calm, last.calm))
+    def follow(self, last: "Incident | None") -> None:
+        """One that comes soon after the last has had no calm of its own."""
+        if last is not None and self.change - max(last.change, last.spread_at) <= 2 * STRETCH:
+            self.calm[0], self.spread_at = np.minimum(self.calm[0], last.calm[0]), last.spread_at
 
     def explains(self, estimate: Estimate, engine: Engine) -> bool:
-        """Is it the same change, seen in more channels, or one more move of a feed that has yet to settle?"""
+        """Is it the same change seen in more channels, the rest of its ramp, or a feed that has yet to settle?"""
         if self.low - NEAR <= estimate.change <= self.alarm:
             return True
-        if self.is_over or not self.change < estimate.change < self.change + LONGEST:
+        if not self.change < estimate.change < self.change + LONGEST:
             return False
-        if estimate.follows and not engine.clock["joint"] and self.leader == estimate.leader:
-            since = engine.kept(max(self.change, engine.rows - engine.depth))[:, self.leader]
-            if is_trend(since, slight=True):
-                return True
         unsettled = self._unsettled(engine, estimate.change)
-        is_own = bool(engine.clock["joint"] == 0 and unsettled[estimate.leader])
-        if estimate.change - STRETCH - self.change >= 3 * BLOCK:  # a plant takes long to come to rest
-            unsettled |= self._unsettled(engine, estimate.change - STRETCH)
-        is_widespread = unsettled.sum() >= max(3, WIDESPREAD * len(unsettled))
-        return bool(is_own and is_widespread if estimate.is_jump else is_own or is_widespread)
+        if unsettled.sum() >= max(FEWEST, WIDESPREAD * len(unsettled)):
+            self.spread_at = engine.rows
+        is_own = bool(not engine.clock["joint"] and unsettled[estimate.leader])
+        if self.spread_at and estimate.change < self.spread_at + 2 * STRETCH:  # a plant takes long to rest
+            return is_own or not estimate.is_jump
+        if self.is_over or estimate.is_jump or engine.clock["joint"]:
+            return False
+        if estimate.follows and self.leader == estimate.leader:
+            since = engine.kept(max(self.change, engine.rows - engine.depth))[:, self.leader]
+            return is_own or is_trend(since, slight=True)
+        return is_own
 
     def _unsettled(self, engine: Engine, stop: int) -> Bools:
         stop = (
             stop if stop - self.change >= 3 * BLOCK else engine.rows
         )  # too few to tell, but for those since
         first = max(self.change, stop - STRETCH, engine.rows - engine.depth)
-        swings, noise = _swings(engine.kept(first)[: max(stop - first, 0)])
-        return swings > UNSETTLED * np.maximum(self.calm, noise)
+        rows = engine.kept(first)[: max(stop - first, 0)]
+        (swings, noise), moved = _swings(rows), np.nan_to_num(_mean(rows) - self.calm[1])
+        return swings > np.maximum(UNSETTLED * np.maximum(self.calm[0], noise), (RIPPLE * moved) ** 2)
 
 
 def _swings(rows: Floats) -> tuple[Floats, Floats]:

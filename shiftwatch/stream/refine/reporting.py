@@ -1,7 +1,7 @@
 """From changes to events: those that are news, each with its regime."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,8 @@ class Reporter:
         if not crossing.is_reported and self._is_consequence(engine, estimate):
             return []
         incident = Incident.begun_by(estimate, crossing.at, engine, start, is_over=until is not None)
-        self.incident = incident.after(self.incident)
+        incident.follow(self.incident)
+        self.incident = incident
         places = {} if model.joint else {name: j for j, name in enumerate(model.names)}
         rows = evidence.rows[estimate.change - evidence.first : estimate.stop - evidence.first]
 
@@ -78,17 +79,16 @@ class Reporter:
     def widen(self, places: Ints, columns: int) -> None:
         """The columns so far are now at these `places`."""
         if self.incident is not None:
-            calm = np.full(columns, np.inf)
-            calm[places] = self.incident.calm
-            self.incident = replace(self.incident, calm=calm)
+            calm = np.array([[np.inf], [np.nan]]).repeat(columns, axis=1)
+            calm[:, places] = self.incident.calm
+            self.incident.calm = calm
 
     def saved(self) -> tuple[dict[str, Any], Floats]:
         incident = self.incident
         header = {
             "regimes": self.regimes.saved(),
             "anchors": [[*trait, value] for trait, value in self.news.anchors.items()],
-            "incident": incident
-            and [incident.low, incident.change, incident.alarm, incident.leader, incident.is_over],
+            "incident": incident and astuple(incident)[:-1],
         }
         return header, np.empty(0) if incident is None else incident.calm
 
@@ -96,8 +96,8 @@ class Reporter:
         self.regimes = Regimes.restored(header["regimes"])
         self.news.anchors = {(aspect, name, term): value for aspect, name, term, value in header["anchors"]}
         if header["incident"]:
-            low, change, alarm, leader, is_over = header["incident"]
-            self.incident = Incident(low, change, alarm, leader, is_over, calm)
+            low, change, alarm, leader, is_over, spread_at = header["incident"]
+            self.incident = Incident(low, change, alarm, leader, is_over, spread_at, calm)
 
 
 def _event(kind: str, engine: Engine, crossing: Crossing, estimate: Estimate, moved: list[Moved]) -> Event:

@@ -37,6 +37,7 @@ WHOLE = (
     "grids",
     "runs",
     "rates",
+    "caps",
     "records",
 )
 
