@@ -159,6 +159,8 @@ class Monitor(base.DriftDetector, base.Estimator):
         `times` defaults to a frame's DatetimeIndex. Bad input is refused whole, before any row is taken.
         """
         if isinstance(X, Ticks):
+            if y is not None:
+                raise InputError("ticks name their own response, as `target`, and take no y")
             return self._gather(X, None if X.times is None else encode_times(X.times, len(X)))
         values, names, own_times = read_table(X)
         target = None if y is None else read_target(y, len(values))
@@ -237,7 +239,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         values, names = channels.arranged(values, names, self.rows)
         if self._detector is None:
             first = tuple(name for name, value in zip(names, values[0], strict=True) if np.isfinite(value))
-            least, most = self._kind.channel_limits
+            first, (least, most) = first or names[:1], self._kind.channel_limits
             is_enough = (
                 is_named and max(least, (self._settings.factors or 0) + 1) <= len(first) <= len(names) <= most
             )

@@ -1,17 +1,17 @@
 """One value of one channel, turned into three scores that are close to independent standard normals."""
 
-from math import isnan, log1p, nan, sqrt
+from math import isnan, nan, sqrt
 from typing import Any
 
 from shiftwatch.kernels.jit import row_subkernel
 from shiftwatch.kernels.live.memory import CELLS, FEATURES, LAGS
+from shiftwatch.kernels.live.skew import unskewed
 
 FAST, SLOW = 1 / 8, 1 / 32
 MAX_SCORE = 3.0
 LEAN_GAIN = 1.392  # 1 / the root mean square of a standard normal clipped to [-1, 1]
 VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
 MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the usual is a change
-STEEPEST = 0.7  # of the way from the base to where the logarithm ends
 MIDDLE = CELLS // 2
 
 
@@ -35,20 +35,6 @@ def score_value(channel: Any, value: float, row: int) -> tuple[float, float, flo
     dynamics = level * channel.lean
     channel.lean = LEAN_GAIN * min(max(level, -1.0), 1.0)
     return level, spread, dynamics
-
-
-@row_subkernel
-def unskewed(channel: Any, value: float) -> float:
-    """The distance from the base, on the scale on which a shifted lognormal is normal.
-
-    That is `knee * log(1 + distance / knee)`, and a straight line where the logarithm would plunge.
-    """
-    distance = value - channel.base
-    if channel.knee == 0:
-        return distance
-    share = distance / channel.knee
-    bend = max(share, -STEEPEST)
-    return min(max(channel.knee * (log1p(bend) + (share - bend) / (1 - STEEPEST)), -1e150), 1e150)
 
 
 @row_subkernel

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
-from shiftwatch.kernels.live.channel import VOLATILITY_RATE, predict, remember, rewind, unskewed
+from shiftwatch.kernels.live.channel import VOLATILITY_RATE, predict, remember, rewind
 from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS, arrays_of
 from shiftwatch.kernels.live.ranks import fit_table
 from shiftwatch.kernels.live.samples import (
     dot,
-    knee_of,
     median_of_sample,
     remove_spikes,
     small_and_typical,
     variance_of,
 )
+from shiftwatch.kernels.live.skew import knee_of, unskewed
 from shiftwatch.kernels.live.stepwise import TIME, VALUE, fit_weights, unexplained
 
 FEWEST_VALUES = 16

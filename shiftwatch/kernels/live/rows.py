@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, kernel, row_subkernel
 from shiftwatch.kernels.live.bank import add_scores, clear
 from shiftwatch.kernels.live.bins import add_to_bins, move_to
-from shiftwatch.kernels.live.channel import rewind, score_value, unskewed
+from shiftwatch.kernels.live.channel import rewind, score_value
 from shiftwatch.kernels.live.memory import Arrays, arrays_of
 from shiftwatch.kernels.live.prepare import (
     FLOAT,
@@ -72,7 +72,7 @@ def take_row(
             channel.absent = 0
             channel.wanted -= 1
             attention |= channel.wanted == 0
-            ratio = add_value(arrays.runs[j], channel.base + unskewed(channel, residuals[i, j]), learning, k)
+            ratio = add_value(arrays.runs[j], channel, residuals[i, j], learning, k)
             top = max(top, ratio if channel.ready else 0.0)
     score_row(arrays, residuals, regressors, i, row)
     top = max(top, add_scores(arrays, row + 1, learning))
@@ -157,8 +157,9 @@ def rerun(memory: Ints, residuals: Floats, starts: Ints, learning: Bools) -> Non
         ):
             if i == starts[j]:
                 runs.count, runs.ratio = 0, 0.0
-            value = arrays.channels[j].base + unskewed(arrays.channels[j], residuals[i, j])
-            add_value(runs, value, BULK * int(learning[j]), len(arrays.channels))
+            add_value(
+                runs, arrays.channels[j], residuals[i, j], BULK * int(learning[j]), len(arrays.channels)
+            )
 
 
 @row_subkernel

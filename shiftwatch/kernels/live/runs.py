@@ -17,31 +17,31 @@ import numpy as np
 
 from shiftwatch.kernels.jit import row_subkernel, subkernel
 from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block
+from shiftwatch.kernels.live.skew import unskewed
 
 # A burst of 3 rows, steps of 12 and 24 rows, a ramp, and wilder steps for 24 and 52 rows.
 BURST, STEP, LONG_STEP, RAMP, WILD, LONG_WILD = range(6)
 VIEWS = 6
-BLOCKS = (2, 3, 6, 3, 6, 13)  # from the end of each one's moving average to the end of its window
+BLOCKS = (2, 3, 6, 5, 6, 13)  # from the end of each one's moving average to the end of its window
 KEPT = 16  # blocks
-QUICK, SLOW, SIZE_RATE, RECENT_RATE = 1 / 4, 1 / 24, 1 / 32, 1 / 8  # the moving averages' rates, by the block
+# What is kept of each block: its middle, with and without skew, and its sum of steps; then their averages.
+MIDDLE, PLAIN_MIDDLE, SIZE, QUICK, PLAIN_QUICK, PLAIN_SLOW, USUAL_SIZE, RECENT_SIZE = range(8)
+QUICK_RATE, SLOW_RATE, USUAL_RATE, RECENT_RATE = 1 / 4, 1 / 24, 1 / 32, 1 / 8
 FEWEST_BLOCKS = 4  # in a moving average
 FEWEST_LOOKS, MOST_LOOKS = 12, 2000  # behind V
-CLIP = 3.0  # in typical sizes: no one block moves an average, or V, by more
+CLIP = 3.0  # in typical sizes: no one block moves an average by more
+MOST_SQUARE, KEPT_SQUARE = 3.0, 0.86  # squares count up to this many V, which leaves that share of a normal's
 LONGEST_STEP = 6.0  # in mean steps: a longer one counts as this
 SPIKE = 2.6  # so a spike's two steps add at most this many usual blocks to a window's size
 ROUNDING = 1e-12
+BULK, PEAKS = 1, 2  # what a row may teach: V and the sizes, the open block's peaks, both or neither
 
 RUNS = np.dtype(
     [
         # Begun afresh after a change
         ("count", "i8"),
         ("values", "f8", 6),  # two of the last block, and this one
-        ("middles", "f8", KEPT),
-        ("quick", "f8", KEPT),
-        ("slow", "f8", KEPT),
-        ("sizes", "f8", KEPT),
-        ("usual_sizes", "f8", KEPT),
-        ("recent_sizes", "f8", KEPT),
+        ("past", "f8", (KEPT, 8)),
         ("ratio", "f8"),  # the largest statistic, where 1 is its limit
         ("view", "i8"),
         # Kept
@@ -54,18 +54,15 @@ RUNS = np.dtype(
         ("square", "f8", VIEWS),  # V
         ("change", "f8", VIEWS),  # the mean square change of the distance, from one look to the next
         ("last", "f8", VIEWS),
-        ("level", "f8", VIEWS),  # c
         ("factor", "f8", VIEWS),  # t(c)
         ("records", "f8", (VIEWS, 2, 5)),  # of falls and of rises
     ],
     align=True,
 )
-# What a row may teach: V and the sizes, the open block's peaks, both or neither.
-BULK, PEAKS = 1, 2
 
 
 @row_subkernel
-def add_value(runs: Any, value: float, learning: int, peers: int) -> float:
+def add_value(runs: Any, channel: Any, value: float, learning: int, peers: int) -> float:
     """Returns the channel's largest statistic, where 1 is its limit."""
     if not isnan(value):
         if runs.count == 0:
@@ -73,90 +70,89 @@ def add_value(runs: Any, value: float, learning: int, peers: int) -> float:
         runs.values[2 + (runs.count & 3)] = value
         runs.count += 1
         if runs.count & 3 == 0:
-            add_block(runs, learning, peers)
+            add_block(runs, channel, learning, peers)
     return runs.ratio
 
 
 @subkernel
-def add_block(runs: Any, learning: int, peers: int) -> None:
-    u, v, a, b, c, d = (
-        runs.values[0],
-        runs.values[1],
-        runs.values[2],
-        runs.values[3],
-        runs.values[4],
-        runs.values[5],
-    )
-    runs.values[0], runs.values[1] = c, d
-    seen = runs.count >> 2
-    now, before = seen & (KEPT - 1), (seen - 1) & (KEPT - 1)
-    middle = (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d))) / 2
-    rounding = runs.quantum + ROUNDING * abs(middle)
-    young, is_known = 1 / seen, seen > FEWEST_BLOCKS
-    if seen == 1:
-        runs.quick[before] = runs.slow[before] = middle
-    quick, slow = runs.quick[before], runs.slow[before]
-    usual, recent = runs.usual_sizes[before], runs.recent_sizes[before]
-    most = max(LONGEST_STEP * max(usual, recent) / 4, 2 * runs.quantum) if is_known else 0.0
-    size = (
-        _within(abs(a - v), most)
-        + _within(abs(b - a), most)
-        + _within(abs(c - b), most)
-        + _within(abs(d - c), most)
-    )
-    if learning & BULK:
-        runs.blocks += 1
-        runs.size += (size - runs.size) / min(runs.blocks, MOST_LOOKS)
-        runs.miss += (_within(abs(middle - quick), CLIP * runs.miss) - runs.miss) / min(runs.blocks, 64)
-    reach = CLIP * runs.miss if is_known else 0.0
-    runs.middles[now], runs.sizes[now] = middle, size
-    runs.quick[now] = quick + max(QUICK, young) * _within(middle - quick, reach)
-    runs.slow[now] = slow + max(SLOW, young) * _within(middle - slow, 2 * reach)
-    runs.usual_sizes[now] = usual + max(SIZE_RATE, young) * (size - usual)
-    runs.recent_sizes[now] = recent + max(RECENT_RATE, young) * (size - recent)
-
+def add_block(runs: Any, channel: Any, learning: int, peers: int) -> None:
+    x, past, seen = runs.values, runs.past, runs.count >> 2
+    _summarise(runs, channel, seen, learning)
+    rounding = ROUNDING * abs(x[5])
     runs.ratio = 0.0
     for view in range(VIEWS):
         start = seen - BLOCKS[view]
         if start < FEWEST_BLOCKS:
             continue
+        then = start & (KEPT - 1)
+        column = SIZE if view >= WILD else PLAIN_MIDDLE if view >= LONG_STEP else MIDDLE
+        average = USUAL_SIZE if view >= WILD else QUICK + max(view - STEP, 0)
+        base, low, high, mean = past[then, average], np.inf, -np.inf, 0.0
+        first = seen if view == BURST else start + 1
+        for block in range(first, seen + 1):
+            away = past[block & (KEPT - 1), column] - base
+            low, high, mean = min(low, away), max(high, away), mean + away
+        mean /= seen + 1 - first
         if view >= WILD:
-            usual, total = runs.usual_sizes[start & (KEPT - 1)], 0.0
-            for block in range(start + 1, seen + 1):
-                total += runs.sizes[block & (KEPT - 1)]
-            size = total / BLOCKS[view]
-            if usual > 4 * ROUNDING * abs(middle):
-                # Nearly the log of their ratio. A young average is itself in doubt.
-                mean = 2 * (size - usual) / (size + usual + runs.quantum)
-                distance = max(mean, 0.0) * (1.0 if start > 64 else sqrt(start / (start + BLOCKS[view])))
-                look(runs, view, distance, mean, SPIKE / BLOCKS[view], learning)
-            continue
-        base = runs.slow[start & (KEPT - 1)] if view == RAMP else runs.quick[start & (KEPT - 1)]
-        if view == BURST:
-            low = max(min(u, v, a), min(v, a, b), min(a, b, c), min(b, c, d))
-            high = min(max(u, v, a), max(v, a, b), max(a, b, c), max(b, c, d))
-            mean = middle - base
+            # Nearly the log of the ratio of sizes. A young average is itself in doubt.
+            mean = 2 * mean / (mean + 2 * base + runs.quantum) if base > 4 * rounding else 0.0
+            distance = max(mean, 0.0) * (1.0 if start > 64 else sqrt(start / (start + BLOCKS[view])))
+            floor = SPIKE / BLOCKS[view]
         else:
-            low, high, mean = np.inf, -np.inf, 0.0
-            for block in range(start + 1, seen + 1):
-                other = runs.middles[block & (KEPT - 1)]
-                low, high, mean = min(low, other), max(high, other), mean + (other - base)
-            mean /= BLOCKS[view]
-        wild = runs.recent_sizes[start & (KEPT - 1)]
-        calming = runs.size / wild if wild > runs.size > 0 else 1.0
-        distance = max(low - base, 0.0) + min(high - base, 0.0)
-        look(runs, view, distance * calming, mean * calming, rounding, learning)
-    if learning & BULK and (
-        runs.blocks & (BLOCK // 4 - 1) == 0 or (runs.blocks < 128 and runs.blocks & 3 == 0)
-    ):
-        set_limits(runs, learning & PEAKS != 0 and runs.blocks & (BLOCK // 4 - 1) == 0, peers)
+            if view == BURST:
+                low = max(
+                    min(x[0], x[1], x[2]), min(x[1], x[2], x[3]), min(x[2], x[3], x[4]), min(x[3], x[4], x[5])
+                )
+                high = min(
+                    max(x[0], x[1], x[2]), max(x[1], x[2], x[3]), max(x[2], x[3], x[4]), max(x[3], x[4], x[5])
+                )
+                low, high = (
+                    channel.base + unskewed(channel, low) - base,
+                    channel.base + unskewed(channel, high) - base,
+                )
+            # A move counts for less in a wild spell.
+            calming = runs.size / past[then, RECENT_SIZE] if past[then, RECENT_SIZE] > runs.size > 0 else 1.0
+            distance, mean = (max(low, 0.0) + min(high, 0.0)) * calming, mean * calming
+            floor = runs.quantum + rounding
+        _look(runs, view, distance, mean, floor, learning)
+    x[0], x[1] = x[4], x[5]
+    ends_block = runs.blocks & (BLOCK // 4 - 1) == 0
+    if learning & BULK and (ends_block or (runs.blocks < BLOCK and runs.blocks & 3 == 0)):
+        _set_limits(runs, ends_block and learning & PEAKS != 0, peers)
 
 
 @row_subkernel
-def look(runs: Any, view: int, distance: float, mean: float, floor: float, learning: int) -> None:
+def _summarise(runs: Any, channel: Any, seen: int, learning: int) -> None:
+    """Note the latest block, and move the averages on. They start as plain means."""
+    x, past, now, last = runs.values, runs.past, seen & (KEPT - 1), (seen - 1) & (KEPT - 1)
+    plain = (max(min(x[2], x[3]), min(x[4], x[5])) + min(max(x[2], x[3]), max(x[4], x[5]))) / 2
+    middle = channel.base + unskewed(channel, plain) if channel.knee else plain
+    if seen == 1:
+        past[last, QUICK], past[last, PLAIN_SLOW], past[last, PLAIN_QUICK] = middle, plain, plain
+    young, is_known, size = 1 / seen, seen > FEWEST_BLOCKS, 0.0
+    most = max(LONGEST_STEP / 4 * max(past[last, USUAL_SIZE], past[last, RECENT_SIZE]), 2 * runs.quantum)
+    for i in range(2, 6):
+        size += _within(abs(x[i] - x[i - 1]), most * is_known)
+    if learning & BULK:
+        runs.blocks += 1
+        runs.size += (size - runs.size) / min(runs.blocks, MOST_LOOKS)
+        miss = _within(abs(middle - past[last, QUICK]), CLIP * runs.miss)
+        runs.miss += (miss - runs.miss) / min(runs.blocks, 64)
+    past[now, MIDDLE], past[now, PLAIN_MIDDLE], past[now, SIZE] = middle, plain, size
+    reach = CLIP * runs.miss * is_known
+    past[now, QUICK] = _towards(past[last, QUICK], middle, max(QUICK_RATE, young), reach)
+    past[now, PLAIN_SLOW] = _towards(past[last, PLAIN_SLOW], plain, max(SLOW_RATE, young), 2 * reach)
+    past[now, PLAIN_QUICK] = _towards(past[last, PLAIN_QUICK], plain, max(QUICK_RATE, young), 2 * reach)
+    past[now, USUAL_SIZE] = _towards(past[last, USUAL_SIZE], size, max(USUAL_RATE, young), 0.0)
+    past[now, RECENT_SIZE] = _towards(past[last, RECENT_SIZE], size, max(RECENT_RATE, young), 0.0)
+
+
+@row_subkernel
+def _look(runs: Any, view: int, distance: float, mean: float, floor: float, learning: int) -> None:
     """Judge a distance, of which `floor` may be rounding, and learn from the window's `mean` distance."""
     square = runs.square[view] + floor * floor / 48 + 1e-300
-    if runs.factor[view] > 0 and abs(distance) > floor:
+    # Most distances are too small to matter to the score or the record, and a division is slow.
+    if distance * distance > square and abs(distance) > floor and runs.factor[view] > 0:
         statistic, side = distance * distance / (square * runs.factor[view]), int(distance > 0)
         if learning & PEAKS:
             runs.records[view, side, PEAK] = max(runs.records[view, side, PEAK], statistic)
@@ -165,15 +161,15 @@ def look(runs: Any, view: int, distance: float, mean: float, floor: float, learn
             runs.ratio, runs.view = statistic, view
     if learning & BULK:
         runs.looks[view] = looks = min(runs.looks[view] + 1, MOST_LOOKS)
-        most = CLIP * CLIP * square if looks > FEWEST_LOOKS and runs.square[view] > 0 else 1e300
-        share = 1 / looks
-        runs.square[view] += share * (min(mean * mean, most) - runs.square[view])
-        runs.change[view] += share * (min((mean - runs.last[view]) ** 2, most) - runs.change[view])
+        most = MOST_SQUARE * square if looks > FEWEST_LOOKS and runs.square[view] > 0 else 1e300
+        share = 1 / looks if looks < MOST_LOOKS else 1 / MOST_LOOKS
+        runs.square[view] += share * (min(mean * mean, most) / KEPT_SQUARE - runs.square[view])
+        runs.change[view] += share * (min((mean - runs.last[view]) ** 2, 3 * most) - runs.change[view])
     runs.last[view] = mean
 
 
 @subkernel
-def set_limits(runs: Any, closes_block: bool, peers: int) -> None:
+def _set_limits(runs: Any, closes_block: bool, peers: int) -> None:
     for view in range(VIEWS):
         rate = runs.rates[view]
         if runs.looks[view] < FEWEST_LOOKS or rate == 0:
@@ -181,11 +177,16 @@ def set_limits(runs: Any, closes_block: bool, peers: int) -> None:
         change = min(max(runs.change[view] / (runs.square[view] + 1e-300), 1e-3), 2.0)
         link = 1 - change / 2
         independent = 1 + runs.looks[view] * (1 - link * link) / (1 + link * link)
-        runs.level[view] = level = max(2 * log(sqrt(change) / (4 * pi * rate)), 6.0)
+        level = max(2 * log(sqrt(change) / (4 * pi * rate)), 6.0)
         runs.factor[view] = independent * (exp(min(level / independent, 6.0)) - 1)
         for side in range(2 * closes_block):
             record = runs.records[view, side]
             close_block(record, record[PEAK], level, BLOCK, rate, peers, UNBOUNDED)
+
+
+@row_subkernel
+def _towards(average: float, value: float, rate: float, reach: float) -> float:
+    return average + rate * _within(value - average, reach)
 
 
 @row_subkernel

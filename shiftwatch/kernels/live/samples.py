@@ -4,9 +4,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats, subkernel
 
-SAMPLE, SKEW_SAMPLE = 31, 127
-# The longer side over the shorter, to take up a skew and to keep it. A lognormal's is 3.6.
-SKEWED, SKEWED_STILL = 2.2, 1.3
+SAMPLE = 31
 
 
 @subkernel
@@ -59,27 +57,6 @@ def median_of_sample(values: Floats) -> float:
         sample[k] = values[k * len(values) // count]
     sort_few(sample, count)
     return sample[count // 2]
-
-
-@subkernel
-def knee_of(values: Floats, is_known: bool) -> float:
-    """The distance from the median to the end of the shifted lognormal with these 10% and 90% points; or 0.
-
-    Values that seldom cross their median are drifting, and their skew is chance.
-    """
-    count = min(SKEW_SAMPLE, len(values))
-    sample = np.empty(count)
-    for k in range(count):
-        sample[k] = values[k * len(values) // count]
-    sort_few(sample, count)
-    middle = sample[count // 2]
-    up, down = sample[count - 1 - count // 10] - middle, middle - sample[count // 10]
-    if not 0 < min(up, down) * (SKEWED_STILL if is_known else SKEWED) < max(up, down):
-        return 0.0
-    crossings = 0
-    for i in range(1, len(values)):
-        crossings += (values[i] > middle) != (values[i - 1] > middle)
-    return up * down / (up - down) if crossings >= max(len(values) // 12, 8 if is_known else 12) else 0.0
 
 
 @subkernel

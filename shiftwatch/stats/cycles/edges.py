@@ -9,6 +9,7 @@ from shiftwatch.stats.cycles.shape import FAR, Shape
 SHARP = 0.15  # of the shape's range; a sine wave of 12 phases or more bends less from one phase to the next
 MOST_JITTER = 1 / 24  # of the period: an hour in a day
 MOST_JITTER_PHASES = 32
+MOST_BANDED = 0.3
 
 
 def edge_bands(shape: Shape, *, blurred: bool) -> Floats:
@@ -21,7 +22,8 @@ def edge_bands(shape: Shape, *, blurred: bool) -> Floats:
     if reach:
         near, at_edge = _around(usual, reach), _around(sharp, reach).any(axis=1)
         bands[at_edge] = np.column_stack([near.min(axis=1), near.max(axis=1), near[:, 0]])[at_edge]
-    return bands
+    # With edges all round, the shape is only ragged, and bands would leave little to watch.
+    return bands if np.isnan(bands[:, 0]).mean() >= 1 - MOST_BANDED else np.full_like(bands, np.nan)
 
 
 def _jitter(shape: Shape) -> int:
@@ -34,6 +36,8 @@ def _jitter(shape: Shape) -> int:
     misses = np.abs(shape.swings[rounds, phases, None] - _around(usual, most)[phases])
     is_like = misses <= np.minimum(FAR * shape.noise[phases], misses[:, most] / 3)[:, None]
     shifts = np.where(is_like, np.abs(np.arange(-most, most + 1)), most + 1).min(axis=1)
+    if 2 * np.count_nonzero(shifts <= most) < len(shifts):  # most far values are something else
+        return 0
     by_round = np.zeros(len(shape.swings), np.int64)
     np.maximum.at(by_round, rounds, shifts * (shifts <= most))
     # A round that is off by the most is one in which the edge did not come at all.

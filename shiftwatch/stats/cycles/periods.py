@@ -18,7 +18,10 @@ def dips(series: Floats) -> Floats:
 
     This is the difference function of YIN (de Cheveigne and Kawahara), over the pairs that are there.
     """
-    seen = ~np.isnan(series)
+    seen, third = ~np.isnan(series), max(len(series) // 3, 1)
+    slope = (quantile(series[-third:], 0.5) - quantile(series[:third], 0.5)) / max(len(series) - third, 1)
+    if abs(slope) * third > quantile(np.abs(series[:third] - quantile(series[:third], 0.5)), 0.8):
+        series = series - slope * np.arange(len(series))  # a trend would hide the dips
     low, high = quantile(series, 0.005), quantile(series, 0.995)
     lags = len(series) // FEWEST_ROUNDS + 2
     if not high > low:

@@ -123,8 +123,12 @@ def _candidates(grid: Grid, series: Floats, hints: Hints) -> list[tuple[float, H
     if not hints.searches:
         return list(hurdles.items())
     falls = dips(series)
+    # In a series that wanders far, the differences only grow with the lag, cycle or no cycle.
+    wanders = (
+        quantile(np.abs(np.diff(series)), 0.8) < quantile(np.abs(series - quantile(series, 0.5)), 0.8) / 2
+    )
     for period in (length / grid.width for length in hints.expected):
-        if 2 <= period <= longest and falls[round(period)] > LEAST_DIP / 2 + 2 / sqrt(count):
+        if 2 <= period <= longest and (wanders or falls[round(period)] > LEAST_DIP / 2 + 2 / sqrt(count)):
             hurdles.setdefault(period, EXPECTED)
     found = likely_period(falls, count)
     if found is not None and found <= longest and all(abs(found / other - 1) > 0.02 for other in hurdles):

@@ -81,7 +81,7 @@ def skill_of(shape: Shape) -> Skill:
     total, foretold = float(before.sum()), float((usual * usual).sum())
     if not (total > 0 and foretold > 0):
         return Skill(np.inf, 0.0, 0.0, 0, 0)
-    correlation = min(float((swings * usual).sum()) / sqrt(total * foretold), 1 - 1e-9)
+    correlation = min(float((swings * usual).sum()) / sqrt(total) / sqrt(foretold), 1 - 1e-9)
     shared = max(lag_one(usual.ravel()) * lag_one(misses.ravel()), 0.0)
     evidence = correlation * sqrt(count * (1 - shared) / (1 + shared) / max(1 - correlation**2, 1e-9))
     full = 2 * seen.sum(axis=1) >= seen.sum(axis=1).max()

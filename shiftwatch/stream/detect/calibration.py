@@ -19,12 +19,13 @@ from shiftwatch.stream.detect.families import LEVEL, SPREAD, Family, Layout
 OVERLAP = 3.0
 # The runs' closed form is for a window's mean, and they judge its least, so they spend far less than this.
 RUN_WEIGHTS = {
-    LEVEL: {runs.BURST: 1.5, runs.STEP: 0.33, runs.LONG_STEP: 0.33, runs.RAMP: 0.33},
+    LEVEL: {runs.BURST: 1.2, runs.STEP: 1.5, runs.LONG_STEP: 12.0, runs.RAMP: 3.0},
     SPREAD: {runs.WILD: 0.5, runs.LONG_WILD: 0.5},
 }
 # In a channel that needs no whitening, the rank sums hear the level better, and whatever its tails.
 WHITE_WEIGHT = 0.003
 PRICE_WEIGHTS = {LEVEL: 0.05, SPREAD: 30.0}  # prices jump by nature, and what changes in them is their spread
+ROUGH_WEIGHT = 0.1  # where a skewed or coarse channel's plain values are judged as if they were normal
 FEWEST_SHARING = 8
 CORRELATION_ROWS = 512
 SURGE_DEVIATIONS = 6.0
@@ -77,6 +78,10 @@ def set_rates(arrays: Arrays, layout: Layout, budget: float) -> None:
                 weights[arrays.columns["form"] == PRICE] = PRICE_WEIGHTS[family.aspect]
             share = weights * family.share / family.size / budget
             arrays.runs["rates"][members, list(views)] = np.outer(share, list(views.values()))
+            if family.aspect == LEVEL:
+                rates = arrays.runs["rates"][members]
+                rates[arrays.channels["knee"][members] != 0, runs.LONG_STEP : runs.WILD] *= ROUGH_WEIGHT
+                rates[arrays.runs["quantum"][members] != 0, runs.STEP : runs.WILD] *= ROUGH_WEIGHT
 
 
 def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:

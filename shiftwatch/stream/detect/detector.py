@@ -271,7 +271,9 @@ class Detector:
         events = self.reporter.at_refinement(
             self.model, engine, evidence, crossing, estimate, until, self.start
         )
-        if until is None and not (estimate.follows and engine.arrays.channels["wanders"][estimate.leader]):
+        if until is None and not (
+            estimate.follows and engine.arrays.channels["restless"][estimate.leader] > 0.1
+        ):
             engine.drop_peaks()
         else:
             engine.share_floors()

@@ -12,7 +12,7 @@ from shiftwatch.kernels.live.memory import STEPS, allocate
 from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
 from shiftwatch.kernels.live.prepare import STEPS as DIFFERENCES
 from shiftwatch.kernels.live.record import DAMPING, FLOOR, FRESH, PEAK
-from shiftwatch.kernels.live.runs import KEPT
+from shiftwatch.kernels.live.runs import KEPT, RECENT_SIZE
 from shiftwatch.stats.cycles import Cycle
 from shiftwatch.stream.detect.calibration import (
     set_caps,
@@ -222,7 +222,7 @@ class Engine:
     def rescale_runs(self, changed: Bools) -> None:
         """Where the steps are now of quite another size, have the next fit relearn the runs' sizes."""
         runs = self.arrays.runs
-        recent = runs["recent_sizes"][np.arange(len(runs)), (runs["count"] >> 2) % KEPT]
+        recent = runs["past"][np.arange(len(runs)), (runs["count"] >> 2) % KEPT, RECENT_SIZE]
         runs["blocks"][changed & ((recent > RESCALE * runs["size"]) | (recent * RESCALE < runs["size"]))] = 0
 
     def run_ratios(self) -> Floats:

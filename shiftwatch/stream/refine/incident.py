@@ -14,6 +14,7 @@ UNSETTLED = 4.0  # times the greatest swing before the change, and than noise al
 RIPPLE = 0.25  # of a channel's move: lesser swings leave its new level plain
 WIDESPREAD, FEWEST = 0.1, 4  # the share and the number of the channels that make the whole feed unsettled
 NEAR = 16  # rows by which another channel may show a change sooner
+LULL = 256  # rows without a crossing, after which it is over
 LONGEST = 2048  # rows; a feed that is still unsettled then has a new normal
 
 
@@ -27,6 +28,7 @@ class Incident:
     leader: int
     is_over: bool
     spread_at: int  # the last crossing while the whole feed was unsettled; 0 if there was none
+    last_at: int  # the last crossing that it explained, or else its own
     calm: Floats  # before it, each column's greatest swing (infinite if not known), and then its level
 
     @classmethod
@@ -41,24 +43,29 @@ class Incident:
         swings = [_swings(rows[max(stop - STRETCH, 0) : stop])[0] for stop in stops]
         most = np.fmax.reduce(swings or [np.full(rows.shape[1], np.nan)])
         calm = np.array([np.where(most == most, most, np.inf), _mean(rows[-STRETCH:])])
-        return cls(low, estimate.change, alarm, estimate.leader, is_over, 0, calm)
+        return cls(low, estimate.change, alarm, estimate.leader, is_over, 0, alarm, calm)
 
     def follow(self, last: "Incident | None") -> None:
         """One that comes soon after the last has had no calm of its own."""
-        if last is not None and self.change - max(last.change, last.spread_at) <= 2 * STRETCH:
+        if last is not None and self.change - last.last_at <= LULL:
             self.calm[0], self.spread_at = np.minimum(self.calm[0], last.calm[0]), last.spread_at
 
     def explains(self, estimate: Estimate, engine: Engine) -> bool:
         """Is it the same change seen in more channels, the rest of its ramp, or a feed that has yet to settle?"""
         if self.low - NEAR <= estimate.change <= self.alarm:
             return True
-        if not self.change < estimate.change < self.change + LONGEST:
-            return False
+        is_open = self.change < estimate.change < min(self.change + LONGEST, self.last_at + LULL)
+        if is_open and self._lingers(estimate, engine):
+            self.last_at = engine.rows
+            return True
+        return False
+
+    def _lingers(self, estimate: Estimate, engine: Engine) -> bool:
         unsettled = self._unsettled(engine, estimate.change)
         if unsettled.sum() >= max(FEWEST, WIDESPREAD * len(unsettled)):
             self.spread_at = engine.rows
         is_own = bool(not engine.clock["joint"] and unsettled[estimate.leader])
-        if self.spread_at and estimate.change < self.spread_at + 2 * STRETCH:  # a plant takes long to rest
+        if self.spread_at and estimate.change < self.spread_at + LULL:  # a plant takes long to rest
             return is_own or not estimate.is_jump
         if self.is_over or estimate.is_jump or engine.clock["joint"]:
             return False

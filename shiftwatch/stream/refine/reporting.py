@@ -96,8 +96,8 @@ class Reporter:
         self.regimes = Regimes.restored(header["regimes"])
         self.news.anchors = {(aspect, name, term): value for aspect, name, term, value in header["anchors"]}
         if header["incident"]:
-            low, change, alarm, leader, is_over, spread_at = header["incident"]
-            self.incident = Incident(low, change, alarm, leader, is_over, spread_at, calm)
+            low, change, alarm, leader, is_over, spread_at, last_at = header["incident"]
+            self.incident = Incident(low, change, alarm, leader, is_over, spread_at, last_at, calm)
 
 
 def _event(kind: str, engine: Engine, crossing: Crossing, estimate: Estimate, moved: list[Moved]) -> Event:

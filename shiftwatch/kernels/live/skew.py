@@ -1,0 +1,49 @@
+"""Latencies, counts and volumes have one long tail, and are much nearer to normal on a log scale."""
+
+from math import log1p
+from typing import Any
+
+import numpy as np
+
+from shiftwatch.kernels.jit import Floats, row_subkernel, subkernel
+from shiftwatch.kernels.live.samples import sort_few
+
+SKEW_SAMPLE = 127
+# The longer side over the shorter, to take up a skew and to keep it. A lognormal's is 3.6.
+SKEWED, SKEWED_STILL = 2.2, 1.3
+STEEPEST = 0.7  # of the way from the base to where the logarithm ends
+
+
+@row_subkernel
+def unskewed(channel: Any, value: float) -> float:
+    """The distance from the base, on the scale on which a shifted lognormal is normal.
+
+    That is `knee * log(1 + distance / knee)`, and a straight line where the logarithm would plunge.
+    """
+    distance = value - channel.base
+    if channel.knee == 0:
+        return distance
+    share = distance / channel.knee
+    bend = max(share, -STEEPEST)
+    return min(max(channel.knee * (log1p(bend) + (share - bend) / (1 - STEEPEST)), -1e150), 1e150)
+
+
+@subkernel
+def knee_of(values: Floats, is_known: bool) -> float:
+    """The distance from the median to the end of the shifted lognormal with these 10% and 90% points; or 0.
+
+    Values that seldom cross their median are drifting, and their skew is chance.
+    """
+    count = min(SKEW_SAMPLE, len(values))
+    sample = np.empty(count)
+    for k in range(count):
+        sample[k] = values[k * len(values) // count]
+    sort_few(sample, count)
+    middle = sample[count // 2]
+    up, down = sample[count - 1 - count // 10] - middle, middle - sample[count // 10]
+    if not 0 < min(up, down) * (SKEWED_STILL if is_known else SKEWED) < max(up, down):
+        return 0.0
+    crossings = 0
+    for i in range(1, len(values)):
+        crossings += (values[i] > middle) != (values[i - 1] > middle)
+    return up * down / (up - down) if crossings >= max(len(values) // 12, 8 if is_known else 12) else 0.0
