@@ -25,7 +25,7 @@ RUN_WEIGHTS = {
 # In a channel that needs no whitening, the rank sums hear the level better, and whatever its tails.
 WHITE_WEIGHT = 0.003
 PRICE_WEIGHTS = {LEVEL: 0.05, SPREAD: 30.0}  # prices jump by nature, and what changes in them is their spread
-ROUGH_WEIGHT = 0.1  # where a skewed or coarse channel's plain values are judged as if they were normal
+ROUGH_WEIGHT = 0.04  # where a skewed or coarse channel's plain values are judged as if they were normal
 FEWEST_SHARING = 8
 CORRELATION_ROWS = 512
 SURGE_DEVIATIONS = 6.0
@@ -57,7 +57,7 @@ def set_caps(arrays: Arrays, layout: Layout, *, is_shared: bool) -> None:
 
 
 def shares_volatility(layout: Layout, scores: Floats, so_far: int) -> bool:
-    """Does the channels' mean spread score linger from row to row? A short regime is taken to be as the last."""
+    """Does the channels' mean spread score linger? A short regime is taken to be as the last."""
     family = max((f for f in layout.families if f.aspect == SPREAD), key=lambda f: f.size)
     if family.size < FEWEST_SHARING or len(scores) < 64 + 192 * so_far:
         return bool(so_far)

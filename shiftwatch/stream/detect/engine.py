@@ -8,6 +8,7 @@ from shiftwatch.data.clock import wall_clock
 from shiftwatch.data.times import Stamps, Time, decode_time
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live import dependence, fitting, rows, variances
+from shiftwatch.kernels.live.channel import LEAN_GAIN
 from shiftwatch.kernels.live.memory import STEPS, allocate
 from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
 from shiftwatch.kernels.live.prepare import STEPS as DIFFERENCES

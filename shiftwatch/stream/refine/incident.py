@@ -51,7 +51,7 @@ class Incident:
             self.calm[0], self.spread_at = np.minimum(self.calm[0], last.calm[0]), last.spread_at
 
     def explains(self, estimate: Estimate, engine: Engine) -> bool:
-        """Is it the same change seen in more channels, the rest of its ramp, or a feed that has yet to settle?"""
+        """Is it the same change in more channels, the rest of its ramp, or a feed that has yet to settle?"""
         if self.low - NEAR <= estimate.change <= self.alarm:
             return True
         is_open = self.change < estimate.change < min(self.change + LONGEST, self.last_at + LULL)
