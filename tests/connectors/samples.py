@@ -84,16 +84,14 @@ def trades():
 
 
 def changing_fields():
-    schema = (
-        "ts timestamp, site string, unit int, seq long, load double, temp string, error string, rpm double"
-    )
+    schema = "ts timestamp, site string, unit int, seq long, temp string, error string, rpm double"
     sample = Sample(schema, "ts", {"key": "site,unit"})
     for row, (a, b) in noise(2):
         temp, rpm = None if row < 3 or row == 90 else 20 + a, 900 + b + 7 * (row >= STEP)
-        record = {"ts": iso(row), "site": "a,b", "unit": 7, "seq": 3 * row, "load": a * b}
+        record = {"ts": iso(row), "site": "a,b", "unit": 7, "seq": 3 * row}
         record |= {"temp": "N/A" if temp is None else str(temp), "error": "code 5" if row == 50 else None}
         late = {"rpm": rpm} if row >= 120 else {}
-        sample.add(record | late, '"a,b",7', row, {"load": a * b, "temp": temp} | late)
+        sample.add(record | late, '"a,b",7', row, {"temp": temp} | late)
     return sample
 
 
