@@ -14,7 +14,17 @@ import click
 from tests.services.process import Unavailable, require
 
 PACKAGES = ("shiftwatch", "river", "changepoint-online", "ruptures", "skchange", "numpy", "numba")
-PARTS = ("speed", "live", "batch", "growth", "monitor", "members")
+PARTS = ("real", "paths", "keys", "speed", "live", "batch", "growth", "monitor", "members", "pages")
+# These run in processes of their own.
+MODULES = {
+    "real": ("Detection on real feeds", "benchmarks.real"),
+    "paths": ("The paths that users take", "benchmarks.paths"),
+    "keys": ("Many keys", "benchmarks.keys"),
+    "monitor": ("The monitor's models", "benchmarks.monitor"),
+    "members": ("One against two members of `serve`", "benchmarks.serve", "members"),
+    "pages": ("What pages cost `serve`", "benchmarks.pages"),
+}
+NEED_KAFKA = ("members", "pages")
 
 
 @click.command(help=f"{__doc__} By default all parts run.")
@@ -22,8 +32,15 @@ PARTS = ("speed", "live", "batch", "growth", "monitor", "members")
 @click.option(
     "--effort", type=click.FloatRange(0.1, 1000), default=1.0, help="Simulate this many times as much."
 )
-@click.option("--seed", default=0, show_default=True, help="For the parts live and batch.")
-def main(parts, effort, seed):
+@click.option("--seed", default=0, show_default=True, help="For the parts real, live and batch.")
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False),
+    envvar="BENCH_DATA",
+    show_envvar=True,
+    help="A folder of NAB's and ETT's files, for the parts real and paths. By default, river's data.",
+)
+def main(parts, effort, seed, data):
     try:
         versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     except PackageNotFoundError as error:
@@ -33,11 +50,11 @@ def main(parts, effort, seed):
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; {versions}")
     for part in parts or PARTS:
         began = time.monotonic()
-        run(part, effort, seed)
+        run(part, effort, seed, data)
         print(f"\n({part}: {time.monotonic() - began:.0f} s)", file=sys.stderr, flush=True)
 
 
-def run(part, effort, seed):
+def run(part, effort, seed, data):
     from benchmarks import growth
     from benchmarks.peers import batch, live
 
@@ -49,15 +66,16 @@ def run(part, effort, seed):
             (live if part == "live" else batch).accuracy(pool, effort, seed)
     elif part == "growth":
         growth.main()
-    elif part == "monitor":
-        run_module("The monitor's models", "benchmarks.monitor")
-    else:
+    elif part in NEED_KAFKA:
         try:
             require("java", "mvn", "openssl")
         except Unavailable as error:
-            print(f"\nOne against two members of `serve` is skipped, since it needs Kafka ({error}).")
+            print(f"\n{MODULES[part][0]} is skipped, since it needs Kafka ({error}).")
         else:
-            run_module("One against two members of `serve`", "benchmarks.serve", "members")
+            run_module(*MODULES[part])
+    else:
+        folder = [data] if data else []
+        run_module(*MODULES[part], *{"real": [*folder, f"--seed={seed}"], "paths": folder}.get(part, []))
 
 
 def run_module(title, *command):
