@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -23,7 +23,6 @@ class Example:
     key: str
     file: str
     names: tuple[str, ...]
-    settings: dict[str, Any]
     about: str
     history: str
 
@@ -33,9 +32,8 @@ EXAMPLES = (
         "water",
         "datasets/water-flow.csv",
         ("flow",),
-        {},
         "1. A sensor feed: the flow in a water pipeline, in litres a second, each hour from March to May "
-        "2022 (Tecnojest s.r.l.; times are in UTC). All settings are the defaults.",
+        "2022 (Tecnojest s.r.l.).",
         "To compare: the data's description lists three spells of low flow, from water losses or "
         "maintenance, and one small peak from pumping.",
     ),
@@ -43,25 +41,23 @@ EXAMPLES = (
         "brent",
         "drift/datasets/brent_crude_oil.csv",
         ("Brent",),
-        {"transform": "log-return"},
         "2. A market feed: the daily price of Brent crude oil from 1987 to 2019 (U.S. Energy Information "
-        "Administration). Prices wander, so it watches daily returns (--transform log-return), where a "
-        "spread of 0.02 is 2% a day.",
-        "To compare: Iraq invaded Kuwait in August 1990, Lehman Brothers failed in September 2008, and the "
-        "price halved in the second half of 2014.",
+        "Administration). A price's level is in dollars, and a spread of 0.02 is 2% a day.",
+        "To compare: Iraq invaded Kuwait in August 1990, the price fell after the attacks of September 2001 "
+        "and in the crisis of 2008, and it halved in the second half of 2014.",
     ),
 )
 
 OPENING = (
     "shiftwatch takes a feed one row at a time, and never looks ahead. It reports each change twice: an "
     "alarm as soon as it is sure, and some rows later a refined event, with the row where the change began, "
-    "a 95% interval for that row, and the values before and after. What changes is a channel's level, its "
-    "spread, or its dynamics (how closely it follows its own past)."
+    "a 95% interval for that row, the values before and after, and whether it is over. It is told nothing "
+    "about these feeds, and learns what is usual for each."
 )
 CLOSING = (
     "Now try a feed of your own:\n"
     "  shiftwatch watch readings.csv --report readings.html\n"
-    "  shiftwatch watch prices.csv --columns Close --transform log-return --follow"
+    "  shiftwatch watch prices.csv --columns Close --min-change 5% --follow"
 )
 
 
@@ -82,19 +78,16 @@ def command(report: Path | None, output: Output) -> None:
 
 
 def _show(example: Example, recording: "Recording", output: Output) -> None:
-    import numpy as np
-
     from shiftwatch.cli.events import EventPrinter
+    from shiftwatch.cli.summary import learnt_line
     from shiftwatch.connectors.files.whole import read_table
     from shiftwatch.stream.events import Event
     from shiftwatch.stream.keyed import Keyed
 
     panel, _ = read_table(str(_river_file(example.file)), ReadOptions(), tell=lambda _: None)
-    assert panel.times is not None
-    times = np.array([moment.replace(tzinfo=None) for moment in panel.times.tolist()], "datetime64[us]")
-    keyed = Keyed(example.settings)
+    keyed = Keyed({})
     keyed.recording = recording
-    outcomes = keyed.update_many({example.key: slice(None)}, replace(panel, names=example.names, times=times))
+    outcomes = keyed.update_many({example.key: slice(None)}, replace(panel, names=example.names))
     events = [event for event in (*outcomes, *keyed.flush()) if isinstance(event, Event)]
     recording.add(events)
     printer = EventPrinter(output)
@@ -102,7 +95,8 @@ def _show(example: Example, recording: "Recording", output: Output) -> None:
         printer.print((event if output.as_json else replace(event, key=None)).to_dict())
     alarms = sum(event.kind == "alarm" for event in events)
     output.text()
-    _say(output, f"{counted(alarms, 'change')} in {counted(len(panel), 'row')}. {example.history}")
+    _say(output, f"{counted(alarms, 'change')} in {counted(len(panel), 'row')}. {learnt_line(keyed.feeds)}")
+    _say(output, example.history)
 
 
 def _say(output: Output, paragraph: str) -> None:

@@ -50,7 +50,7 @@ class Summary:
         missing, late = (sum(getattr(monitor, name) for monitor in monitors) for name in ("missing", "late"))
         gaps = f" {counted(missing, 'value')} missing." if missing else ""
         yield f"Watched {rows}{keys}{bars}: {counted(self.alarms, 'alarm')}.{gaps}"
-        if learnt := _learnt(feeds):
+        if learnt := learnt_line(feeds):
             yield learnt
         if late:
             yield f"Left out {counted(late, 'late reading')}, whose bars had closed (see --lateness)."
@@ -72,7 +72,7 @@ class Summary:
         return f"Over {span}, these settings gave {_rounded(rate)} alarms a {unit}{whose}."
 
 
-def _learnt(feeds: Mapping[str, Feed]) -> str | None:
+def learnt_line(feeds: Mapping[str, Feed]) -> str | None:
     """By name for a few channels, and as counts for many."""
     found = [
         (f"{named(name, 30)} of {named(key, 30)}" if len(feeds) > 1 else named(name, 30), own)

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from click.testing import CliRunner
 
 from shiftwatch.cli import demo
@@ -16,8 +17,14 @@ def test_the_demo_finds_the_changes_that_it_speaks_of(monkeypatch):
         key: [event["change_time"][:10] for event in refined if event["key"] == key]
         for key in ("water", "brent")
     }
-    assert {"2022-03-29", "2022-04-27"} <= set(days["water"])
-    assert any("2008-08" < day < "2008-12" for day in days["brent"])
+    outages = [event for event in refined if event["key"] == "water" and event["after"][0] < 80]
+    assert [event["change_time"][:10] for event in outages] == ["2022-03-24", "2022-03-29", "2022-04-27"]
+    # The first rows after each spell with a flow of 80 or more.
+    assert [event["until"] for event in outages] == pytest.approx([110, 223, 886], abs=3)
+    assert any("1990-07" < day < "1990-09" for day in days["brent"])
+    assert any("2014-06" < day < "2015" for day in days["brent"])
+    assert "with a cycle of 1d" in result.stderr
+    assert "Brent is a price" in result.stderr
     assert f"{len(days['brent'])} changes in 8,195 rows" in result.stderr
     assert {key: trace.count for key, trace in recordings[0].traces.items()} == {"water": 1268, "brent": 8195}
 

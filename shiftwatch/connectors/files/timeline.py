@@ -14,7 +14,7 @@ from shiftwatch.connectors.files.times import DAY
 FIRST_SIGHT = {
     "repeated": "the time is that of the row before (see --key and --every)",
     "backward": "the time runs backwards; rows are taken in the order they come",
-    "gap": "there is a gap in the times; rows are taken as evenly spaced",
+    "gap": "there is a gap in the times; no rows are filled in",
 }
 TOTALS = {"repeated": "repeated time", "backward": "backward step", "gap": "gap"}
 
