@@ -14,12 +14,13 @@ import click
 from tests.services.process import Unavailable, require
 
 PACKAGES = ("shiftwatch", "river", "changepoint-online", "ruptures", "skchange", "numpy", "numba")
-PARTS = ("real", "paths", "keys", "speed", "live", "batch", "growth", "monitor", "members", "pages")
+PARTS = ("real", "paths", "keys", "speed", "live", "hard", "batch", "growth", "monitor", "members", "pages")
 # These run in processes of their own.
 MODULES = {
     "real": ("Detection on real feeds", "benchmarks.real"),
     "paths": ("The paths that users take", "benchmarks.paths"),
     "keys": ("Many keys", "benchmarks.keys"),
+    "hard": ("Feeds that strain the budget", "benchmarks.hard_feeds"),
     "monitor": ("The monitor's models", "benchmarks.monitor"),
     "members": ("One against two members of `serve`", "benchmarks.serve", "members"),
     "pages": ("What pages cost `serve`", "benchmarks.pages"),

@@ -4,13 +4,13 @@ FOLDER holds, at any depth, CSV files of NAB with its combined_windows.json, or 
 feeds are the few in river's wheel.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import partial
 from itertools import pairwise
 from math import sqrt
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -30,7 +30,6 @@ CHANGES = {
     "Step of 3": lambda x, level, spread: x + 3 * spread,
     "Ramp to 6": lambda x, level, spread: x + 6 * spread * np.linspace(0, 1, len(x)),
     "Spread tripled": lambda x, level, spread: level + 3 * (x - level),
-    "Nothing planted": lambda x, level, spread: x,
 }
 # With the range of each one's threshold. ADWIN's is -log(delta), and a float holds no smaller delta.
 PEERS = {
@@ -38,7 +37,7 @@ PEERS = {
     "PageHinkley": (partial(Scaled, PageHinkley), 5, 50_000),
     "Same hour of past weeks": (SameHour, 1, 1000),
 }
-BUDGETS = {"shiftwatch at 1,000": 1e3, "shiftwatch at 10,000,000": 1e7}
+OTHER_BUDGETS = (1000, 10_000_000)
 
 Make = Callable[[], Any]
 
@@ -52,18 +51,6 @@ def grouped(alarms: list[int]) -> list[int]:
     return pages
 
 
-def unplanted(make: Make, feeds: list[RealFeed]) -> tuple[int, int]:
-    """The incidents that hold an alarm, and the other alarms."""
-    caught = others = 0
-    for feed in feeds:
-        detector = make()
-        detector.alarms(feed.values[:LEARNING], feed.times[:LEARNING])
-        alarms = [LEARNING + row for row in detector.alarms(feed.values[LEARNING:], feed.times[LEARNING:])]
-        caught += sum(any(row in incident for row in alarms) for incident in feed.incidents)
-        others += len(grouped([row for row in alarms if not any(row in span for span in feed.incidents)]))
-    return caught, others
-
-
 def planting_rows(feed: RealFeed, rng: np.random.Generator) -> list[int]:
     free = np.arange(len(feed.values) - HORIZON) > LEARNING
     for incident in feed.incidents:
@@ -72,17 +59,39 @@ def planting_rows(feed: RealFeed, rng: np.random.Generator) -> list[int]:
     return sorted(rng.choice(np.flatnonzero(free), count, replace=False).tolist())
 
 
-def planted(make: Make, feed: RealFeed, rows: list[int]) -> Iterator[list[bool]]:
-    """At each row, whether each change is caught. A copy meets it, so the feed is run only once."""
-    detector = make()
-    for start, row in pairwise([0, LEARNING, *rows]):
-        detector.alarms(feed.values[start:row], feed.times[start:row])
-        if start:
+def run(make: Make, feed: RealFeed, rows: Sequence[int]) -> tuple[list[int], list[list[bool]]]:
+    """The alarms of the feed as it is; and at each of the rows, whether each change is caught, and none.
+
+    A copy of the detector meets each change, so the feed is run only once.
+    """
+    detector, alarms, trials = make(), [], []
+    detector.alarms(feed.values[:LEARNING], feed.times[:LEARNING])
+    for start, row in pairwise([LEARNING, *rows, len(feed.values)]):
+        alarms += [start + at for at in detector.alarms(feed.values[start:row], feed.times[start:row])]
+        if row < len(feed.values):
             recent, ahead = feed.values[row - RECENT : row], slice(row, row + HORIZON)
             low, level, high = np.quantile(recent, [0.16, 0.5, 0.84])
             spread = (high - low) / 2 or recent.std()
             futures = (change(feed.values[ahead], level, spread) for change in CHANGES.values())
-            yield [bool(deepcopy(detector).alarms(values, feed.times[ahead])) for values in futures]
+            trials.append([bool(deepcopy(detector).alarms(values, feed.times[ahead])) for values in futures])
+    by_chance = [any(row <= at < row + HORIZON for at in alarms) for row in rows]
+    return alarms, [[*trial, chance] for trial, chance in zip(trials, by_chance, strict=True)]
+
+
+class Outcome(NamedTuple):
+    incidents: int  # that hold an alarm
+    others: int  # alarms outside them
+    trials: list[list[bool]]
+
+
+def measure(make: Make, feeds: list[RealFeed], places: list[list[int]] | None = None) -> Outcome:
+    incidents, others, trials = 0, 0, []
+    for feed, rows in zip(feeds, places or [()] * len(feeds), strict=True):
+        alarms, own = run(make, feed, rows)
+        incidents += sum(any(row in incident for row in alarms) for incident in feed.incidents)
+        others += len(grouped([row for row in alarms if not any(row in span for span in feed.incidents)]))
+        trials += own
+    return Outcome(incidents, others, trials)
 
 
 def matched(
@@ -91,7 +100,9 @@ def matched(
     """The peer at the one threshold that gives as many other alarms, or just more."""
     for _ in range(TUNING_STEPS):
         middle = sqrt(low * high)
-        low, high = (middle, high) if unplanted(partial(kind, middle), feeds)[1] >= others else (low, middle)
+        low, high = (
+            (middle, high) if measure(partial(kind, middle), feeds).others >= others else (low, middle)
+        )
     return partial(kind, low)
 
 
@@ -99,27 +110,28 @@ def matched(
 @folder_argument
 @click.option("--seed", default=0, show_default=True, help="Chooses the rows at which changes are planted.")
 def main(folder: Path | None, seed: int) -> None:
-    feeds, rng = (
-        [feed for feed in real_feeds(folder) if len(feed.values) > LEARNING],
-        np.random.default_rng(seed),
-    )
+    feeds = [feed for feed in real_feeds(folder) if len(feed.values) > LEARNING]
+    rng = np.random.default_rng(seed)
     places = [planting_rows(feed, rng) for feed in feeds]
     rows = sum(len(feed.values) - LEARNING for feed in feeds)
     incidents = sum(incident.stop > LEARNING for feed in feeds for incident in feed.incidents)
-    ours = unplanted(TimedMonitor, feeds)[1]
-    detectors = {"shiftwatch": TimedMonitor}
-    detectors |= {name: matched(*peer, feeds, ours) for name, peer in PEERS.items()}
-    detectors |= {name: partial(TimedMonitor, budget) for name, budget in BUDGETS.items()}
-    lines = []
-    for name, make in detectors.items():
-        trials = [trial for pair in zip(feeds, places, strict=True) for trial in planted(make, *pair)]
-        caught, others = unplanted(make, feeds)
-        shares = (f"{share:.0%}" for share in np.mean(trials, axis=0))
-        lines.append((name, *shares, f"{caught} of {incidents}", figure(1e4 * others / rows)))
+    header = [f"Incidents, of {incidents}", "Other alarms in 10,000 rows"]
+
+    def cells(outcome: Outcome) -> list[Any]:
+        shares = (f"{np.mean(caught):.0%}" for caught in zip(*outcome.trials, strict=True))
+        return [*shares, outcome.incidents, figure(1e4 * outcome.others / rows)]
+
+    ours = measure(TimedMonitor, feeds, places)
+    peers = {name: measure(matched(*peer, feeds, ours.others), feeds, places) for name, peer in PEERS.items()}
     print_table(
-        f"{len(feeds)} real feeds, {rows:,} rows: caught within {HORIZON} rows, of {len(trials)} plantings",
-        ["Detector", *CHANGES, "Incidents", "Other alarms in 10,000 rows"],
-        lines,
+        f"{len(feeds)} real feeds, {rows:,} rows: caught in {HORIZON} rows, of {len(ours.trials)} plantings",
+        ["Detector", *CHANGES, "Nothing planted", *header],
+        [(name, *cells(outcome)) for name, outcome in ({"shiftwatch": ours} | peers).items()],
+    )
+    print_table(
+        "shiftwatch at other budgets",
+        ["`false_alarm_every`", *header],
+        [(f"{budget:,}", *cells(measure(partial(TimedMonitor, budget), feeds))) for budget in OTHER_BUDGETS],
     )
 
 

@@ -44,9 +44,9 @@ def test_the_rule_scores_a_row_against_its_hour_of_past_weeks_or_days(row, step,
 @pytest.mark.parametrize("make", [TimedMonitor, partial(SameHour, 2.5)])
 def test_planting_in_a_copy_equals_a_run_from_the_start(make):
     made, rows = feed(2500, 60), [700, 2200]
-    for row, trial in zip(rows, real.planted(make, made, rows), strict=True):
+    for row, trial in zip(rows, real.run(make, made, rows)[1], strict=True):
         low, level, high = np.quantile(made.values[row - real.RECENT : row], [0.16, 0.5, 0.84])
-        for change, caught in zip(real.CHANGES.values(), trial, strict=True):
+        for change, caught in zip([*real.CHANGES.values(), lambda x, *_: x], trial, strict=True):
             values = made.values[: row + real.HORIZON].copy()
             values[row:] = change(values[row:], level, (high - low) / 2)
             assert caught == any(at >= row for at in make().alarms(values, made.times[: len(values)]))
@@ -55,4 +55,4 @@ def test_planting_in_a_copy_equals_a_run_from_the_start(make):
 
 def test_a_peer_is_matched_to_as_many_other_alarms():
     feeds = [feed(5000, 30, seed) for seed in range(2)]
-    assert 20 <= real.unplanted(real.matched(SameHour, 0.5, 10, feeds, 20), feeds)[1] <= 22
+    assert 20 <= real.measure(real.matched(SameHour, 0.5, 10, feeds, 20), feeds).others <= 22
