@@ -1,6 +1,8 @@
 """Every `python` and `sh` block of the README and the docs runs, and every link leads somewhere."""
 
 import doctest
+import inspect
+import json
 import os
 import re
 import subprocess
@@ -13,6 +15,7 @@ import shiftwatch as sw
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RECIPES = ROOT / "docs" / "recipes.md"
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -20,18 +23,45 @@ def name(page):
     return page.name
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+@pytest.fixture
+def follow(tmp_path, monkeypatch):
+    """Runs a page's examples in an empty folder, and returns what each `sh` block printed."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    names = {"__name__": "__main__"}
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        else:
-            run = subprocess.run(["bash", "-ec", code], capture_output=True, text=True, timeout=300)
-            assert run.returncode == 0, f"{code}\n{run.stderr}"
+
+    def follow(page):
+        names, printed = {"__name__": "__main__"}, []
+        for language, code in BLOCK.findall(page.read_text()):
+            if language == "python":
+                exec(compile(code, page.name, "exec"), names)
+            else:
+                run = subprocess.run(["bash", "-ec", code], capture_output=True, text=True, timeout=300)
+                assert run.returncode == 0, f"{code}\n{run.stderr}"
+                printed.append(run.stdout)
+        return printed
+
+    return follow
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page != RECIPES and BLOCK.search(page.read_text())], ids=name
+)
+def test_the_examples_run(page, follow):
+    follow(page)
+
+
+def test_the_recipes_find_what_they_say(follow):
+    outages, (turn,) = (
+        [event for event in map(json.loads, printed.splitlines()) if event["kind"] == "refined"]
+        for printed in follow(RECIPES)
+    )
+    assert [event["change_time"][:10] for event in outages] == ["2022-03-24", "2022-03-29", "2022-04-27"]
+    assert all(event["until"] > event["change"] for event in outages)
+    assert Path("flow.html").exists()
+    assert (turn["aspect"], turn["channels"][0]) == ("loadings", "S7")
+    assert turn["interval"][0] <= 420 <= turn["interval"][1]
+    assert turn["before"][0] * turn["after"][0] < 0
 
 
 def anchors(page):
@@ -58,6 +88,12 @@ def test_every_public_name_loads_and_is_documented():
     for public in sw.__all__:
         assert getattr(sw, public).__doc__
         assert f"`sw.{public}" in reference
+
+
+def test_the_manual_has_every_option_of_the_monitor_and_every_field_of_an_event():
+    for page, public in (("monitor.md", sw.Monitor), ("formats.md", sw.Event)):
+        text = (ROOT / "docs" / page).read_text()
+        assert [name for name in inspect.signature(public).parameters if f"`{name}`" not in text] == []
 
 
 def test_the_monitors_docstring_is_true():
