@@ -41,6 +41,11 @@ def row_subkernel(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
+def leaf_subkernel(function: Function) -> Function:
+    """A subkernel that is too large to paste, and like a `row_subkernel` makes no arrays."""
+    return cast(Function, register_jitable(**COMMON | speed_options(counts_references=False))(function))
+
+
 def fast_kernel(function: Function) -> Function:
     """Compile with sums reordered for SIMD. NaN and infinity keep their meaning. For batch work only."""
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})

@@ -10,7 +10,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import row_subkernel, subkernel
 from shiftwatch.kernels.live.memory import STEPS, Arrays
-from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block
+from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block, warning_line
 from shiftwatch.kernels.live.runs import BULK, PEAKS
 
 FEWEST_BEFORE = 16
@@ -44,7 +44,7 @@ def add_scores(arrays: Arrays, rows: int, learning: int) -> float:
 def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
     step = arrays.windows[w] // STEPS
     arrays.grid[w] = rows + step
-    turn = np.uint64(rows) // np.uint64(step)
+    turn = np.uint64(rows) if step == 1 else np.uint64(rows) // np.uint64(step)
     mark, records, components = turn % np.uint64(STEPS), arrays.records[w], len(arrays.totals)
     totals, marks, variances = arrays.totals, arrays.marks[w, mark], arrays.variances[w]
     top = 0.0
@@ -63,18 +63,21 @@ def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
                 contrast = total * before - sum_before * count
                 size = max(variances[j] * inside, LEAST_VARIANCE) * count
                 # The first term of the saddlepoint series: a skewed score's sum has one short tail.
-                size *= max(before + skew * contrast / max(inside, 1.0), LEAST_TAIL * before)
-                statistic = contrast * contrast / size
+                inside = max(inside, 1.0)
+                size *= max(before * inside + skew * contrast, LEAST_TAIL * before * inside)
+                statistic = contrast * contrast * inside / size
                 if learning & PEAKS:
                     records[j, PEAK] = max(records[j, PEAK], statistic)
                 statistic *= records[j, DAMPING]
                 largest = max(largest, statistic)
                 together += statistic
         sparse = largest * arrays.limits[w, f, 0]
-        dense = (together - arrays.limits[w, f, 1]) * arrays.limits[w, f, 2]
-        if learning & PEAKS:
-            records[components + f, PEAK] = max(records[components + f, PEAK], dense)
-        top = max(top, sparse, dense * records[components + f, DAMPING])
+        top = max(top, sparse)
+        if arrays.limits[w, f, 2] > 0:
+            dense = (together - arrays.limits[w, f, 1]) * arrays.limits[w, f, 2]
+            if learning & PEAKS:
+                records[components + f, PEAK] = max(records[components + f, PEAK], dense)
+            top = max(top, dense * records[components + f, DAMPING])
     arrays.ratios[w] = top
     block = max(BLOCK, 2 * arrays.windows[w])
     if learning & BULK and rows & (BLOCK - 1) < step and rows % (block - block % BLOCK) < step:
@@ -86,11 +89,13 @@ def close_blocks(arrays: Arrays, w: int, block: int) -> None:
     for f in range(len(arrays.families)):
         if w >= arrays.families[f, 2]:
             limit, peers = 1 / arrays.limits[w, f, 0], arrays.families[f, 1] - arrays.families[f, 0]
+            rate, components = arrays.rates[f, 1], len(arrays.totals)
+            warning = warning_line(limit, block * arrays.rates[f, 0])
             for j in range(arrays.families[f, 0], arrays.families[f, 1]):
-                record = arrays.records[w, j]
-                close_block(record, record[PEAK] / limit, limit, block, arrays.rates[f, 0], peers, MOST_LIFT)
-            record = arrays.records[w, len(arrays.totals) + f]
-            close_block(record, record[PEAK], limit, block, arrays.rates[f, 1], 1, UNBOUNDED)
+                close_block(arrays.records[w, j], 1 / limit, limit, warning, block, rate, MOST_LIFT)
+            if peers > 1:
+                warning = warning_line(limit, block * rate)
+                close_block(arrays.records[w, components + f], 1.0, limit, warning, block, rate, UNBOUNDED)
 
 
 @subkernel

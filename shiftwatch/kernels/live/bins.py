@@ -23,6 +23,7 @@ GRID = np.dtype(
         # Changed by each row
         ("closed", "i8"),  # the number of bins before the open one
         ("start", "f8"),  # of the open bin
+        ("wrapped", "i8"),  # `closed` when the ring last went round, which saves a division
         ("strays", "i8"),  # rows since the last one that was near it
     ],
     align=True,
@@ -37,7 +38,7 @@ def move_to(grid: Any, g: int, columns: Any, bins: Any, moment: float) -> bool:
         grid.strays = 0
         return True
     span = grid.length * grid.width
-    if not -span / 16 <= ahead <= span / 3:
+    if not -span <= 16 * ahead <= 5 * span:
         grid.strays += 1
         if grid.strays < CONFIRMING_ROWS or isnan(ahead):
             return False
@@ -48,14 +49,16 @@ def move_to(grid: Any, g: int, columns: Any, bins: Any, moment: float) -> bool:
         return False
     passed = 1 if ahead < 2 * grid.width else floor(ahead / grid.width)
     for _ in range(min(passed, grid.length)):
-        slot = grid.first + grid.closed % grid.length
+        slot = grid.first + grid.closed - grid.wrapped
         for j in range(len(columns)):
             sums = columns[j].sums
             count = sums[g, 0]
-            bins[slot, j, 0] = sums[g, 1] / count if count > 0 else nan
+            bins[slot, j, 0] = sums[g, 1] if count == 1 else sums[g, 1] / count if count > 0 else nan
             bins[slot, j, 1] = sums[g, 2] / (count - 1) if count > 1 else nan
             sums[g, 0] = sums[g, 1] = sums[g, 2] = 0.0
         grid.closed += 1
+        if grid.closed - grid.wrapped >= grid.length:
+            grid.wrapped = grid.closed
     grid.start += passed * grid.width
     return True
 

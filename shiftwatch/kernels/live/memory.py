@@ -34,6 +34,7 @@ CLOCK = np.dtype(
         ("patience", "i8"),  # so many missing residuals in a row ask for a new fit; 0 for never
         ("score", "f8"),
         ("shares_volatility", "i8"),
+        ("measured_at", "i8"),  # when the channels' joint law was last measured; 0 if it must be again
         ("blip_at", "i8"),  # the end of the last one
         ("is_stale", "i8"),  # the runs have missed rows
         ("joint", "i8"),  # whether a model makes the residuals; if not, they are the prepared rows
@@ -119,6 +120,7 @@ class Arrays(NamedTuple):
     grids: Any
     bins: Any  # bin x column x (mean, mean step): each grid has a ring of them
     runs: Any  # channel
+    laws: Floats  # family: what `joint_law` last gave
     rates: Floats  # family: the false alarms a row of its (sparse test of one component, dense test)
     records: Floats  # window x (each component, then each family's dense test) x the numbers of `record`
 
@@ -151,6 +153,7 @@ ELEMENTS: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {
     "grids": (GRID, (GRIDS,)),
     "bins": (np.dtype("f4"), (ANY, ANY, 2)),
     "runs": (RUNS, (ANY,)),
+    "laws": (FLOAT, (ANY, 3)),
     "rates": (FLOAT, (ANY, 2)),
     "records": (FLOAT, (ANY, ANY, 5)),
 }

@@ -10,9 +10,9 @@ Tails may be longer still. So each crossing of the limit that proves to be no la
 under it, a quarter higher. The floor sinks by that quarter in the time that is allowed for such a crossing.
 """
 
-from math import exp, log
+from math import log
 
-from shiftwatch.kernels.jit import Floats, subkernel
+from shiftwatch.kernels.jit import Floats, leaf_subkernel, row_subkernel
 
 BLOCK = 128  # rows, or more for a long window. A block has one peak, so that one incident counts once
 CROSSED = 0.2  # the share of blocks in which normal noise passes the line
@@ -24,6 +24,7 @@ BULK = 1.5  # the level at which the statistic is taken to be as the closed form
 LOWEST_LINE = 5.0
 UNBOUNDED = 1e12  # as a most lift
 STEP = 1.25
+FLOOR_SHARE = 0.25  # of its false alarms, since neighbouring statistics each have a floor of their own
 LONGEST_MEMORY = 200_000  # rows in which the floor sinks by a step, at most
 
 # A record is five numbers: the open block's peak; the warning line and the floor, as multiples of the closed
@@ -32,26 +33,28 @@ PEAK, LINE, FLOOR, DAMPING, BLOCKS = range(5)
 FRESH = (0.0, 1.0, 1.0, 1.0, 0.0)
 
 
-@subkernel
-def close_block(
-    record: Floats, peak: float, limit: float, rows: int, rate: float, peers: int, most_lift: float
-) -> None:
-    """`peak` is a share of `limit`, the closed form's level for `rate` false alarms a row.
+@row_subkernel
+def warning_line(limit: float, chance: float) -> float:
+    """For a statistic that has this `chance` of crossing its closed form's `limit` in one block."""
+    return max(min(limit - 2 * log(CROSSED / chance), 0.8 * limit), LOWEST_LINE)
 
-    The statistic is one of `peers`, any of which may use the false alarms of them all.
-    """
+
+@leaf_subkernel
+def close_block(
+    record: Floats, unit: float, limit: float, warning: float, rows: int, rate: float, most_lift: float
+) -> None:
+    """`unit` makes the peak a share of the limit. `rate` is the false alarms a row of it and all its like."""
+    peak, line, floor = record[PEAK] * unit, record[LINE], record[FLOOR]
     record[PEAK] = 0.0
     record[BLOCKS] += 1
-    if record[LINE] == record[FLOOR] == 1 and peak * limit < LOWEST_LINE:
+    if line == floor == 1 and peak * limit < warning:
         return
-    warning = max(min(limit - 2 * log(CROSSED / (rate * rows)), 0.8 * limit), LOWEST_LINE)
     gain = max(YOUNG_GAIN * YOUNG_BLOCKS / (YOUNG_BLOCKS + record[BLOCKS]), GAIN)
-    excess = min(max(peak * limit / (warning * record[LINE]), 1.0), MOST_EXCESS)
-    power = max(log(limit / BULK) / log(warning / BULK), 1.0)
-    line = record[LINE] * exp(gain * (log(excess) - FALL))
-    record[LINE] = min(max(line, 1.0), SLACK * most_lift)
-    floor = STEP / record[DAMPING] if peak * record[DAMPING] >= 1 else record[FLOOR]
-    sinking = (STEP - 1) * rows * max(rate * peers / 4, 1 / LONGEST_MEMORY)
-    record[FLOOR] = min(max(floor / (1 + sinking), 1.0), most_lift)
-    lift = (record[LINE] / SLACK) ** power if record[LINE] > SLACK else 1.0
-    record[DAMPING] = 1 / min(max(lift, record[FLOOR]), most_lift)
+    if peak * limit > warning * line:
+        line *= min(peak * limit / (warning * line), MOST_EXCESS) ** gain
+    record[LINE] = line = min(max(line / (1 + FALL * gain), 1.0), SLACK * most_lift)
+    floor = STEP / record[DAMPING] if peak * record[DAMPING] >= 1 else floor
+    sinking = (STEP - 1) * rows * max(FLOOR_SHARE * rate, 1 / LONGEST_MEMORY)
+    record[FLOOR] = floor = min(max(floor / (1 + sinking), 1.0), most_lift)
+    lift = (line / SLACK) ** max(log(limit / BULK) / log(warning / BULK), 1.0) if line > SLACK else 1.0
+    record[DAMPING] = 1 / min(max(lift, floor), most_lift)

@@ -33,7 +33,13 @@ def take_row(
 
     A joint model's residuals are row i of those given. `shift` takes the time to the wall clock.
     """
-    arrays = arrays_of(memory)
+    return _take(arrays_of(memory), residuals, regressors, i, number, kind, shift)
+
+
+@row_subkernel
+def _take(
+    arrays: Arrays, residuals: Floats, regressors: Floats, i: int, number: int, kind: int, shift: int
+) -> bool:
     clock = arrays.clock[0]
     row = clock.rows
     slot = row & (len(arrays.history) - 1)
@@ -95,7 +101,7 @@ def advance(
         for j in range(rows.shape[1]):
             arrays.row[0, j] = rows[i, j]
         number, kind, shift = (times[i, 0], times[i, 1], times[i, 2]) if len(times) else (0, 0, 0)
-        attention = take_row(memory, residuals, regressors, i, number, kind, shift)
+        attention = _take(arrays, residuals, regressors, i, number, kind, shift)
         ratios[i] = arrays.clock[0].score
         if attention:
             return -(i + 1)
@@ -115,7 +121,7 @@ def advance_one(memory: Ints, first: float, time: float, kind: int, shift: int) 
         if kind == FLOAT
         else int(np.rint(time * (1e6 if kind >= NAIVE else 1)))
     )
-    return take_row(memory, arrays.row, arrays.row, len(arrays.row) - 1, number, kind, shift)
+    return _take(arrays, arrays.row, arrays.row, 0, number, kind, shift)
 
 
 @kernel

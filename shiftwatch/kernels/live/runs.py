@@ -15,14 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.kernels.jit import row_subkernel, subkernel
-from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block
+from shiftwatch.kernels.jit import leaf_subkernel, row_subkernel
+from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block, warning_line
 from shiftwatch.kernels.live.skew import unskewed
 
 # A burst of 3 rows, steps of 12 and 24 rows, a ramp, and wilder steps for 24 and 52 rows.
 BURST, STEP, LONG_STEP, RAMP, WILD, LONG_WILD = range(6)
 VIEWS = 6
 BLOCKS = (2, 3, 6, 5, 6, 13)  # from the end of each one's moving average to the end of its window
+SHARES = tuple(1 / length for length in BLOCKS)
 KEPT = 16  # blocks
 # What is kept of each block: its middle, with and without skew, and its sum of steps; then their averages.
 MIDDLE, PLAIN_MIDDLE, SIZE, QUICK, PLAIN_QUICK, PLAIN_SLOW, USUAL_SIZE, RECENT_SIZE = range(8)
@@ -74,47 +75,47 @@ def add_value(runs: Any, channel: Any, value: float, learning: int, peers: int) 
     return runs.ratio
 
 
-@subkernel
+@leaf_subkernel
 def add_block(runs: Any, channel: Any, learning: int, peers: int) -> None:
     x, past, seen = runs.values, runs.past, runs.count >> 2
     _summarise(runs, channel, seen, learning)
-    rounding = ROUNDING * abs(x[5])
+    rounding, now = ROUNDING * abs(x[5]), seen & (KEPT - 1)
     runs.ratio = 0.0
-    for view in range(VIEWS):
-        start = seen - BLOCKS[view]
-        if start < FEWEST_BLOCKS:
+    # The two long views of the level take turns.
+    for view in (BURST, STEP, LONG_STEP + (seen & 1)):
+        length = BLOCKS[view]
+        if seen - length < FEWEST_BLOCKS:
             continue
-        then = start & (KEPT - 1)
-        column = SIZE if view >= WILD else PLAIN_MIDDLE if view >= LONG_STEP else MIDDLE
-        average = USUAL_SIZE if view >= WILD else QUICK + max(view - STEP, 0)
-        base, low, high, mean = past[then, average], np.inf, -np.inf, 0.0
-        first = seen if view == BURST else start + 1
-        for block in range(first, seen + 1):
-            away = past[block & (KEPT - 1), column] - base
-            low, high, mean = min(low, away), max(high, away), mean + away
-        mean /= seen + 1 - first
-        if view >= WILD:
-            # Nearly the log of the ratio of sizes. A young average is itself in doubt.
-            mean = 2 * mean / (mean + 2 * base + runs.quantum) if base > 4 * rounding else 0.0
-            distance = max(mean, 0.0) * (1.0 if start > 64 else sqrt(start / (start + BLOCKS[view])))
-            floor = SPIKE / BLOCKS[view]
+        then = (seen - length) & (KEPT - 1)
+        base = past[then, QUICK + max(view - STEP, 0)]
+        if view == BURST:
+            pairs = min(x[1], x[2]), min(x[3], x[4]), max(x[1], x[2]), max(x[3], x[4])
+            low = max(min(pairs[0], max(x[0], x[3])), min(pairs[1], max(x[2], x[5])))
+            high = min(max(pairs[2], min(x[0], x[3])), max(pairs[3], min(x[2], x[5])))
+            if channel.knee:
+                low, high = channel.base + unskewed(channel, low), channel.base + unskewed(channel, high)
+            mean = past[now, MIDDLE] - base
         else:
-            if view == BURST:
-                low = max(
-                    min(x[0], x[1], x[2]), min(x[1], x[2], x[3]), min(x[2], x[3], x[4]), min(x[3], x[4], x[5])
-                )
-                high = min(
-                    max(x[0], x[1], x[2]), max(x[1], x[2], x[3]), max(x[2], x[3], x[4]), max(x[3], x[4], x[5])
-                )
-                low, high = (
-                    channel.base + unskewed(channel, low) - base,
-                    channel.base + unskewed(channel, high) - base,
-                )
-            # A move counts for less in a wild spell.
-            calming = runs.size / past[then, RECENT_SIZE] if past[then, RECENT_SIZE] > runs.size > 0 else 1.0
-            distance, mean = (max(low, 0.0) + min(high, 0.0)) * calming, mean * calming
-            floor = runs.quantum + rounding
-        _look(runs, view, distance, mean, floor, learning)
+            low, high, mean = np.inf, -np.inf, 0.0
+            for back in range(length):
+                middle = past[(seen - back) & (KEPT - 1), MIDDLE if view == STEP else PLAIN_MIDDLE]
+                low, high, mean = min(low, middle), max(high, middle), mean + (middle - base)
+            mean *= SHARES[view]
+        # A move counts for less in a wild spell.
+        calming = runs.size / past[then, RECENT_SIZE] if past[then, RECENT_SIZE] > runs.size > 0 else 1.0
+        distance = max(low - base, 0.0) + min(high - base, 0.0)
+        _look(runs, view, distance * calming, mean * calming, runs.quantum + rounding, learning)
+    total, back = 0.0, 0
+    for view in (WILD, LONG_WILD):
+        start = seen - BLOCKS[view]
+        if start >= FEWEST_BLOCKS:
+            while back < BLOCKS[view]:
+                total, back = total + past[(seen - back) & (KEPT - 1), SIZE], back + 1
+            size, usual = total * SHARES[view], past[start & (KEPT - 1), USUAL_SIZE]
+            # Nearly the log of their ratio. A young average is itself in doubt.
+            mean = 2 * (size - usual) / (size + usual + runs.quantum) if usual > 4 * rounding else 0.0
+            distance = max(mean, 0.0) * (1.0 if start > 64 else sqrt(start / seen))
+            _look(runs, view, distance, mean, SPIKE * SHARES[view], learning)
     x[0], x[1] = x[4], x[5]
     ends_block = runs.blocks & (BLOCK // 4 - 1) == 0
     if learning & BULK and (ends_block or (runs.blocks < BLOCK and runs.blocks & 3 == 0)):
@@ -129,7 +130,7 @@ def _summarise(runs: Any, channel: Any, seen: int, learning: int) -> None:
     middle = channel.base + unskewed(channel, plain) if channel.knee else plain
     if seen == 1:
         past[last, QUICK], past[last, PLAIN_SLOW], past[last, PLAIN_QUICK] = middle, plain, plain
-    young, is_known, size = 1 / seen, seen > FEWEST_BLOCKS, 0.0
+    young, is_known, size = 1 / seen if seen < 1 / USUAL_RATE else 0.0, seen > FEWEST_BLOCKS, 0.0
     most = max(LONGEST_STEP / 4 * max(past[last, USUAL_SIZE], past[last, RECENT_SIZE]), 2 * runs.quantum)
     for i in range(2, 6):
         size += _within(abs(x[i] - x[i - 1]), most * is_known)
@@ -168,7 +169,7 @@ def _look(runs: Any, view: int, distance: float, mean: float, floor: float, lear
     runs.last[view] = mean
 
 
-@subkernel
+@leaf_subkernel
 def _set_limits(runs: Any, closes_block: bool, peers: int) -> None:
     for view in range(VIEWS):
         rate = runs.rates[view]
@@ -177,11 +178,13 @@ def _set_limits(runs: Any, closes_block: bool, peers: int) -> None:
         change = min(max(runs.change[view] / (runs.square[view] + 1e-300), 1e-3), 2.0)
         link = 1 - change / 2
         independent = 1 + runs.looks[view] * (1 - link * link) / (1 + link * link)
-        level = max(2 * log(sqrt(change) / (4 * pi * rate)), 6.0)
+        rows = 8 if LONG_STEP <= view <= RAMP else 4  # between looks
+        level = max(2 * log(sqrt(change) / (rows * pi * rate)), 6.0)
         runs.factor[view] = independent * (exp(min(level / independent, 6.0)) - 1)
-        for side in range(2 * closes_block):
-            record = runs.records[view, side]
-            close_block(record, record[PEAK], level, BLOCK, rate, peers, UNBOUNDED)
+        if closes_block:
+            warning = warning_line(level, BLOCK * rate)
+            for side in range(2):
+                close_block(runs.records[view, side], 1.0, level, warning, BLOCK, rate * peers, UNBOUNDED)
 
 
 @row_subkernel

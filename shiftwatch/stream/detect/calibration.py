@@ -1,5 +1,6 @@
 """Thresholds that spend the false-alarm budget."""
 
+from contextlib import nullcontext
 from functools import lru_cache, partial
 from math import floor, log2, sqrt
 
@@ -26,6 +27,7 @@ RUN_WEIGHTS = {
 WHITE_WEIGHT = 0.003
 PRICE_WEIGHTS = {LEVEL: 0.05, SPREAD: 30.0}  # prices jump by nature, and what changes in them is their spread
 ROUGH_WEIGHT = 0.04  # where a skewed or coarse channel's plain values are judged as if they were normal
+SMALL_PRODUCT = 4096
 FEWEST_SHARING = 8
 CORRELATION_ROWS = 512
 SURGE_DEVIATIONS = 6.0
@@ -91,17 +93,21 @@ def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
         arrays.limits[shortest:, f, 0] = 1 / thresholds(windows[shortest:], rate, 1.0)
 
 
-def set_dense_limits(
-    arrays: Arrays, layout: Layout, budget: float, scores: Floats, counts: Floats, lasting: Floats
-) -> None:
-    """From the fitted rows' `scores`, how many each component has, and the memory of its regressor."""
+def measure_laws(arrays: Arrays, layout: Layout, scores: Floats) -> None:
     for f, family in enumerate(layout.families):
         if family.size > 1:
-            used, members = slice(arrays.families[f, 2], None), family.members
-            windows, active = arrays.windows[used], np.count_nonzero(counts[members])
-            scale, freedom, surging = joint_law(scores[-CORRELATION_ROWS:, members], int(active))
+            members = scores[-CORRELATION_ROWS:, family.members]
+            arrays.laws[f] = joint_law(members, int((members == members).any(axis=0).sum()))
+
+
+def set_dense_limits(arrays: Arrays, layout: Layout, budget: float, lasting: Floats) -> None:
+    """`lasting` is the memory of each component's regressor."""
+    for f, family in enumerate(layout.families):
+        if family.size > 1:
+            used, (scale, freedom, surging) = slice(arrays.families[f, 2], None), arrays.laws[f].tolist()
+            windows = arrays.windows[used]
             levels = thresholds(tuple(windows.tolist()), rate_of_test(family, budget), freedom)
-            share = np.minimum(lasting[members].mean() / windows, 1)
+            share = np.minimum(lasting[family.members].sum() / family.size / windows, 1)
             surges = SURGE_DEVIATIONS * np.sqrt(surging * share)
             arrays.limits[used, f, 2] = 1 / np.hypot(scale * (levels - freedom), surges)
 
@@ -127,7 +133,8 @@ def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
     sizes = np.sqrt(np.einsum("ij,ij->j", units, units))
     units *= 1 / np.where(sizes > 1e-6, sizes, np.inf)
     varying, rows = int((sizes > 1e-6).sum()), max(len(units) - 1, 1)
-    with serial_blas():
+    # BLAS keeps a small product to one thread by itself.
+    with serial_blas() if units.size > SMALL_PRODUCT else nullcontext():
         product = units.T @ units if units.shape[1] <= len(units) else units @ units.T
         shared = max(np.vdot(product, product) - varying - varying * (varying - 1) / rows, 0.0)
         squares, top = max(active, 1) + shared, 1.0

@@ -16,6 +16,7 @@ from shiftwatch.kernels.live.record import DAMPING, FLOOR, FRESH, PEAK
 from shiftwatch.kernels.live.runs import KEPT, RECENT_SIZE
 from shiftwatch.stats.cycles import Cycle
 from shiftwatch.stream.detect.calibration import (
+    measure_laws,
     set_caps,
     set_dense_limits,
     set_rates,
@@ -31,6 +32,7 @@ LEAST_DEPTH = 1024
 INHERITED_ROWS = 256
 SHARED_STEP, MOST_SHARED = 1.12, 4.0  # by which other channels' blips lift a floor, and in all
 RESCALE = 2.5
+REMEASURED_ROWS = 2048
 DECLARED = 2  # as `clustered`
 FORMS = {"diff": DIFFERENCES, "log-return": RETURNS}
 BY_COLUMN = {"history": 1, "raw": 1, "bins": 1, "columns": 0, "cycles": 0, "profiles": 0}  # and the axis
@@ -72,6 +74,7 @@ class Engine:
             "cycles": (columns,),
             "bins": (0 if settings.period == NONE else sum(RING_BINS), columns),
             "runs": (layout.residuals,),
+            "laws": (f,),
             "rates": (f,),
             "records": (w, d + f),
             "profiles": (columns, phases),
@@ -100,7 +103,7 @@ class Engine:
         """Take over an engine whose columns are these `places` here. A joint model starts afresh."""
         new = self.arrays
         new.clock[:], new.times[:], new.grids[:] = old.arrays.clock, old.arrays.times, old.arrays.grids
-        self.budget, self.dated = old.budget, old.dated
+        self.budget, self.dated, self.clock["measured_at"] = old.budget, old.dated, 0
         if len(places) < len(new.columns):
             new.history[:] = new.raw[:] = new.bins[:] = np.nan
         for name, axis in BY_COLUMN.items():
@@ -176,19 +179,25 @@ class Engine:
         if layout.regressors:
             self.arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
             lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
-        set_caps(self.arrays, layout, is_shared=False)
+        # How channels move together outlasts a change in some of them, and is slow to measure.
+        last = int(self.clock["measured_at"])
+        measures = self.clock["joint"] or self.rows >= min(3 * last // 2, last + REMEASURED_ROWS)
+        if measures:
+            self.clock["measured_at"] = self.rows
+            set_caps(self.arrays, layout, is_shared=False)
         scores = self.score(residuals, regressors, first)
-        self.clock["shares_volatility"] = shares_volatility(
-            layout, scores[fitted], self.clock["shares_volatility"]
-        )
-        if self.clock["shares_volatility"]:
-            set_caps(self.arrays, layout, is_shared=True)
-            scores = self.score(residuals, regressors, first)
+        if measures:
+            is_shared = shares_volatility(layout, scores[fitted], self.clock["shares_volatility"])
+            self.clock["shares_volatility"] = is_shared
+            if is_shared:
+                set_caps(self.arrays, layout, is_shared=True)
+                scores = self.score(residuals, regressors, first)
+            measure_laws(self.arrays, layout, scores[fitted])
         moments, inflation = self._dependence(scores[fitted])
         set_rates(self.arrays, layout, self.budget)
         set_sparse_limits(self.arrays, layout, self.budget)
         variances.set_variances(self.memory, moments, inflation, lasting, slowest)
-        set_dense_limits(self.arrays, layout, self.budget, scores[fitted], moments[0], lasting)
+        set_dense_limits(self.arrays, layout, self.budget, lasting)
         return scores
 
     def _dependence(self, scores: Floats) -> tuple[Floats, Floats]:
@@ -250,7 +259,7 @@ class Engine:
         for name in ("prior_rows", "trending", "settling", "was_restless"):
             channels[name][residuals] = 0
         channels["clustered"][residuals] &= DECLARED
-        self.inherited[:, components] = 0.0
+        self.inherited[:, components] = self.clock["measured_at"] = 0
         self.arrays.records[:, components] = self.arrays.runs["records"][residuals] = FRESH
         self.arrays.records[:, self.layout.components :] = FRESH
 

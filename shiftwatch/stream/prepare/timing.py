@@ -94,7 +94,7 @@ def lay_out_grids(arrays: Arrays, moments: Floats, period: float | None, *, date
 def grids_of(arrays: Arrays, j: int) -> list[Grid]:
     """The closed bins of one column."""
     found, column = [], arrays.columns[j]
-    for first, length, width, _, closed, start, _ in arrays.grids.tolist():
+    for first, length, width, _, closed, start, *_ in arrays.grids.tolist():
         if length and closed and column["units"]:
             count = min(closed, length)
             bins = (

@@ -38,6 +38,7 @@ WHOLE = (
     "runs",
     "rates",
     "caps",
+    "laws",
     "records",
 )
 
@@ -139,6 +140,7 @@ def _expand(engine: Engine, saved: Saved) -> None:
     phases, grids = engine.arrays.cycles["phases"].copy(), engine.arrays.grids
     is_whole = phases.min() >= 0 and phases.sum() == len(saved["profiles"])
     is_whole &= min(grids[name].min() for name in ("first", "length", "closed")) >= 0
+    is_whole &= (grids["wrapped"] == grids["closed"] - grids["closed"] % np.maximum(grids["length"], 1)).all()
     if not (is_whole and (grids["first"] + grids["length"]).max() <= len(engine.arrays.bins)):
         raise StateError("the saved monitor is damaged: its cycles do not fit its settings")
     engine.make_room(int(phases.max()))
