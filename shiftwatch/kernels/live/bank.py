@@ -14,6 +14,7 @@ from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, clos
 from shiftwatch.kernels.live.runs import BULK, PEAKS
 
 FEWEST_BEFORE = 16
+SHORT_WINDOWS, NEVER = 2, 1 << 60
 # Keeps a stray value or two from raising an alarm on a channel that hardly varies.
 LEAST_VARIANCE = 3.0
 # Scores are bounded, so a limit that rose without end would miss even the plainest step.
@@ -32,12 +33,18 @@ def add_scores(arrays: Arrays, rows: int, learning: int) -> float:
         if not isnan(scores[j]):
             totals[j, 0] += scores[j]
             totals[j, 1] += 1.0
-    top = 0.0
-    for w in range(len(arrays.windows)):
+    # Most rows end no step of the longer windows, so those are passed over together.
+    clock, top, windows = arrays.clock[0], 0.0, len(arrays.windows)
+    is_long = rows >= clock.long_due
+    if is_long:
+        clock.long_due, clock.long_top = NEVER, 0.0
+    for w in range(windows if is_long else min(windows, SHORT_WINDOWS)):
         if arrays.grid[w] == rows:
             evaluate(arrays, w, rows, learning)
         top = max(top, arrays.ratios[w])
-    return top
+        if w >= SHORT_WINDOWS:
+            clock.long_due, clock.long_top = min(clock.long_due, arrays.grid[w]), max(clock.long_top, arrays.ratios[w])
+    return max(top, clock.long_top)
 
 
 @row_subkernel
@@ -80,7 +87,7 @@ def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
             top = max(top, dense * records[components + f, DAMPING])
     arrays.ratios[w] = top
     block = max(BLOCK, 2 * arrays.windows[w])
-    if learning & BULK and rows & (BLOCK - 1) < step and rows % (block - block % BLOCK) < step:
+    if rows & (BLOCK - 1) < step and learning & BULK and rows % (block - block % BLOCK) < step:
         close_blocks(arrays, w, block)
 
 
@@ -101,6 +108,7 @@ def close_blocks(arrays: Arrays, w: int, block: int) -> None:
 @subkernel
 def clear(arrays: Arrays, rows: int) -> None:
     """Begin a regime after `rows`. The grid is fixed to the row count, so a replay meets the same one."""
+    arrays.clock[0].long_due = 0
     for j in range(len(arrays.totals)):
         for k in range(2):
             arrays.totals[j, k] = 0.0

@@ -37,6 +37,8 @@ CLOCK = np.dtype(
         ("measured_at", "i8"),  # when the channels' joint law was last measured; 0 if it must be again
         ("blip_at", "i8"),  # the end of the last one
         ("is_stale", "i8"),  # the runs have missed rows
+        ("long_due", "i8"),  # the next row at which a longer window is evaluated
+        ("long_top", "f8"),  # and the largest of their ratios
         ("joint", "i8"),  # whether a model makes the residuals; if not, they are the prepared rows
         ("transform", "i8"),  # the declared one, as a form of `prepare`
         ("timed", "i8"),  # whether moments come from the times; if not, they count rows

@@ -27,7 +27,7 @@ from shiftwatch.stream.refine.transients import LONGEST_BLIP, end_of_blip, later
 from shiftwatch.stream.settings import NONE, Settings
 
 WARMUP = 100
-LONGEST_FIT_INTERVAL = 16_384
+LONGEST_FIT_INTERVAL = 65_536
 MATURE_ROWS = 256
 CONFIRMING = 0.9  # the fresh fit has errors of its own
 NEARLY = 0.5  # a statistic that is this near its limit has a part in the crossing

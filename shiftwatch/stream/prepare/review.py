@@ -22,6 +22,7 @@ ROUNDS = 14  # a real cycle's shape drifts, so older rounds are let go
 GROWTH = 0.25  # between searches, as a share of the rows so far: one falls in a cycle's fourth round
 LONGEST_INTERVAL, LONGEST_WITH_CYCLE = 16_384, 672  # rows between reviews, or a round if that is more
 MOST_AT_A_CROSSING = 8  # columns; if one has a new cycle, all are searched
+LONGEST_IDLE = 65_536  # where every column is white noise. A crossing brings a review in any case
 CALMER = 0.75  # a cycle that leaves less of the values' size makes a new channel of it
 PRICE_PANEL = 0.7  # the share of a joint model's columns that must be walks for all to be taken as prices
 
@@ -52,7 +53,7 @@ class Review:
                 self._fill_grids()
             for j in np.flatnonzero(busy | (self.period is not None)).tolist():
                 self._set_cycle(j, searches=self._is_due(j, GROWTH * 0.9), at_crossing=False)
-        interval = min(max(now * GROWTH, 24) if busy.any() else 2 * now, LONGEST_INTERVAL)
+        interval = min(max(now * GROWTH, 24), LONGEST_INTERVAL) if busy.any() else min(3 * now, LONGEST_IDLE)
         if (cycles := engine.arrays.cycles)["phases"].any():
             shortest = cycles["period"][cycles["phases"] > 0].min() / engine.clock["step"]
             interval = min(interval, max(shortest, LONGEST_WITH_CYCLE))
