@@ -43,7 +43,10 @@ def add_scores(arrays: Arrays, rows: int, learning: int) -> float:
             evaluate(arrays, w, rows, learning)
         top = max(top, arrays.ratios[w])
         if w >= SHORT_WINDOWS:
-            clock.long_due, clock.long_top = min(clock.long_due, arrays.grid[w]), max(clock.long_top, arrays.ratios[w])
+            clock.long_due, clock.long_top = (
+                min(clock.long_due, arrays.grid[w]),
+                max(clock.long_top, arrays.ratios[w]),
+            )
     return max(top, clock.long_top)
 
 

@@ -12,6 +12,7 @@ MAX_SCORE = 3.0
 LEAN_GAIN = 1.392  # 1 / the root mean square of a standard normal clipped to [-1, 1]
 VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
 MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the usual is a change
+LASTING_JUMP = 3  # rows
 MIDDLE = CELLS // 2
 
 
@@ -62,8 +63,10 @@ def innovation(channel: Any, value: float, row: int) -> float:
             channel.features[LAGS] += FAST * channel.excess
             channel.features[LAGS + 1] += SLOW * channel.excess
         channel.excess = 0.0
+    channel.beyond = channel.beyond + 1 if abs(residual) >= channel.jump else 0
     if abs(residual) > channel.fence:
-        channel.excess = residual
+        # A jump far beyond any shock seen so far is never followed, so it raises an alarm if it lasts.
+        channel.excess = 0.0 if channel.beyond else residual
         value = predict(channel, row)
     remember(channel, value)
     return residual
@@ -103,7 +106,7 @@ def deflate(channel: Any, residual: float) -> float:
 @row_subkernel
 def rewind(channel: Any) -> None:
     """Forget the values, and keep the fit."""
-    channel.seen = channel.repeats = 0
+    channel.seen = channel.repeats = channel.beyond = 0
     channel.previous = nan
     channel.lean = channel.excess = 0.0
     channel.volatility = 1.0

@@ -33,7 +33,7 @@ NEVER = 1 << 60
 
 @kernel
 def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity: float) -> None:
-    """Fit to `table`, which starts at `first_row`. Repeats rarer than 1 in `rarity` will alarm."""
+    """Fit to `table`, which starts at `first_row`. Jumps and repeats rarer than 1 in `rarity` will alarm."""
     arrays = arrays_of(memory)
     scratch = np.empty((4, len(table)))
     terms = np.empty((TERMS, len(table)))
@@ -129,6 +129,10 @@ def fit_channel(
     fit_scale(channel, residuals[first:], resolution, tied and not channel.filtered)
     blur = 0.45 * quantum if tied and channel.filtered else 0.0
     channel.fence = FENCE * channel.scale + 5 * blur
+    channel.jump = np.inf
+    if channel.wanders:
+        shocks = jump_limit(residuals[first:], values[first:], clean[first:], channel.scale, rarity)
+        channel.jump = shocks + 10 * blur
     if channel.clustered < 2:
         link = clustering(channel, residuals[first:]) if 2 * repeats < n else 0.0
         is_known = channel.clustered and (link > UNCLUSTERED or n < POOLED_ROWS)
@@ -206,6 +210,20 @@ def fit_scale(channel: Any, residuals: Floats, resolution: float, on_a_value: bo
         residuals[i] -= shift
     channel.offset = centre + shift
     channel.scale = max(size / max(nonzero, 1), resolution)
+
+
+@subkernel
+def jump_limit(residuals: Floats, values: Floats, clean: Floats, scale: float, rarity: float) -> float:
+    """The shock that is passed once in `rarity` rows, if the tail goes on as a power law."""
+    largest = second = lasting = 0.0
+    for i in range(len(residuals)):
+        size = abs(residuals[i])
+        largest, second = max(largest, size), max(second, min(largest, size))
+        if clean[i] == values[i]:
+            lasting = max(lasting, size)
+    top = max(lasting, second, 3 * scale)
+    power = min(max(log(top / (2 * scale)) / log(max(len(residuals) / 10, 4.0)), 0.15), 1.0)
+    return top * max(2.0, (rarity / len(residuals)) ** power)
 
 
 @subkernel

@@ -55,6 +55,7 @@ CHANNEL = np.dtype(
         ("absent", "i8"),
         ("seen", "i8"),
         ("repeats", "i8"),
+        ("beyond", "i8"),  # residuals in a row that were past the jump limit
         ("previous", "f8"),
         ("lean", "f8"),  # the last score, clipped
         ("excess", "f8"),  # the last residual, if it was held back as a possible spike
@@ -73,6 +74,7 @@ CHANNEL = np.dtype(
         ("offset", "f8"),
         ("scale", "f8"),
         ("fence", "f8"),
+        ("jump", "f8"),
         ("slope", "f8"),
         ("origin", "f8"),
         ("weights", "f8", FEATURES),

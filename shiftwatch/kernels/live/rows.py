@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, kernel, row_subkernel
 from shiftwatch.kernels.live.bank import add_scores, clear
 from shiftwatch.kernels.live.bins import add_to_bins, move_to
-from shiftwatch.kernels.live.channel import rewind, score_value
+from shiftwatch.kernels.live.channel import LASTING_JUMP, rewind, score_value
 from shiftwatch.kernels.live.memory import Arrays, arrays_of
 from shiftwatch.kernels.live.prepare import (
     FLOAT,
@@ -79,7 +79,7 @@ def _take(
             channel.wanted -= 1
             attention |= channel.wanted == 0
             ratio = add_value(arrays.runs[j], channel, residuals[i, j], learning, k)
-            top = max(top, ratio if channel.ready else 0.0)
+            top = max(top, ratio if channel.ready else 0.0, float(channel.beyond >= LASTING_JUMP))
     score_row(arrays, residuals, regressors, i, row)
     top = max(top, add_scores(arrays, row + 1, learning))
     if clock.is_waiting:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.quantiles import quantile_of
 
 
 class Grid(NamedTuple):
@@ -69,9 +70,11 @@ def median(table: Floats, axis: int = 0) -> Floats:
 
 def quantile(values: Floats, share: float) -> float:
     """Without NaN, and 0 if there is nothing else."""
-    values = values[values == values]
-    place = int(share * (len(values) - 1))
-    return float(np.partition(values, place)[place]) if len(values) else 0.0
+    flat = values.ravel()
+    if not (flat.flags.writeable and flat.dtype == np.float64):
+        flat = flat.astype(np.float64)
+    found = quantile_of(flat, 0, flat.size, 1, share, np.empty(flat.size + 1))
+    return found if found == found else 0.0
 
 
 def filled(series: Floats, *, circular: bool = False) -> Floats:

@@ -8,7 +8,7 @@ from shiftwatch.stream.detect.calibration import rate_of_test, thresholds
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.models.base import Evidence, Model
 from shiftwatch.stream.refine.jumps import is_shared_trend, is_trend
-from shiftwatch.stream.refine.localisation import Sides
+from shiftwatch.stream.refine.localisation import contrast_at, known
 
 PLAIN_INFLATION = 1.5
 PLAIN_LEVERAGE = 1.3
@@ -19,7 +19,7 @@ def adopt_trend(model: Model, engine: Engine, evidence: Evidence, window: int) -
     """A slight trend shows only now, in all the rows together. If that is all, mark it for the next fit."""
     arrays, k = engine.arrays, model.layout.residuals
     split = max(len(evidence.scores) - arrays.windows[window], 1)
-    shifts, statistics, _ = Sides(evidence.scores, arrays.variances[window]).contrast(split)
+    shifts, statistics, _ = contrast_at(evidence.scores, arrays.variances[window], split)
     top = int(model.layout.owners[np.argmax(statistics)])
     if statistics[top] < statistics[k:].max() / 3 or model.own_order is not None:
         return False
@@ -59,7 +59,7 @@ def allow_for_swings(engine: Engine, scores: Floats, window: int) -> None:
     for f, family in enumerate(engine.layout.families if split > 0 else ()):
         if family.size == 1:
             continue
-        members = np.nan_to_num(scores[:, family.members])
+        members = known(scores[:, family.members])
         direction = members[split:].mean(axis=0) - members[:split].mean(axis=0)
         direction /= max(np.sqrt((direction**2).sum()), 1e-12)
         variance, inflation = _long_run((members[:split] * direction).sum(axis=1), scales[-1] + 1)

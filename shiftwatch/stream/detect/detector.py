@@ -9,7 +9,7 @@ from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.prepare import PRICE, RETURNS
 from shiftwatch.kernels.live.record import DAMPING, PEAK
 from shiftwatch.kernels.live.rows import advance, prepare_rows
-from shiftwatch.kernels.live.runs import BLOCKS
+from shiftwatch.kernels.live.runs import BLOCKS, BURST
 from shiftwatch.stream.detect.allowances import adopt_trend, allow_for_swings, excuse_extrapolation
 from shiftwatch.stream.detect.engine import Engine, history_depth
 from shiftwatch.stream.detect.families import DYNAMICS
@@ -237,7 +237,8 @@ class Detector:
         arrays, runs, at = self.engine.arrays, self.engine.run_ratios(), self.engine.rows - 1
         if runs.max() < 1 or runs.max() <= arrays.ratios.max():
             return Crossing(at, int(np.argmax(arrays.ratios)), float(arrays.ratios.max()))
-        view = int(arrays.runs["view"][np.argmax(runs)])
+        leader = arrays.runs[np.argmax(runs)]
+        view = int(leader["view"]) if leader["ratio"] >= 1 else BURST
         window = int(np.argmin(np.abs(arrays.windows - 4 * BLOCKS[view])))
         return Crossing(at, window, float(runs.max()), view, tuple(np.flatnonzero(runs > NEARLY).tolist()))
 

@@ -8,7 +8,7 @@ from shiftwatch.data.clock import wall_clock
 from shiftwatch.data.times import Stamps, Time, decode_time
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live import dependence, fitting, rows, variances
-from shiftwatch.kernels.live.channel import LEAN_GAIN
+from shiftwatch.kernels.live.channel import LASTING_JUMP, LEAN_GAIN
 from shiftwatch.kernels.live.memory import STEPS, allocate
 from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
 from shiftwatch.kernels.live.prepare import STEPS as DIFFERENCES
@@ -236,7 +236,11 @@ class Engine:
         runs["blocks"][changed & ((recent > RESCALE * runs["size"]) | (recent * RESCALE < runs["size"]))] = 0
 
     def run_ratios(self) -> Floats:
-        return np.asarray(self.arrays.runs["ratio"] * self.arrays.channels["ready"])
+        """Each channel's largest. A jump that has lasted counts as a run at its limit."""
+        channels = self.arrays.channels
+        return np.asarray(
+            np.maximum(self.arrays.runs["ratio"], channels["beyond"] >= LASTING_JUMP) * channels["ready"]
+        )
 
     def share_floors(self) -> None:
         """A blip in one channel lifts the same statistics a little in the others, which are often alike."""

@@ -3,20 +3,24 @@
 from math import sqrt
 
 import numpy as np
+from scipy.special import fdtrc
 
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.pca import CLIP, track_factors
+from shiftwatch.stats.design import least_squares
 from shiftwatch.stats.factors import resolve_factors
 from shiftwatch.stream.detect.engine import robust_scale
 from shiftwatch.stream.detect.families import all_pairs
 from shiftwatch.stream.models.base import Evidence, Moved
-from shiftwatch.stream.models.linear import Linear, unflatter
+from shiftwatch.stream.models.fits import SPIKE
+from shiftwatch.stream.models.linear import MOST_EQUATIONS, Linear, unflatter
 from shiftwatch.stream.refine.effect_sizes import finite
 
 LOADINGS = "loadings"
 MOST_FACTORS = 10
 COUNTING_SIZE = 256  # rows and channels that the number of factors is read from
+ROBUST_STEPS, FALSE_NAMING = 12, 0.01
 SPARE_AXES, POWER_STEPS = 5, 6
 
 
@@ -111,6 +115,35 @@ class FactorPanel(Linear):
         if channel < 0:
             return super().weight(response, column)
         return float(kept["fitted_axes"][column, channel] * kept["sizes"][column])
+
+    def explain(self, pairs: Ints, evidence: Evidence, split: int) -> list[Moved]:
+        """A channel whose loading changes bends the estimated factors, so all loadings seem to move with it.
+
+        That common part is a linear map of the old loadings. It is fitted robustly, and taken out.
+        """
+        first, kept = len(self.arrays["weights"]), self.arrays
+        factors, own = evidence.regressors[split:, -self.count :], evidence.residuals[split:, first:]
+        if pairs[0, 0] < first or len(factors) < self.count + 6 or self.width < 2 * self.count + 2:
+            return super().explain(pairs, evidence, split)
+        factors, own = (np.nan_to_num(side).clip(-SPIKE, SPIKE) for side in (factors, own))
+        factors, own = factors - factors.mean(axis=0), own - own.mean(axis=0)
+        old, shifts = kept["fitted_axes"].T * kept["sizes"], least_squares(factors, own)
+        noise = np.maximum(((own - factors @ shifts.T) ** 2).sum(axis=0) / (len(own) - self.count - 1), 1e-12)
+        weights, gram = 1 / np.sqrt(noise), factors.T @ factors
+        for _ in range(ROBUST_STEPS):
+            bend = least_squares(old * weights[:, None], shifts * weights[:, None]).T
+            excess = shifts - old @ bend
+            statistics = np.einsum("ij,jk,ik->i", excess, gram, excess) / noise
+            weights = 1 / np.sqrt(noise * (1 + statistics / (self.count + 2)))  # Cauchy's
+        new = old + excess @ np.linalg.pinv(np.eye(self.count) + bend)
+        order = np.argsort(-statistics, kind="stable")[:MOST_EQUATIONS]
+        rates = fdtrc(self.count, len(own) - self.count - 1, statistics[order] / self.count) * self.width
+        named = order[: max(np.count_nonzero(rates <= FALSE_NAMING * np.arange(1, len(order) + 1)), 1)]
+        terms = np.abs(excess).argmax(axis=1)
+        return [
+            self.describe_loading(first + j, int(terms[j]), old[j, terms[j]], new[j, terms[j]])
+            for j in named.tolist()
+        ]
 
     def describe_loading(self, response: int, factor: int, before: float, after: float) -> Moved:
         channel = response - len(self.arrays["weights"])

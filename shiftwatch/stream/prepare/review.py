@@ -66,9 +66,14 @@ class Review:
             self._set_forms(suspects)
         if self.settings.period == NONE:
             return
-        for j in suspects.tolist():
+        # White noise has no cycle. A brief job may not show in it, but crosses again.
+        is_worth = is_busy(self.raw[:, suspects]) | (
+            0 < self.engine.clock["blip_at"] > self.engine.rows - LONGEST_INTERVAL
+        )
+        for j, is_likely in zip(suspects.tolist(), is_worth, strict=True):
             has_cycle = self.engine.arrays.cycles["phases"][j] > 0
-            if (searches := self._is_due(j, GROWTH / 4)) or has_cycle:
+            # One that is known is searched for less often, since it has only to be beaten.
+            if (searches := is_likely and self._is_due(j, GROWTH / (2 if has_cycle else 4))) or has_cycle:
                 self._set_cycle(j, searches=searches, at_crossing=True)
         if self.renewed.any() and len(self.names) > len(suspects):
             for j in np.flatnonzero(is_busy(self.raw) & ~self.renewed).tolist():

@@ -12,7 +12,7 @@ from shiftwatch.stream.detect.families import LEVEL, OWN_ASPECTS, SPREAD
 from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.refine.crossing import Crossing
 from shiftwatch.stream.refine.effect_sizes import before_and_after, summary
-from shiftwatch.stream.refine.jumps import plain_jump, stuck_since
+from shiftwatch.stream.refine.jumps import plain_jump, sharp_step, stuck_since
 from shiftwatch.stream.refine.localisation import (
     LIKELIHOOD_RATIO_95,
     PLAINLY_STRONGER,
@@ -48,7 +48,9 @@ def estimate_change(model: Model, engine: Engine, evidence: Evidence, crossing: 
     """Explain a crossing, with any rows that have come since."""
     scores, latest, window = evidence.scores, max(crossing.at - evidence.first, 1), crossing.window
     length = int(engine.arrays.windows[window])
-    earliest = min(max(latest - 3 * length - LOOK_BACK, FEWEST_BEFORE), latest)
+    # Channels that the last change left alone keep their older rows, but this change is not before that one.
+    newest = int(engine.arrays.channels["runs_since"].max()) - evidence.first - LOOK_BACK // 4
+    earliest = min(max(latest - 3 * length - LOOK_BACK, FEWEST_BEFORE, newest), latest)
     finding = diagnose(engine, scores[: latest + 1], window, earliest, latest)
     if len(scores) > latest + 1:
         stop = end_of_change(finding.project(scores), finding.split, latest + 1)
@@ -134,7 +136,10 @@ def _sharpen_own(
     if stuck is not None and stuck < latest and aspect == SPREAD:
         # The value that it stuck at may have been a true one.
         return SPREAD, stuck + 1, (stuck, stuck + 1), finding.stop, False
-    return aspect, finding.split, finding.interval, finding.stop, False
+    (low, high), split = finding.interval, finding.split
+    if aspect == LEVEL and (sharp := sharp_step(values[: finding.stop], low, high)) and sharp <= latest:
+        low, split, high = min(low, sharp), sharp, max(high, sharp)
+    return aspect, split, (low, high), finding.stop, False
 
 
 def _sharpen_joint(

@@ -4,8 +4,10 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.splits import scan_splits
+from shiftwatch.stats.cycles.grid import quantile
 
 PLAIN_JUMP = 7.0  # in typical steps from one value to the next
+SHARP = 3.5  # in deviations of the noise
 NEAR = 4
 NEARLY = 0.8  # a line explains at most 0.75 of a step
 
@@ -26,7 +28,8 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
     n = len(usual)
     limit = max(PLAIN_JUMP * usual[n // 2], 1.5 * usual[round(0.98 * (n - 1))]) if n else 0.0
     sizes = np.abs(steps[first:stop])
-    place = first + 1 + int(np.argmax(sizes > sizes.max() / 4))  # a fall can take a few rows
+    # A fall can take a few rows, each of which is then plain too.
+    place = first + 1 + int(np.argmax(sizes >= min(max(sizes.max() / 4, limit), sizes.max())))
     step = steps[place - 1]
     if abs(step) <= limit:
         return None
@@ -39,6 +42,24 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
     near = away < np.median(away[:NEAR]) / 2
     back = np.flatnonzero(near[NEAR - 1 : -1] & near[NEAR:]) + NEAR - 1
     return int(rows[place]), int(rows[place + back[0]]) if len(back) else len(values)
+
+
+def sharp_step(values: Floats, low: int, high: int) -> int | None:
+    """The split from about `low` to `high` of least absolute error, if the step is several times the noise.
+
+    Ranks cannot tell the highest of the old values from the lowest of the new.
+    """
+    low, high = max(low - NEAR, 0), min(high + NEAR, len(values) - 2)
+    sides = values[max(low - 6 * NEAR, 0) : low], values[high : high + 6 * NEAR]
+    if high <= low or min(np.count_nonzero(side == side) for side in sides) < 2:
+        return None
+    before, after = (quantile(side, 0.5) for side in sides)
+    noise = quantile(np.abs(np.concatenate([sides[0] - before, sides[1] - after])), 0.68)
+    if not abs(after - before) > SHARP * noise:
+        return None
+    middle = values[low:high]
+    gains = np.nan_to_num(np.abs(middle - before) - np.abs(middle - after))
+    return high - int(np.argmax(np.cumsum(np.append(0.0, gains[::-1]))))
 
 
 def stuck_since(values: Floats, repeats: int) -> int | None:

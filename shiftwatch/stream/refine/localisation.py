@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from shiftwatch.kernels.jit import Bools, Floats, Ints
-from shiftwatch.kernels.splits import scan_splits
+from shiftwatch.kernels.splits import contrast_splits, scan_splits
 from shiftwatch.stats.intervals import change_interval
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import DYNAMICS, SPREAD, Family
@@ -15,6 +15,7 @@ from shiftwatch.stream.detect.families import DYNAMICS, SPREAD, Family
 FALSE_NAMING = 0.01
 # A shift of level or coefficients also moves the spread and dynamics scores, but not the other way round.
 PREFERENCE = {SPREAD: 0.25, DYNAMICS: 0.4}
+RUNGS = tuple(int(2 ** (half / 2)) for half in range(3, 32))
 CLEAR = 0.45
 LIKELIHOOD_RATIO_95 = 7.35  # the 95% point of max(2 W(t) - |t|)
 PLAINLY_STRONGER = 1.3
@@ -37,7 +38,7 @@ class Finding:
     direction: Floats
 
     def project(self, scores: Floats) -> Floats:
-        return np.nan_to_num(scores[:, self.used]) @ self.direction
+        return known(scores[:, self.used]) @ self.direction
 
 
 class Contrast(NamedTuple):
@@ -48,45 +49,31 @@ class Contrast(NamedTuple):
     noise: Floats
 
 
-class Sides:
-    """A regime's scores, ready to be compared on the two sides of any split."""
+def known(scores: Floats) -> Floats:
+    """With 0 for NaN."""
+    return np.where(scores == scores, scores, 0.0)
 
-    def __init__(self, scores: Floats, variances: Floats) -> None:
-        self.present = ~np.isnan(scores)
-        self.values = np.where(self.present, scores, 0.0)
-        self.count, self.total = self.present.sum(axis=0), self.values.sum(axis=0)
-        self.variances = variances
 
-    def compare(self, after: Floats, total: Floats) -> tuple[Floats, Floats]:
-        """Shifts and statistics, from the count and the sum of the scores after one split or several."""
-        before = self.count - after
-        shifts = total / np.maximum(after, 1) - (self.total - total) / np.maximum(before, 1)
-        return shifts, shifts**2 * before * after / (np.maximum(self.count, 1) * self.variances)
+def contrasts(scores: Floats, variances: Floats, splits: list[int]) -> Floats:
+    """The three parts of a `Contrast`, by split and component."""
+    found = np.empty((3, len(splits), scores.shape[1]))
+    contrast_splits(np.ascontiguousarray(scores), variances, np.array(splits, np.int64), found)
+    return found
 
-    def statistics(self, splits: list[int]) -> Floats:
-        """Splits x components, for splits in rising order."""
-        pieces = (np.add.reduceat(table, splits, dtype=float) for table in (self.present, self.values))
-        return self.compare(*(piece[::-1].cumsum(axis=0)[::-1] for piece in pieces))[1]
 
-    def contrast(self, split: int) -> Contrast:
-        values, present = self.values[split:], self.present[split:]
-        after, total = present.sum(axis=0), values.sum(axis=0)
-        shifts, statistics = self.compare(after, total)
-        centred = (values - total / np.maximum(after, 1)) * present
-        squares = np.einsum("ij,ij->j", centred, centred)
-        link = np.clip(np.einsum("ij,ij->j", centred[1:], centred[:-1]) / np.maximum(squares, 1e-9), 0.0, 0.7)
-        noise = squares / np.maximum(after, 1) * (1 + link) / (1 - link) / self.variances
-        return Contrast(shifts, statistics, np.maximum(noise, 1.0))
+def contrast_at(scores: Floats, variances: Floats, split: int) -> Contrast:
+    return Contrast(*contrasts(scores, variances, [split])[:, 0])
 
 
 def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest: int) -> Finding:
     """From the best of a ladder of splits, alternate between the components that differ and their split."""
     variances = engine.arrays.variances[window]
-    sides = Sides(scores, variances)
-    ladder = sorted({max(latest + 1 - int(2 ** (rung / 2)), earliest) for rung in range(3, 32)})
-    split = ladder[int(np.argmax(_evidence(engine, window, sides.statistics(ladder)).max(axis=0)))]
+    ladder = sorted({max(latest + 1 - rung, earliest) for rung in RUNGS})
+    split = ladder[
+        int(np.argmax(_evidence(engine, window, contrasts(scores, variances, ladder)[1]).max(axis=-1)))
+    ]
     for _ in range(3):
-        shifts, statistics, noise = contrast = sides.contrast(split)
+        shifts, statistics, noise = contrast = contrast_at(scores, variances, split)
         family = _likeliest_family(engine, window, contrast)
         chosen = statistics if family.aspect == SPREAD else statistics / np.sqrt(noise)
         named, thin = _members(engine, window, family, chosen)
@@ -97,7 +84,7 @@ def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest:
         last, split = split, latest - int(np.argmax(gains[earliest : latest + 1][::-1]))
         if split == last:
             break
-    along = sides.values[:, used] @ (shifts[used] / variances[used])
+    along = known(scores[:, used]) @ (shifts[used] / variances[used])
     moved = statistics > MOVED
     moved[used] = True
     interval = _interval(along, gains, len(used), split, earliest, latest)
@@ -109,12 +96,12 @@ def diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest:
 
 def _evidence(engine: Engine, window: int, statistics: Floats) -> Floats:
     """Each family's larger statistic, sparse or dense, over its threshold."""
-    ratios = []
-    for family in engine.layout.families:
-        sparse, mean, dense = _limits(engine, window, family)
-        members = statistics[..., family.members]
-        ratios.append(np.maximum(members.max(axis=-1) * sparse, (members.sum(axis=-1) - mean) * dense))
-    return np.array(ratios)
+    families = engine.arrays.families
+    sparse, mean, dense = engine.arrays.limits[np.maximum(window, families[:, 2]), np.arange(len(families))].T
+    # Every second piece is a family. The last column lets one end with the components.
+    edges, padded = families[:, :2].ravel(), np.concatenate([statistics, statistics[..., :1]], axis=-1)
+    largest, total = (how.reduceat(padded, edges, axis=-1)[..., ::2] for how in (np.maximum, np.add))
+    return np.asarray(np.maximum(largest * sparse, (total - mean) * dense))
 
 
 def _likeliest_family(engine: Engine, window: int, contrast: Contrast) -> Family:

@@ -12,7 +12,7 @@ from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.refine.crossing import SUMS, Crossing
 from shiftwatch.stream.refine.effect_sizes import before_and_after
 from shiftwatch.stream.refine.estimate import Estimate
-from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, Sides, diagnose
+from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, contrast_at, diagnose
 
 FEWEST_AFTER = 4
 CALM_ROWS = 12
@@ -75,7 +75,7 @@ def _is_over(engine: Engine, evidence: Evidence, estimate: Estimate, crossing: C
     # A wider spread or closer dependence often raises its alarm through the level.
     k, residual = engine.layout.residuals, engine.layout.owners[estimate.finding.named[0]]
     own = scores[:, [k + residual, 2 * k + residual]]
-    shifts, statistics, _ = Sides(np.vstack([own[:split], own[since:]]), np.ones(2)).contrast(split)
+    shifts, statistics, _ = contrast_at(np.vstack([own[:split], own[since:]]), np.ones(2), split)
     return not (statistics[shifts > 0] > SUSPECT).any()
 
 
