@@ -21,6 +21,7 @@ from shiftwatch.kernels.live.stepwise import TIME, VALUE, fit_weights, unexplain
 
 FEWEST_VALUES = 16
 SKEW_ROWS = 64  # a shorter regime keeps the last one's skew
+SLOW_WEIGHT = 0.85  # a predictor that follows its series this closely leaves next to nothing of a step
 FEWEST_MOVES = 4  # fewer may be a constant's changes, and tell nothing of its unit
 SPIKE = 10.0  # in typical steps from one value to the next
 FENCE = 5.0  # in mean absolute residuals
@@ -130,7 +131,7 @@ def fit_channel(
     blur = 0.45 * quantum if tied and channel.filtered else 0.0
     channel.fence = FENCE * channel.scale + 5 * blur
     channel.jump = np.inf
-    if channel.wanders:
+    if channel.wanders or channel.weights[0] + channel.weights[1] + channel.weights[LAGS] > SLOW_WEIGHT:
         shocks = jump_limit(residuals[first:], values[first:], clean[first:], channel.scale, rarity)
         channel.jump = shocks + 10 * blur
     if channel.clustered < 2:

@@ -79,7 +79,7 @@ def _take(
             channel.wanted -= 1
             attention |= channel.wanted == 0
             ratio = add_value(arrays.runs[j], channel, residuals[i, j], learning, k)
-            top = max(top, ratio if channel.ready else 0.0, float(channel.beyond >= LASTING_JUMP))
+            top = max(top, ratio if channel.ready else 0.0, 1.0 * (channel.beyond >= LASTING_JUMP))
     score_row(arrays, residuals, regressors, i, row)
     top = max(top, add_scores(arrays, row + 1, learning))
     if clock.is_waiting:
