@@ -1,15 +1,18 @@
-"""Tells the user why the first run is slow."""
+"""Tells the user why the first run is slow, and has a second core help with it."""
 
+import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from shiftwatch.cli.output import note
 from shiftwatch.errors import KernelWarning
+from shiftwatch.parallel import cores
 
 KERNELS = "shiftwatch.kernels.jit"
+FIRST_LIVE_KERNEL = "advance"
 
 
 @contextmanager
@@ -24,7 +27,7 @@ def announce_compiling() -> Iterator[None]:
 
     def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         if issubclass(category, KernelWarning):
-            notice.told = True  # what it promises of later runs may not hold
+            notice.told, notice.has_cache = True, False  # what it promises of later runs may not hold
             note(str(message))
         else:
             usual(message, category, *place, **more)
@@ -42,7 +45,8 @@ class _Notice:
 
     def __init__(self) -> None:
         self._listener: Any = None
-        self.told = False
+        self._helper: subprocess.Popen[bytes] | None = None
+        self.told, self.has_cache = False, True
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
         if name == KERNELS and self._listener is None:
@@ -54,7 +58,9 @@ class _Notice:
         notice = self
 
         class Listener(event.Listener):
-            def on_start(self, _: Any) -> None:
+            def on_start(self, started: Any) -> None:
+                if started.data["dispatcher"].py_func.__name__.startswith(FIRST_LIVE_KERNEL):
+                    notice.start_helper()
                 if not notice.told:
                     notice.told = True
                     note("Compiling kernels for this machine. They are cached, so later runs start at once.")
@@ -65,7 +71,16 @@ class _Notice:
         self._listener = Listener()
         event.register("numba:compile", self._listener)
 
+    def start_helper(self) -> None:
+        if self._helper is None and self.has_cache and cores() > 1:
+            command, nowhere = [sys.executable, "-P", "-m", "shiftwatch.cli.precompile"], subprocess.DEVNULL
+            with suppress(OSError):
+                self._helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+
     def stop(self) -> None:
+        if self._helper is not None:
+            self._helper.kill()  # numba renames each file into place, so none is left half written
+            self._helper.wait()
         if self in sys.meta_path:
             sys.meta_path.remove(self)
         if self._listener is not None:

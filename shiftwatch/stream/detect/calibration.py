@@ -24,7 +24,7 @@ RUN_WEIGHTS = {
     SPREAD: {runs.WILD: 0.5, runs.LONG_WILD: 0.5},
 }
 # In a channel that needs no whitening, the rank sums hear the level better, and whatever its tails.
-WHITE_WEIGHT = 0.003
+WHITE_WEIGHT = 1e-6
 PRICE_WEIGHTS = {LEVEL: 0.05, SPREAD: 30.0}  # prices jump by nature, and what changes in them is their spread
 ROUGH_WEIGHT = 0.04  # where a skewed or coarse channel's plain values are judged as if they were normal
 SMALL_PRODUCT = 4096

@@ -193,14 +193,14 @@ class Engine:
                 set_caps(self.arrays, layout, is_shared=True)
                 scores = self.score(residuals, regressors, first)
             measure_laws(self.arrays, layout, scores[fitted])
-        moments, inflation = self._dependence(scores[fitted])
+        moments, inflation = self.dependence(scores[fitted])
         set_rates(self.arrays, layout, self.budget)
         set_sparse_limits(self.arrays, layout, self.budget)
         variances.set_variances(self.memory, moments, inflation, lasting, slowest)
         set_dense_limits(self.arrays, layout, self.budget, lasting)
         return scores
 
-    def _dependence(self, scores: Floats) -> tuple[Floats, Floats]:
+    def dependence(self, scores: Floats) -> tuple[Floats, Floats]:
         """Each component's count, variance and third moment, and the inflation of its sums at each scale."""
         links, inherited = self.links, self.inherited
         moments, inflation = np.empty((3, links.shape[1])), np.empty_like(links[:-1])

@@ -6,10 +6,15 @@ from scipy import signal, stats
 
 import shiftwatch as sw
 from shiftwatch.kernels.live import channel, dependence, ranks, samples
-from shiftwatch.kernels.live.bank import FEWEST_BEFORE, LEAST_VARIANCE
+from shiftwatch.kernels.live.bank import FEWEST_BEFORE, LEAST_TAIL, LEAST_VARIANCE, SPREAD_SKEW
 from shiftwatch.kernels.live.memory import CELLS
-from shiftwatch.kernels.splits import scan_splits
+from shiftwatch.kernels.live.record import DAMPING
+from shiftwatch.kernels.splits import contrast_splits, scan_splits
 from tests.feeds import autoregressive, model_feed
+
+
+def size_score(quantiles):
+    return (np.abs(stats.norm.ppf(quantiles)) - stats.halfnorm.mean()) / stats.halfnorm.std()
 
 
 def fitted(x, y=None, **options):
@@ -22,8 +27,10 @@ def fitted(x, y=None, **options):
 def test_live_statistics_equal_their_batch_values(model, rng):
     x, y = model_feed(model, rng, 768)
     x[rng.random(x.shape) < 0.02] = np.nan
-    detector = fitted(x, y, model=model)
+    detector = fitted(x[:767], None if y is None else y[:767], model=model)
     engine, arrays = detector.engine, detector.engine.arrays
+    records = arrays.records.copy()  # the next row closes their blocks
+    detector.feed(x[767:] if y is None else np.append(x[767], y[767])[None], None, np.empty(1))
     scores = engine.score(*detector.model.replay(engine.kept(0), detector.fit_stop), 0)
     for w, length in enumerate(arrays.windows):
         before, inside = scores[:-length], scores[-length:]
@@ -31,30 +38,31 @@ def test_live_statistics_equal_their_batch_values(model, rng):
         shift = np.nansum(inside, axis=0) / np.maximum(g, 1) - np.nanmean(before, axis=0)
         statistic = shift**2 * m * g**2 / (m + g) / np.maximum(arrays.variances[w] * g, LEAST_VARIANCE)
         statistic[m < np.maximum(FEWEST_BEFORE, g / 2)] = 0
-        ratios = [0.0]
-        for (first, stop, shortest), (sparse, mean, dense) in zip(
-            arrays.families, arrays.limits[w], strict=True
-        ):
+        ratios, dampings = [0.0], records[w, :, DAMPING]
+        for f, (first, stop, shortest, is_spread) in enumerate(arrays.families):
+            tails = np.maximum(1 + is_spread * SPREAD_SKEW / 3 * shift, LEAST_TAIL)
+            members = (statistic / tails * dampings[: len(shift)])[first:stop]
+            sparse, mean, dense = arrays.limits[w, f]
             if w >= shortest:
-                ratios += [statistic[first:stop].max() * sparse, (statistic[first:stop].sum() - mean) * dense]
+                ratios += [members.max() * sparse, (members.sum() - mean) * dense * dampings[len(shift) + f]]
         assert arrays.ratios[w] == pytest.approx(max(ratios), rel=1e-8, abs=1e-12)
 
 
 def test_scores_are_the_normal_scores_of_ranks(rng):
-    x = rng.gamma(4, size=(800, 1))
+    x = rng.gamma(8, size=(800, 1))
     detector = fitted(x, order=0)
     level, spread, dynamics = detector.engine.score(x, x, 0).T
     known = np.sort(x[: detector.fit_stop, 0])
     quantile = (np.searchsorted(known, x[:, 0]) + 0.5) / (len(known) + 1)
     assert np.abs(level - stats.norm.ppf(quantile)).mean() < 0.05
-    assert np.abs(spread - stats.norm.ppf(np.abs(2 * quantile - 1).clip(1e-3))).mean() < 0.08
+    assert np.abs(spread - size_score(quantile)).mean() < 0.08
     np.testing.assert_allclose(dynamics[1:], level[1:] * level[:-1].clip(-1, 1) * channel.LEAN_GAIN)
 
 
 def test_mean_scores_are_integrals():
     for low, high in [(0.01, 0.02), (0.3, 0.8), (0.9, 1.0), (0.0, 1.0)]:
         quantiles = low + (high - low) * (np.arange(200_000) + 0.5) / 200_000
-        expected = stats.norm.ppf(quantiles).mean(), stats.norm.ppf(np.abs(2 * quantiles - 1)).mean()
+        expected = stats.norm.ppf(quantiles).mean(), size_score(quantiles).mean()
         assert ranks.mean_scores(low, high) == pytest.approx(expected, abs=2e-3)
 
 
@@ -130,3 +138,18 @@ def test_splits_explain_sums_of_squares(rng):
 
     expected = [squares(series) - squares(series[:k]) - squares(series[k:]) for k in range(1, 40)]
     np.testing.assert_allclose(gains, [0, *expected], atol=1e-12)
+
+
+def test_contrasts_are_shifts_of_the_mean_and_their_statistics(rng):
+    series, variances, found = rng.normal(size=(60, 2)), np.array([0.1, 2.0]), np.empty((3, 2, 2))
+    series[[5, 47], [0, 1]] = np.nan
+    contrast_splits(series, variances, np.array([20, 41]), found)
+    for (shifts, statistics, noise), split in zip(found.swapaxes(0, 1), (20, 41), strict=True):
+        before, after = series[:split], series[split:]
+        m, g = (~np.isnan(before)).sum(axis=0), (~np.isnan(after)).sum(axis=0)
+        np.testing.assert_allclose(shifts, np.nanmean(after, axis=0) - np.nanmean(before, axis=0))
+        np.testing.assert_allclose(statistics, shifts**2 / (variances * (1 / m + 1 / g)))
+        column = after[:, 0]
+        products = column[1:] @ column[:-1] - (len(column) - 1) * column.mean() ** 2
+        link = np.clip(products / (len(column) * column.var()), 0, 0.7)
+        assert noise == pytest.approx([column.var() * (1 + link) / (1 - link) / 0.1, 1.0])
