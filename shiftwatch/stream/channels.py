@@ -16,7 +16,7 @@ class Channels:
     Attributes
     ----------
     names
-        All that have been named, in the order in which they were.
+        All that have been named, in the order in which they were, as far as `trim` allows.
     is_full
         Whether the model has refused a channel. No later one is then taken.
     """
@@ -49,6 +49,13 @@ class Channels:
         firsts = np.where(present.any(axis=0), present.argmax(axis=0), -1)
         for row in np.unique(firsts[firsts >= 0]).tolist():
             yield row, tuple(names[j] for j, first in zip(waiting, firsts, strict=True) if first == row)
+
+    def trim(self, watched: Names, most: int) -> None:
+        """Keep only the first `most` names that are not watched: a feed may make them up without end."""
+        if len(self.names) > len(watched) + most:
+            seen = set(watched)
+            dropped = set([name for name in self.names if name not in seen][most:])
+            self.names = tuple(name for name in self.names if name not in dropped)
 
     def refuse(self, newcomers: Names, row: int, error: InputError) -> None:
         self.is_full = True

@@ -259,6 +259,7 @@ class Monitor(base.DriftDetector, base.Estimator):
                 except InputError as error:
                     channels.refuse(newcomers, self.rows, error)
             start = stop
+        channels.trim(self._watched, self._kind.channel_limits[1])
         self._show([event for event in events[-2:] if event.at == self.rows - 1])
         return events, scores
 

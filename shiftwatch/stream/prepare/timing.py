@@ -68,7 +68,10 @@ def budget_in_rows(settings: Settings, clock: Floats, step: float, *, dated: boo
     if isnan(step) or (asked is None and not dated):
         return USUAL_BUDGET
     steps = np.diff(clock)
-    pace = steps[(steps >= 0) & (steps <= max(LONGEST_PAUSE, 10 * step))].mean()
+    # Rows that are a little out of order step back, and then as far on again.
+    pace = steps[(steps >= -10 * step) & (steps <= max(LONGEST_PAUSE, 10 * step))].mean()
+    if pace <= 0 or (asked is None and pace < step / 10 and (steps < 0).mean() > 1 / 3):
+        return USUAL_BUDGET  # the times are in no order
     rows = (
         min(LONGEST_BUDGET / pace, USUAL_BUDGET)
         if asked is None

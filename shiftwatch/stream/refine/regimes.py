@@ -4,14 +4,14 @@ A regime is the values of all that has ever been reported to change: a channel's
 so on. Each such trait has a tolerance, from the noise and the size of its last change.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import log
-from typing import Any
+from typing import Any, NamedTuple
 
 from shiftwatch.data.panel import Name
 from shiftwatch.stream.detect.families import LEVEL, SPREAD
-from shiftwatch.stream.refine.estimate import Estimate
+from shiftwatch.stream.models.base import Moved
 
 Trait = tuple[str, Name, str | None]  # aspect, channel and term
 Measure = Callable[[str, Name], float | None]
@@ -19,6 +19,15 @@ Measure = Callable[[str, Name], float | None]
 MOST_REGIMES, MOST_TRAITS, MOST_AT_ONCE = 16, 32, 8
 # Shares of a change. A level's tolerance is the noise's deviation, kept between the two.
 LEAST_TOLERANCE, MOST_TOLERANCE = 0.1, 0.4
+AS_CLOSE = 0.25  # in tolerances: a few dozen rows cannot choose between regimes that fit so alike
+
+
+class Move(NamedTuple):
+    """One trait's change. Values that differ by less than `slack` are alike."""
+
+    aspect: str
+    moved: Moved
+    slack: float
 
 
 @dataclass
@@ -36,25 +45,28 @@ class Regimes:
     tolerances: dict[Trait, float] = field(default_factory=dict)
     count: int = 1
 
+    @property
+    def present(self) -> Regime:
+        return self.known[-1]
+
     def has_routine(self, entries: int) -> bool:
         return any(regime.entries >= entries for regime in self.known)
 
-    def enter(self, estimate: Estimate, measure: Measure, *, lasts: bool) -> Regime:
+    def enter(self, moves: Sequence[Move], measure: Measure, *, lasts: bool) -> Regime:
         """The regime after a change. `measure` gives a trait's value there, if it can."""
-        present, named = self.known[-1], self._take_in(estimate)
+        present, named = self.known[-1], self._take_in(moves)
         values = present.values | {
             trait: _scaled(trait, value)
             for trait in self.tolerances
             if trait not in named and (value := measure(*trait[:2])) is not None
         }
         checked, values = {trait for trait in values if measure(*trait[:2]) is not None}, values | named
-        misfits = [
-            (self._misfit(regime, values, named, checked), place)
-            for place, regime in enumerate(self.known[:-1])
-        ]
-        misfit, place = min(misfits, default=(2.0, 0))
-        if named and misfit <= 1:
-            regime = self.known.pop(place)
+        misfits = [self._misfit(regime, values, named, checked) for regime in self.known[:-1]]
+        most = min(min(misfits, default=1.0) + AS_CLOSE, 1.0)
+        alike = [regime for regime, misfit in zip(self.known, misfits, strict=False) if misfit <= most]
+        if named and alike:
+            regime = max(alike, key=lambda old: (old.entries, -old.number))
+            self.known.remove(regime)
             regime.entries, regime.values = regime.entries + 1, values | regime.values
         else:
             regime, self.count = Regime(self.count, 1, values), self.count + 1
@@ -63,13 +75,13 @@ class Regimes:
             self.known.remove(min(self.known[:-2], key=lambda old: (old.number == 0, min(old.entries, 3))))
         return regime
 
-    def _take_in(self, estimate: Estimate) -> dict[Trait, float]:
+    def _take_in(self, moves: Sequence[Move]) -> dict[Trait, float]:
         """Note the values that are being left, and return the new ones."""
         present, named = self.known[-1], {}
-        for moved, noise in zip(estimate.moved[:MOST_AT_ONCE], estimate.noises, strict=False):
+        for aspect, moved, slack in moves[:MOST_AT_ONCE]:
             if moved.before is None or moved.after is None:
                 continue
-            trait = (estimate.aspect, moved.channel, moved.term)
+            trait = (aspect, moved.channel, moved.term)
             before, after = _scaled(trait, moved.before), _scaled(trait, moved.after)
             for regime in self.known:
                 # A channel at another level may well have had another spread.
@@ -77,7 +89,7 @@ class Regimes:
                 if regime is present or not any(self._differs(regime, present, other) for other in others):
                     regime.values.setdefault(trait, before)
             size = abs(after - before)
-            least = max(noise, LEAST_TOLERANCE * size) if estimate.aspect == LEVEL else size
+            least = max(slack, LEAST_TOLERANCE * size) if aspect == LEVEL else size
             self.tolerances.pop(trait, None)
             self.tolerances[trait] = max(min(least, MOST_TOLERANCE * size), 1e-300)
             present.values[trait], named[trait] = before, after

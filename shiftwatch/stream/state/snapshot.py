@@ -1,6 +1,5 @@
 """A monitor's saved form. Any change to what is saved needs a new VERSION and a migration."""
 
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,18 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.errors import StateError
+from shiftwatch.kernels.live.runs import BLOCKS
 from shiftwatch.stream.channels import Channels
 from shiftwatch.stream.detect.detector import Detector
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.prepare.gathering import Gathering
-from shiftwatch.stream.refine.crossing import Crossing
-from shiftwatch.stream.settings import Settings
+from shiftwatch.stream.refine.crossing import SUMS, Crossing
+from shiftwatch.stream.settings import LEAST_BUDGET, MOST_BUDGET, Settings
 from shiftwatch.stream.state.container import fill, pack, unpack
+from shiftwatch.stream.state.squeezing import squeeze, unsqueeze
 
 Saved = Mapping[str, NDArray[Any]]
 
 KIND, VERSION = "monitor", 2
 BARS = "bars."
+# Bytes a channel, without a cycle and with one. Compression takes time, so only state past these gets it.
+ROOM, ROOM_WITH_CYCLE, HEADER_ROOM = 48_000, 128_000, 3000
 # The engine's arrays that are saved whole. Records are seen as their 8-byte words.
 WHOLE = (
     "clock",
@@ -68,11 +71,25 @@ def save(
         "budget": engine.budget,
         "dated": engine.dated,
     }
-    return pack(KIND, VERSION, header, arrays | _whole(detector) | _condensed(engine))
+    arrays |= _whole(detector) | _condensed(engine)
+    room = np.where(engine.arrays.cycles["phases"] > 0, ROOM_WITH_CYCLE, ROOM).sum() - HEADER_ROOM
+    if sum(array.nbytes for array in arrays.values()) > room and not detector.model.joint:
+        large = {name: array for name, array in arrays.items() if array.nbytes > 1000 and array.itemsize > 1}
+        header["squeezed"] = {name: [array.dtype.name, array.shape] for name, array in large.items()}
+        arrays |= {name: squeeze(array) for name, array in large.items()}
+    return pack(KIND, VERSION, header, arrays)
 
 
 def read(data: bytes) -> tuple[int, dict[str, Any], dict[str, NDArray[Any]]]:
-    return unpack(data, KIND, VERSION)
+    version, header, arrays = unpack(data, KIND, VERSION)
+    try:
+        for name, (dtype, shape) in header.pop("squeezed", {}).items():
+            arrays[name] = unsqueeze(arrays[name], dtype, shape)
+    except StateError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise StateError(f"the saved monitor is damaged: {error}") from None
+    return version, header, arrays
 
 
 def restore(
@@ -103,7 +120,31 @@ def restore(
     detector.engine.budget, detector.engine.dated = header["budget"], bool(header["dated"])
     detector.reporter.restore(header, saved["calm"])
     _expand(detector.engine, saved)
+    _check(detector, channels)
     return detector
+
+
+def _check(detector: Detector, channels: Channels) -> None:
+    """What would otherwise fail only at some later row."""
+    engine, pending, names = detector.engine, detector.pending, detector.model.names
+    incident, period = detector.reporter.incident, detector.settings.period
+    blind = 1 + 2 * (period if isinstance(period, int) else 0)
+    holds = {
+        "regime": 0 <= detector.start <= engine.rows + blind and detector.fit_stop >= 0,
+        "budget": LEAST_BUDGET <= engine.budget <= MOST_BUDGET,
+        "channels": set(names[: len(names) - detector.kind.needs_target]) <= set(channels.names),
+        "past regimes": bool(detector.reporter.regimes.known),
+        "last incident": incident is None or incident.calm.shape == (2, len(names)),
+        "pending alarm": pending is None
+        or (
+            pending.at in range(engine.rows)
+            and pending.window in range(len(engine.arrays.windows))
+            and pending.view in range(SUMS, len(BLOCKS))
+            and all(j in range(engine.layout.residuals) for j in pending.residuals)
+        ),
+    }
+    if wrong := [part for part, is_sound in holds.items() if not is_sound]:
+        raise StateError(f"the saved monitor is damaged, in its {wrong[0]}")
 
 
 def restore_bars(gathering: Gathering, header: Mapping[str, Any], saved: Saved) -> None:
@@ -123,9 +164,9 @@ def _condensed(engine: Engine) -> dict[str, NDArray[Any]]:
     """Arrays that are mostly empty, repeated or regular."""
     arrays = engine.arrays
     differs = arrays.raw.view(np.int64) != arrays.history.view(np.int64)
-    steps = np.diff(arrays.times.T, prepend=0).astype("<i8")
+    steps = np.diff(arrays.times.T, prepend=0)
     saved = {"differs": np.packbits(differs), "raw": arrays.raw[differs]}
-    saved["times"] = np.frombuffer(zlib.compress(steps.tobytes(), 1) if steps.any() else b"", np.uint8)
+    saved["times"] = squeeze(steps) if steps.any() else np.empty(0, np.uint8)
     saved["profiles"] = np.concatenate(
         [arrays.profiles[j, :n] for j, n in enumerate(arrays.cycles["phases"])]
     )
@@ -152,11 +193,7 @@ def _expand(engine: Engine, saved: Saved) -> None:
         "raw"
     ]
     if len(saved["times"]):
-        try:
-            steps = zlib.decompressobj().decompress(saved["times"].tobytes(), arrays.times.nbytes)
-        except zlib.error as error:
-            raise StateError(f"the saved monitor is damaged: {error}") from None
-        arrays.times[:] = np.frombuffer(steps, "<i8").reshape(2, -1).cumsum(axis=1).T
+        arrays.times[:] = unsqueeze(saved["times"], "int64", arrays.times.T.shape).cumsum(axis=1).T
     for g, bins in enumerate(_closed_bins(engine)):
         fill(bins[..., 0], saved, f"means.{g}")
         bins[..., 1] = saved.get(f"moves.{g}", np.nan)
