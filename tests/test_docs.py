@@ -59,7 +59,7 @@ def test_the_recipes_find_what_they_say(follow):
     assert [event["change_time"][:10] for event in outages] == ["2022-03-24", "2022-03-29", "2022-04-27"]
     assert all(event["until"] > event["change"] for event in outages)
     assert Path("flow.html").exists()
-    assert (turn["aspect"], turn["channels"][0]) == ("loadings", "S7")
+    assert (turn["aspect"], turn["channels"]) == ("loadings", ["S7"])
     assert turn["interval"][0] <= 420 <= turn["interval"][1]
     assert turn["before"][0] * turn["after"][0] < 0
 
