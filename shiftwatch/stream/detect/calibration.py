@@ -18,15 +18,20 @@ from shiftwatch.stream.detect.families import LEVEL, SPREAD, Family, Layout
 
 # Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
 OVERLAP = 3.0
-# The runs' closed form is for a window's mean, and they judge its least, so they spend far less than this.
-RUN_WEIGHTS = {
-    LEVEL: {runs.BURST: 1.2, runs.STEP: 1.5, runs.LONG_STEP: 12.0, runs.RAMP: 3.0},
-    SPREAD: {runs.WILD: 0.5, runs.LONG_WILD: 0.5},
-}
-# In a channel that needs no whitening, the rank sums hear the level better, and whatever its tails.
-WHITE_WEIGHT = 1e-6
-PRICE_WEIGHTS = {LEVEL: 0.05, SPREAD: 30.0}  # prices jump by nature, and what changes in them is their spread
-ROUGH_WEIGHT = 0.04  # where a skewed or coarse channel's plain values are judged as if they were normal
+# Each run's false alarms, over those of its channel's moving sums of that aspect. The closed form is for a
+# window's mean and a run judges its least, so the long ones spend far less than this. The weights were set
+# so that the simulated noises of the tests keep to the budget, and real feeds' steps are heard.
+PLAIN, WHITE, SKEWED, COARSE, PRICES = range(5)
+RUN_WEIGHTS = np.array(
+    [
+        # burst, step, long step, ramp, wild, long wild
+        [1.2, 1.5, 12.0, 3.0, 0.5, 0.5],
+        [1e-6, 1e-6, 1e-5, 1e-6, 0.5, 0.5],  # the rank sums hear its level better, whatever its tails
+        [1.2, 1.5, 0.5, 0.1, 0.5, 0.5],  # the long views see its plain values, which are far from normal
+        [1.2, 0.06, 0.5, 0.1, 0.5, 0.5],  # and so is the mean of a few units
+        [0.05, 0.05, 0.5, 0.1, 15.0, 15.0],  # prices jump by nature, and what changes in them is their spread
+    ]
+)
 SMALL_PRODUCT = 4096
 FEWEST_SHARING = 8
 CORRELATION_ROWS = 512
@@ -69,21 +74,23 @@ def shares_volatility(layout: Layout, scores: Floats, so_far: int) -> bool:
 
 def set_rates(arrays: Arrays, layout: Layout, budget: float) -> None:
     """The false alarms a row that each test may raise, which its record needs to know."""
+    rates, weights = arrays.runs["rates"], _run_weights(arrays)
     for f, family in enumerate(layout.families):
         rate = rate_of_test(family, budget) / (len(arrays.windows) - arrays.families[f, 2])
         arrays.rates[f] = rate / family.size, rate
-        if views := RUN_WEIGHTS.get(family.aspect):
+        if family.aspect in (LEVEL, SPREAD):
             members = slice(family.first % layout.residuals, (family.stop - 1) % layout.residuals + 1)
-            is_white = (arrays.channels["filtered"][members] == 0) & (family.aspect == LEVEL)
-            weights = np.where(is_white, WHITE_WEIGHT, 1.0)
-            if not arrays.clock[0]["joint"]:
-                weights[arrays.columns["form"] == PRICE] = PRICE_WEIGHTS[family.aspect]
-            share = weights * family.share / family.size / budget
-            arrays.runs["rates"][members, list(views)] = np.outer(share, list(views.values()))
-            if family.aspect == LEVEL:
-                rates = arrays.runs["rates"][members]
-                rates[arrays.channels["knee"][members] != 0, runs.LONG_STEP : runs.WILD] *= ROUGH_WEIGHT
-                rates[arrays.runs["quantum"][members] != 0, runs.STEP : runs.WILD] *= ROUGH_WEIGHT
+            views = slice(runs.WILD) if family.aspect == LEVEL else slice(runs.WILD, None)
+            rates[members, views] = weights[members, views] * (family.share / family.size / budget)
+
+
+def _run_weights(arrays: Arrays) -> Floats:
+    """Channels x views, by what is known of each channel."""
+    channels = arrays.channels
+    is_price = not arrays.clock[0]["joint"] and arrays.columns["form"] == PRICE
+    kinds = np.where(channels["filtered"], np.where(channels["knee"], SKEWED, PLAIN), WHITE)
+    kinds[(arrays.runs["quantum"] != 0) & (kinds != WHITE)] = COARSE
+    return RUN_WEIGHTS[np.where(is_price, PRICES, kinds)]
 
 
 def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
