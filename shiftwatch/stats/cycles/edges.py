@@ -16,9 +16,10 @@ def edge_bands(shape: Shape, *, blurred: bool) -> Floats:
     """The profile's LOW, HIGH and LATE. `blurred` says that rows fall between phases."""
     usual = shape.usual[-1]
     bands = np.full((len(usual), 3), np.nan)
-    bends = np.abs(np.roll(usual, 1) - 2 * usual + np.roll(usual, -1))
-    sharp = bends > np.maximum(2 * FAR * shape.noise, SHARP * np.ptp(usual))
-    reach = max(_jitter(shape), blurred and len(usual) >= 12) if sharp.any() else 0
+    lag = 2 if blurred and len(usual) >= 48 else 1  # bins smear an edge over two or three phases
+    bends = np.abs(np.roll(usual, lag) - 2 * usual + np.roll(usual, -lag))
+    sharp = bends > np.maximum(2 * FAR * shape.noise / lag, SHARP * np.ptp(usual))
+    reach = max(_jitter(shape), lag * (blurred and len(usual) >= 12)) if sharp.any() else 0
     if reach:
         near, at_edge = _around(usual, reach), _around(sharp, reach).any(axis=1)
         bands[at_edge] = np.column_stack([near.min(axis=1), near.max(axis=1), near[:, 0]])[at_edge]

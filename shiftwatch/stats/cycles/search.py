@@ -11,6 +11,7 @@ from shiftwatch.stats.cycles.cycle import Cycle, assemble
 from shiftwatch.stats.cycles.grid import Grid, fold, quantile
 from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, LEAST_DIP, dips, likely_period, period_error
 from shiftwatch.stats.cycles.shape import FAR, Shape, Skill, fit_shape, skill_of
+from shiftwatch.stats.cycles.switching import punctuality
 
 MOST_PHASES = 720
 FEWEST_VALUES = 24
@@ -49,6 +50,7 @@ class Hints(NamedTuple):
     changed: float = -np.inf  # the moment of the level's last change
     rounds: int | None = None  # use only the latest rounds, though at least FEWEST_BINS
     searches: bool = True  # if not, only the known period is tried
+    at_will: bool = False  # the series is said to switch at any time, so its jumps make no cycle
 
 
 def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) -> Cycle | None:
@@ -106,7 +108,8 @@ def _choose(grid: Grid, series: Floats, hints: Hints) -> Fit | None:
                 if other.skill.error < fit.skill.error * (1.05 if better.is_integer() else 0.95)
                 else fit
             )
-        if _is_real(fit, hurdle) and (best is None or fit.skill.error < BETTER * best.skill.error):
+        is_better = best is None or fit.skill.error < BETTER * best.skill.error
+        if is_better and _is_real(fit, hurdle) and not _is_switching(fit, hints, is_free=is_free):
             best = fit
     return best
 
@@ -182,7 +185,12 @@ def _in_proportion(table: Floats, fit: Fit, cut: int) -> Fit:
     plain, proportional = (
         ((np.fmin(np.abs(misses), limit) / limit) ** 2)[~np.isnan(table)].sum() for misses in both
     )
-    return Fit(fit.period, scaled, skill_of(scaled)) if proportional < plain - 1 else fit
+    if not proportional < plain - 1:
+        return fit
+    # Periods are compared by their error, so it is in the values' units, whatever the latest level is.
+    misses = np.where(np.isnan(both[1]), table - scaled.levels, both[1])[~np.isnan(table)]
+    error = np.mean(np.fmin(np.abs(misses), limit + np.ptp(shape.usual[-1]) / 2) ** 2)
+    return Fit(fit.period, scaled, skill_of(scaled)._replace(error=float(error)))
 
 
 def _is_real(fit: Fit, hurdle: Hurdle) -> bool:
@@ -193,6 +201,13 @@ def _is_real(fit: Fit, hurdle: Hurdle) -> bool:
             return False
     is_repeated = skill.rounds >= max(hurdle.rounds, 0.6 * skill.tried)
     return is_repeated and skill.evidence > hurdle.evidence and skill.explained > hurdle.explained
+
+
+def _is_switching(fit: Fit, hints: Hints, *, is_free: bool) -> bool:
+    if not (hints.at_will or (is_free and fit.skill.tried < 2 * FEW_ROUNDS)):
+        return False
+    share = punctuality(fit.shape)
+    return share is not None and (hints.at_will or share <= 0.5)
 
 
 def _sizes(grid: Grid, fit: Fit) -> Floats:

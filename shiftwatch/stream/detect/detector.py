@@ -160,9 +160,10 @@ class Detector:
         if is_review or self._has_lost_a_price():
             review = self.review()
             renewed, fits = review.renewed, fits or (self.engine.clock["watching"] and review.revised.any())
-        if fits:
-            self._fit(now - self._recent_rows(), renewed)
-        return []
+        if not fits:
+            return []
+        evidence = self._fit(now - self._recent_rows(), renewed)
+        return self.reporter.at_fit(self.model, self.engine, evidence)
 
     def _has_lost_a_price(self) -> bool:
         arrays = self.engine.arrays
@@ -185,8 +186,7 @@ class Detector:
     def _unlearn(self, columns: Bools) -> None:
         if columns.any():
             self.engine.unlearn(np.ones(self.engine.layout.residuals, bool) if self.model.joint else columns)
-            if self.reporter.incident:
-                self.reporter.incident.calm[:, columns] = [[np.inf], [np.nan]]
+            self.reporter.unlearn(self.model, self.engine, columns)
 
     def refit(self) -> None:
         self._fit(self.engine.rows - self._recent_rows())
@@ -361,5 +361,6 @@ class Detector:
             seen = evidence.residuals if oldest == first else engine.kept(oldest)
             engine.rerun(seen, oldest, np.maximum(channels["since"], channels["runs_since"]), learning)
         clock["watching"], clock["is_stale"] = 1, 0
-        clock["due"] = now + min(7 * (now - self.start), LONGEST_FIT_INTERVAL)
+        age = now - self.start
+        clock["due"] = now + min(7 * age, LONGEST_FIT_INTERVAL, self.reporter.rows_to_next_look(age))
         return evidence

@@ -199,6 +199,7 @@ class Review:
         since = int(arrays.channels["since"][0 if engine.clock["joint"] else j]) - self.first
         changed = self.moments[since] if 0 < since < len(self.moments) else -np.inf
         hints = Hints(CALENDAR if engine.dated else (), known, self.period, changed, ROUNDS, searches)
+        hints = hints._replace(at_will=self.settings.routine is not None)
         cycle = best_cycle(grids, hints, in_level=column["form"] != PRICE)
         if searches:
             column["searched_at"] = engine.rows
@@ -224,6 +225,9 @@ class Review:
             return
         values = cycle.removed(self.formed[:, j], self.moments)
         self.renewed[j] |= not is_same and _size(values) < CALMER * _size(before)
+        self.renewed[j] |= (
+            cycle.in_spread and not old_parts & 2
+        )  # it may have passed for clustered volatility
         if is_same:  # rows that were set aside stay so, and those before the fitted rounds stay as they were
             values = np.where((self.moments < cycle.origin) | np.isnan(before), before, values)
         elif cycle.in_spread or cycle.reference:

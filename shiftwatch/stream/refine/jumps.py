@@ -8,6 +8,7 @@ from shiftwatch.stats.cycles.grid import quantile
 
 PLAIN_JUMP = 7.0  # in typical steps from one value to the next
 SHARP = 3.5  # in deviations of the noise
+WILDER = 2.0  # a ratio of typical steps
 NEAR = 4
 NEARLY = 0.8  # a line explains at most 0.75 of a step
 
@@ -34,8 +35,10 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
     if abs(step) <= limit:
         return None
     later = np.abs(steps[place:])  # a wider spread makes jumps too, and goes on making them
-    if len(later) >= 2 * NEAR and abs(step) < PLAIN_JUMP / 2 * np.median(later):
-        return None
+    if len(later) >= 2 * NEAR:
+        is_wilder = n > 0 and np.median(later) > WILDER * usual[n // 2]
+        if abs(step) < PLAIN_JUMP / (1 if is_wilder else 2) * np.median(later):
+            return None
     away = (seen[place:] - np.median(seen[max(place - NEAR, 0) : place])) * np.sign(step)
     if away[:lasting].min() <= abs(step) / 2:
         return None
