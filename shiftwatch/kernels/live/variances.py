@@ -9,6 +9,10 @@ from shiftwatch.kernels.live.memory import arrays_of
 # Real drift comes in bursts. Sums on a channel that is all drift get the tails of Student's t with 4 degrees.
 # The runs hear its steps.
 RESTLESS_DOUBT = 1 / 8
+NEAR_TAIL, SHORT = (
+    13.0,
+    120.0,
+)  # a limit and a number of rows, set on the first 1,000 rows of simulated AR noise
 
 
 @kernel
@@ -29,7 +33,7 @@ def set_variances(memory: Ints, moments: Floats, inflation: Floats, lasting: Flo
             for j in range(arrays.families[f, 0], arrays.families[f, 1]):
                 kind = j // k
                 channel = arrays.channels[j % k if kind < 3 else arrays.pairs[j - 3 * k, 0]]
-                doubt = _doubt(channel, kind, length, lasting[j])
+                doubt = _doubt(channel, kind, length, lasting[j], threshold)
                 # Errors in the weights of slow regressors add up over a window, and less so in its spread.
                 doubt += (0.5 if kind == 1 else 1.0) * min(slowest - 1, length) / max(moments[0, j], 1.0)
                 # A statistic whose variance is uncertain has Student's tails.
@@ -62,12 +66,16 @@ def _variance(channel: Any, kind: int, length: float, measured: float) -> float:
 
 
 @row_subkernel
-def _doubt(channel: Any, kind: int, length: float, lasting: float) -> float:
+def _doubt(channel: Any, kind: int, length: float, lasting: float, threshold: float) -> float:
     """The relative variance of the variance's root."""
     fitted = max(channel.fitted, 1.0)
     doubt = 0.5 / fitted + RESTLESS_DOUBT * channel.restless
     if kind == 0:
-        doubt += 1 / (1 / max(channel.doubt, 1e-12) + 3 * fitted / length)
+        weights = 1 / (1 / max(channel.doubt, 1e-12) + 3 * fitted / length)
+        # A short sample understates dependence, and with it this doubt. That tells most far out in the tail.
+        doubt += weights * (
+            max(threshold / NEAR_TAIL, 1.0) * (1 + (SHORT / fitted) ** 2) if channel.filtered else 1.0
+        )
     elif kind >= 2:
         # A product's variance is that of its other factor, which varies from window to window.
         doubt += min(0.15 * lasting / length, 0.1)

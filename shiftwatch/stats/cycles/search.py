@@ -18,6 +18,7 @@ FEWEST_VALUES = 24
 FEWEST_BINS = 672  # four weeks of hours
 FEW_ROUNDS = 6  # a few spells or bursts can be alike by chance, so they must match more closely
 BETTER = 0.9  # the error with which a longer period beats a shorter one
+FAINT = 0.15  # of the variance: it hardly matters whether a cycle that explains less scales
 MOVING_LEVEL = 0.05  # a level that has moved less cannot show whether the cycle scales with it
 
 
@@ -62,9 +63,9 @@ def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) ->
     for grid, unit in ready if in_level else ():
         if best is not None and not hints.searches:
             break
-        fit = _choose(grid, grid.means, hints)
+        fit = _choose(grid, grid.means, hints, 0.0 if best is None else held)
         # A coarser grid is for the periods that the finer ones cannot hold.
-        if fit and (best is None or (fit.period * grid.width > held and _outdoes(fit, unit, *best[1:]))):
+        if fit and (best is None or _outdoes(fit, unit, *best[1:])):
             best = grid, unit, fit
         held = max(held, len(grid.means) * grid.width / FEWEST_ROUNDS)
     if best is not None:
@@ -93,12 +94,14 @@ def _outdoes(fit: Fit, unit: float, other_unit: float, other: Fit) -> bool:
     return variance(fit) * (unit / other_unit) ** 2 > variance(other) / 2
 
 
-def _choose(grid: Grid, series: Floats, hints: Hints) -> Fit | None:
+def _choose(grid: Grid, series: Floats, hints: Hints, shortest: float = 0.0) -> Fit | None:
     if hints.declared is not None:
         period = hints.declared / grid.width
         return _fit_at(grid, series, period, hints) if 2 <= period < len(series) / 1.5 else None
     best = None
     for period, hurdle in _candidates(grid, series, hints):
+        if period * grid.width <= shortest:
+            continue
         fit = _fit_at(grid, series, period, hints)
         is_free = all(abs(period * grid.width / length - 1) > 1e-9 for length in hints.expected)
         if is_free and fit.skill.evidence > hurdle.evidence and (better := _corrected(fit)) != period:
@@ -173,6 +176,8 @@ def _in_proportion(table: Floats, fit: Fit, cut: int) -> Fit:
     """The fit of a cycle that scales with the level, if that is better by at least one far value."""
     shape = fit.shape
     low, high = shape.levels.min(), shape.levels.max()
+    if fit.skill.explained < FAINT and len(table) >= FEW_ROUNDS:
+        return fit
     if not (high - low > MOVING_LEVEL * high > 0 and quantile(table, 0.02) > -3 * shape.noise.min()):
         return fit
     scaled = fit_shape(table, cut, proportional=True)

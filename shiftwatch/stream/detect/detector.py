@@ -4,76 +4,41 @@ import numpy as np
 
 from shiftwatch.data.panel import Name
 from shiftwatch.data.times import Stamps
-from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.prepare import PRICE, RETURNS
-from shiftwatch.kernels.live.record import DAMPING, PEAK
 from shiftwatch.kernels.live.rows import advance, prepare_rows
-from shiftwatch.kernels.live.runs import BLOCKS, BURST
 from shiftwatch.stream.detect.allowances import adopt_trend, allow_for_swings, excuse_extrapolation
-from shiftwatch.stream.detect.engine import Engine, history_depth
-from shiftwatch.stream.detect.families import DYNAMICS
+from shiftwatch.stream.detect.regime import Regime
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.models import model_class
-from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.review import Review
 from shiftwatch.stream.prepare.timing import moments_of, packed
-from shiftwatch.stream.prepare.usual import follow_level
-from shiftwatch.stream.refine.crossing import SUMS, Crossing, unwhitened
-from shiftwatch.stream.refine.estimate import Estimate, estimate_change
-from shiftwatch.stream.refine.reporting import Reporter
-from shiftwatch.stream.refine.transients import LONGEST_BLIP, end_of_blip, later_step
+from shiftwatch.stream.refine.crossing import SUMS, Crossing, strongest, suspects, unwhitened
+from shiftwatch.stream.refine.estimate import estimate_change
+from shiftwatch.stream.refine.transients import end_of_blip, later_step
 from shiftwatch.stream.settings import NONE, Settings
 
 WARMUP = 100
-LONGEST_FIT_INTERVAL = 65_536
-MATURE_ROWS = 256
+MATURE_ROWS = 256  # a fit to this many, and to half of those that there are, is fresh enough
+DRIFTING = 0.1  # the share of variance from which a channel's gradual moves count as its noise
 CONFIRMING = 0.9  # the fresh fit has errors of its own
-NEARLY = 0.5  # a statistic that is this near its limit has a part in the crossing
 ROWS_TO_REFINE = 32
 LONGEST_WAIT = 32
-RETURN_ROWS = 4  # the way back from a brief change is part of no regime
-MOST_KEPT_SCORES = 1 << 25  # 256 MB, of which a fit makes a few copies
 BLOCK_VALUES = 1 << 16  # a joint model's rows are projected in blocks that stay in the cache
 BAND_ROWS = 4096  # the usual band is brought up to date at least this often
 NEVER = 1 << 60
 NO_TIMES: Ints = np.empty((0, 3), np.int64)
 
 
-class Detector:
+class Detector(Regime):
     def __init__(self, settings: Settings, names: tuple[Name, ...]) -> None:
-        self.settings, self.kind = settings, model_class(settings.model)
-        self._build(names)
-        self.start = int(self.engine.clock["transform"] != 0)  # the regime's first row
-        self.fit_stop = 0
+        super().__init__(settings, names)
         self.pending: Crossing | None = None
-        self.reporter = Reporter(settings)
         clock = self.engine.clock
         clock["due"], clock["patience"] = self.start + self.warmup, self.model.patience
         clock["review_at"] = min(clock["due"], WARMUP)
         if settings.period not in (None, NONE):  # the warm-up begins when the cycle has been seen twice
             clock["due"], clock["review_at"] = NEVER, self.start + min(2 * self._period_rows(), WARMUP)
-
-    def _build(self, names: tuple[Name, ...]) -> None:
-        least, most = self.kind.channel_limits
-        if not least <= len(names) - self.kind.needs_target <= most:
-            raise InputError(
-                f"model {self.settings.model!r} watches from {least} to {most:,} channels, "
-                f"not {len(names) - self.kind.needs_target:,}"
-            )
-        model = self.kind(self.settings, names)
-        if history_depth(self.settings, model.fewest_rows) * model.layout.components > MOST_KEPT_SCORES:
-            raise InputError(f"the longest of the windows is too long for {len(names):,} channels")
-        self.model = model
-        self.engine = self.new_engine()
-
-    def new_engine(self, phases: int = 0) -> Engine:
-        model, relevance = self.model, self.settings.relevance
-        self._engine_layout = model.layout
-        layout = model.layout if relevance.aspects is None else model.layout.focused(relevance.wants)
-        depth = history_depth(self.settings, model.fewest_rows)
-        return Engine(self.settings, layout, len(model.names), depth, joint=model.joint, phases=phases)
 
     @property
     def warmup(self) -> int:
@@ -188,20 +153,13 @@ class Detector:
             self.engine.unlearn(np.ones(self.engine.layout.residuals, bool) if self.model.joint else columns)
             self.reporter.unlearn(self.model, self.engine, columns)
 
-    def refit(self) -> None:
-        self._fit(self.engine.rows - self._recent_rows())
-
-    def _recent_rows(self) -> int:
-        """These are left out of a fit, since a change may have begun in them."""
-        return min(max((self.engine.rows - self.start) // 8, 8), 96)
-
     def _confirm(self) -> list[Event]:
         """A crossing counts only if it stands under a fresh fit to the rows before its window."""
-        now, crossing = self.engine.rows, self._strongest()
+        now, crossing = self.engine.rows, strongest(self.engine)
         arrays = self.engine.arrays
         length, compared = int(arrays.windows[crossing.window]), max(arrays.totals[:, 1].max(), 1.0)
         review = Review(self.engine, self.settings, self.model.names)
-        review.at_crossing(self._suspects(crossing), has_target=self.kind.needs_target)
+        review.at_crossing(suspects(self.engine, crossing), has_target=self.kind.needs_target)
         self._unlearn(review.renewed)
         stop = now - max(length + length // 4 + 4, self._recent_rows())
         first = max(self.start, now - self.engine.depth)
@@ -215,7 +173,7 @@ class Detector:
         # The moving sums may have had more rows to compare with than are kept.
         needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
         if crossing.view != SUMS or engine.arrays.ratios[crossing.window] < CONFIRMING * max(needed, 0.5):
-            crossing = self._strongest()
+            crossing = strongest(self.engine)
             if crossing.score < 1:
                 return []
         if crossing.view == SUMS and engine.run_ratios().max() < 1:
@@ -232,26 +190,6 @@ class Detector:
         events = self.reporter.at_crossing(engine, crossing, estimate)
         self.pending = crossing._replace(is_reported=bool(events))
         return events
-
-    def _strongest(self) -> Crossing:
-        arrays, runs, at = self.engine.arrays, self.engine.run_ratios(), self.engine.rows - 1
-        if runs.max() < 1 or runs.max() <= arrays.ratios.max():
-            return Crossing(at, int(np.argmax(arrays.ratios)), float(arrays.ratios.max()))
-        leader = arrays.runs[np.argmax(runs)]
-        view = int(leader["view"]) if leader["ratio"] >= 1 else BURST
-        window = int(np.argmin(np.abs(arrays.windows - 4 * BLOCKS[view])))
-        return Crossing(at, window, float(runs.max()), view, tuple(np.flatnonzero(runs > NEARLY).tolist()))
-
-    def _suspects(self, crossing: Crossing) -> Ints:
-        """The columns that have a part in a crossing, strongest first."""
-        arrays, layout = self.engine.arrays, self.engine.layout
-        if self.model.joint:
-            return np.argsort(arrays.columns["searched_at"], kind="stable")
-        records = arrays.records[crossing.window, : layout.components]
-        strengths = (records[:, PEAK] * records[:, DAMPING]).reshape(3, -1).max(axis=0)
-        strengths = self.engine.run_ratios() if crossing.view != SUMS else strengths
-        order = np.argsort(-strengths, kind="stable")
-        return order[strengths[order] >= NEARLY * strengths.max()]
 
     def refine(self, *, ended: bool = False) -> list[Event]:
         """Estimate the pending change with the rows that have come since, and begin the next regime."""
@@ -273,7 +211,7 @@ class Detector:
             self.model, engine, evidence, crossing, estimate, until, self.start
         )
         if until is None and not (
-            estimate.follows and engine.arrays.channels["restless"][estimate.leader] > 0.1
+            estimate.follows and engine.arrays.channels["restless"][estimate.leader] > DRIFTING
         ):
             engine.drop_peaks()
         else:
@@ -283,84 +221,3 @@ class Detector:
         else:
             self._begin_regime(estimate, crossing)
         return events
-
-    def _resume_regime(self, estimate: Estimate, stop: int) -> None:
-        """A young regime is slow to see a change, so the old one goes on, without the rows of a blip."""
-        # A change that took longer to show is too slight to spoil the fit.
-        # And where blips are a habit, the fit must learn from them.
-        last, self.engine.clock["blip_at"] = self.engine.clock["blip_at"], stop
-        if stop - estimate.change <= LONGEST_BLIP and not (last and stop - last < self.engine.depth // 2):
-            self.engine.forget(estimate.change, stop, self.model.joint or estimate.changed)
-        self._fit(stop, np.zeros(len(self.model.names), bool))
-
-    def _begin_regime(self, estimate: Estimate, crossing: Crossing) -> None:
-        engine, now, fewest = self.engine, self.engine.rows, self.model.fewest_rows
-        self.start = max(estimate.change, min(estimate.interval[1], estimate.stop - fewest), self.start)
-        stop = estimate.stop
-        if stop < now and stop - self.start < fewest:  # too brief to be a regime
-            self.start, stop = min(stop + RETURN_ROWS, now), now
-        changed = estimate.changed | self.model.joint
-        # Short of a plain jump, a wandering channel follows its new level, and its fit learns from the move.
-        refitted = changed & ~(estimate.follows & (engine.arrays.channels["wanders"] != 0)) | self.model.joint
-        engine.restart(self.start, refitted, ~(estimate.changed & (estimate.aspect == DYNAMICS)))
-        engine.arrays.channels["runs_since"][changed] = (
-            self.start if estimate.is_jump else max(self.start, crossing.at)
-        )
-        follow_level(
-            engine, self.start, np.ones(len(self.model.names), bool) if self.model.joint else changed
-        )
-        engine.rescale_runs(changed)
-        engine.clock["is_stale"] = 1
-        if now - self.start >= fewest:
-            self._fit(stop)
-        else:
-            engine.clock["due"], engine.clock["score"] = self.start + fewest, 0.0
-
-    def _kept(self) -> tuple[int, Floats]:
-        """The kept rows that are in some residual's regime, and the number of the first."""
-        oldest = self.start if self.model.joint else int(self.engine.arrays.channels["since"].min())
-        first = max(oldest, self.engine.rows - self.engine.depth)
-        return first, self.engine.kept(first)
-
-    def _replay(self) -> Evidence:
-        first, rows = self._kept()
-        residuals, regressors = self.model.replay(rows, self.fit_stop - first)
-        scores = self.engine.score(residuals, regressors, first)
-        return self._evidence(first, rows, residuals, regressors, scores)
-
-    def _evidence(
-        self, first: int, rows: Floats, residuals: Floats, regressors: Floats, scores: Floats
-    ) -> Evidence:
-        starts = self.engine.arrays.channels["since"] - first
-        if not self.model.joint and starts.max() > 0:
-            rows = residuals = np.where(np.arange(len(rows))[:, None] < starts, np.nan, rows)
-        return Evidence(first, rows, residuals, regressors, scores)
-
-    def _fit(self, stop: int, renewed: Bools | None = None) -> Evidence:
-        """Fit to the kept rows before `stop`, and rebuild the statistics up to the present row.
-
-        `renewed` is given if kept rows have been rewritten, and says which columns must be learnt afresh.
-        """
-        now = self.engine.rows
-        first, rows = self._kept()
-        self.fit_stop = stop = min(max(stop, max(first, self.start) + self.model.fewest_rows), now)
-        self.model.fit(rows[: stop - first])
-        if self.model.layout is not self._engine_layout:
-            old, self.engine = self.engine, self.new_engine(self.engine.arrays.profiles.shape[1])
-            self.engine.adopt(old, np.arange(len(self.model.names)))
-        engine, joint = self.engine, self.model.joint
-        residuals, regressors = self.model.replay(rows, stop - first)
-        was_skewed = engine.arrays.channels["knee"].any()
-        scores = engine.fit(residuals, regressors, first, stop, self.model.own_order)
-        engine.refill(scores)
-        evidence = self._evidence(first, rows, residuals, regressors, scores)
-        channels, clock = engine.arrays.channels, engine.clock
-        learning = (engine.arrays.runs["blocks"] == 0) | (joint or (renewed is not None and renewed))
-        if renewed is not None or clock["is_stale"] or learning.any() or was_skewed or channels["knee"].any():
-            oldest = first if joint or renewed is None or not renewed.any() else max(now - engine.depth, 0)
-            seen = evidence.residuals if oldest == first else engine.kept(oldest)
-            engine.rerun(seen, oldest, np.maximum(channels["since"], channels["runs_since"]), learning)
-        clock["watching"], clock["is_stale"] = 1, 0
-        age = now - self.start
-        clock["due"] = now + min(7 * age, LONGEST_FIT_INTERVAL, self.reporter.rows_to_next_look(age))
-        return evidence

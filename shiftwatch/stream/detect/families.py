@@ -71,7 +71,7 @@ def own_families(residuals: int, share: float, first: int = 0, stop: int | None 
     stop = residuals if stop is None else stop
     return tuple(
         Family(aspect, kind * residuals + first, kind * residuals + stop, share * part)
-        for kind, (aspect, part) in enumerate(zip(OWN_ASPECTS, (0.6, 0.2, 0.2), strict=True))
+        for kind, (aspect, part) in enumerate(zip(OWN_ASPECTS, (0.68, 0.21, 0.11), strict=True))
     )
 
 

@@ -1,18 +1,20 @@
 """Now and then, and at each crossing, decide afresh on the clock, and on each column's form and cycle."""
 
+from functools import cached_property
 from math import ceil, isnan
 
 import numpy as np
 
 from shiftwatch.data.clock import has_dates, usual_step, wall_clock
 from shiftwatch.data.panel import Name
-from shiftwatch.kernels.cycles import CYCLE
+from shiftwatch.data.times import NAIVE
+from shiftwatch.kernels.cycles import CYCLE, LATE
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS, TOTAL
 from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
 from shiftwatch.stats.cycles import CALENDAR, Cycle
 from shiftwatch.stats.cycles.grid import on_grid, quantile
-from shiftwatch.stats.cycles.search import Hints, best_cycle
+from shiftwatch.stats.cycles.search import FEWEST_BINS, Hints, best_cycle
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.prepare.forms import PROPORTIONAL, form_of, is_busy, price_evidence
 from shiftwatch.stream.prepare.timing import budget_in_rows, declared_period, grids_of, lay_out_grids
@@ -20,7 +22,7 @@ from shiftwatch.stream.settings import NONE, Settings
 
 ROUNDS = 14  # a real cycle's shape drifts, so older rounds are let go
 GROWTH = 0.25  # between searches, as a share of the rows so far: one falls in a cycle's fourth round
-LONGEST_INTERVAL, LONGEST_WITH_CYCLE = 16_384, 672  # rows between reviews, or a round if that is more
+LONGEST_INTERVAL, LONGEST_WITH_CYCLE = 16_384, 1344  # rows between reviews, or a round if that is more
 MOST_AT_A_CROSSING = 8  # columns; if one has a new cycle, all are searched
 LONGEST_IDLE = 65_536  # where every column is white noise. A crossing brings a review in any case
 CALMER = 0.75  # a cycle that leaves less of the values' size makes a new channel of it
@@ -39,7 +41,10 @@ class Review:
         self.revised, self.renewed = np.zeros((2, len(names)), bool)
         self.period = declared_period(settings)
         self._formed: Floats | None = None
-        self.moments = engine.moments(self.first)
+
+    @cached_property
+    def moments(self) -> Floats:
+        return self.engine.moments(self.first)
 
     def as_scheduled(self, *, has_target: bool) -> None:
         engine, now = self.engine, self.engine.rows
@@ -73,7 +78,8 @@ class Review:
         for j, is_likely in zip(suspects.tolist(), is_worth, strict=True):
             has_cycle = self.engine.arrays.cycles["phases"][j] > 0
             # One that is known is searched for less often, since it has only to be beaten.
-            if (searches := is_likely and self._is_due(j, GROWTH / (2 if has_cycle else 4))) or has_cycle:
+            searches = is_likely and self._is_due(j, GROWTH / (2 if has_cycle else 4))
+            if searches or (has_cycle and self._may_be_stale(j)):
                 self._set_cycle(j, searches=searches, at_crossing=True)
         if self.renewed.any() and len(self.names) > len(suspects):
             for j in np.flatnonzero(is_busy(self.raw) & ~self.renewed).tolist():
@@ -91,6 +97,16 @@ class Review:
         left = 2 * self.period - (grid["closed"] + 1) * grid["width"]
         return ceil(left / clock["step"] / 2) if left > 0 else 0
 
+    def _may_be_stale(self, j: int) -> bool:
+        """Not if it has been seen many times, has no edges, and nothing has changed in its last rounds."""
+        arrays, clock = self.engine.arrays, self.engine.clock
+        phases, rows = arrays.cycles["phases"][j], arrays.cycles["period"][j] / clock["step"]
+        changed = max(clock["blip_at"], arrays.channels["runs_since"][0 if clock["joint"] else j])
+        is_settled = self.engine.rows - changed > 3 * rows and self.engine.rows > ROUNDS * rows
+        return not (
+            is_settled and phases < FEWEST_BINS / 4 and np.isnan(arrays.profiles[j, :phases, LATE]).all()
+        )
+
     def _is_due(self, j: int, growth: float) -> bool:
         searched = int(self.engine.arrays.columns["searched_at"][j])
         return self.engine.rows - searched >= min(searched, LONGEST_INTERVAL) * growth
@@ -102,7 +118,7 @@ class Review:
         times, dated, step = np.empty(0), False, np.nan
         if stamps.kinds.any():
             times = wall_clock(stamps, self.settings.timezone)
-            times, dated = times[times == times], has_dates(stamps)
+            times, dated = times[times == times], bool(stamps.kinds.min() >= NAIVE) or has_dates(stamps)
             step = usual_step(times)
         engine.budget = budget_in_rows(self.settings, times, step, dated=dated)
         timed = not (isnan(step) or isinstance(self.settings.period, int))

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.live.runs import BLOCKS, RAMP, WILD
+from shiftwatch.kernels.jit import Floats, Ints
+from shiftwatch.kernels.live.record import DAMPING, PEAK
+from shiftwatch.kernels.live.runs import BLOCKS, BURST, RAMP, WILD
 from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.models.base import Evidence
 
 SUMS = -1  # as a view: the moving sums crossed, and no run did
 RECENT_ROWS, RAMP_ROWS, SIZE_ROWS = 32, 128, 192  # about what each moving average of the runs remembers
+NEARLY = 0.5  # a statistic that is this near its limit has a part in the crossing
 MOST_SCORE = 4.0
 
 
@@ -22,6 +24,28 @@ class Crossing(NamedTuple):
     view: int = SUMS
     residuals: tuple[int, ...] = ()  # those whose runs crossed, or nearly did
     is_reported: bool = True  # whether its alarm is out
+
+
+def strongest(engine: Engine) -> Crossing:
+    arrays, runs, at = engine.arrays, engine.run_ratios(), engine.rows - 1
+    if runs.max() < 1 or runs.max() <= arrays.ratios.max():
+        return Crossing(at, int(np.argmax(arrays.ratios)), float(arrays.ratios.max()))
+    leader = arrays.runs[np.argmax(runs)]
+    view = int(leader["view"]) if leader["ratio"] >= 1 else BURST
+    window = int(np.argmin(np.abs(arrays.windows - 4 * BLOCKS[view])))
+    return Crossing(at, window, float(runs.max()), view, tuple(np.flatnonzero(runs > NEARLY).tolist()))
+
+
+def suspects(engine: Engine, crossing: Crossing) -> Ints:
+    """The columns that have a part in a crossing, strongest first."""
+    arrays, layout = engine.arrays, engine.layout
+    if engine.clock["joint"]:
+        return np.argsort(arrays.columns["searched_at"], kind="stable")
+    records = arrays.records[crossing.window, : layout.components]
+    strengths = (records[:, PEAK] * records[:, DAMPING]).reshape(3, -1).max(axis=0)
+    strengths = engine.run_ratios() if crossing.view != SUMS else strengths
+    order = np.argsort(-strengths, kind="stable")
+    return order[strengths[order] >= NEARLY * strengths.max()]
 
 
 def unwhitened(engine: Engine, evidence: Evidence, crossing: Crossing) -> Evidence:

@@ -4,18 +4,21 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
-from shiftwatch.kernels.live.variances import RESTLESS_DOUBT, set_variances
+from shiftwatch.kernels.live.variances import NEAR_TAIL, RESTLESS_DOUBT, SHORT, set_variances
 from tests.feeds import model_feed
 
 
-def variance_and_doubt(channels, kind, lengths, measured, lasting):
+def variance_and_doubt(channels, kind, lengths, measured, lasting, threshold):
     fitted = np.maximum(channels["fitted"], 1.0)
     tied = np.where(kind == 1, channels["table_variance"][:, 1], channels["table_variance"][:, 0])
     variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
     variance = np.maximum(variance, measured * (1 - fitted**-0.5))
     room = (kind < 3) * (channels["slope"] != 0) * np.where(channels["settling"], 1, 3)
     doubt = 0.5 / fitted + RESTLESS_DOUBT * channels["restless"]
-    doubt = doubt + (kind == 0) / (1 / channels["doubt"] + 3 * fitted / lengths)
+    understated = np.maximum(threshold / NEAR_TAIL, 1) * (1 + (SHORT / fitted) ** 2)
+    doubt = doubt + (kind == 0) * np.where(channels["filtered"], understated, 1) / (
+        1 / channels["doubt"] + 3 * fitted / lengths
+    )
     doubt += (kind >= 2) * np.minimum(0.15 * lasting / lengths, 0.1)
     return variance * (1 + room * lengths * (fitted + lengths) / fitted**2), doubt
 
@@ -28,7 +31,7 @@ def test_variances_and_dense_means_equal_numpy(model, rng):
     arrays, layout, d = engine.arrays, engine.layout, engine.layout.components
     for field in ("restless", "doubt", "table_variance"):
         arrays.channels[field] = rng.random(arrays.channels[field].shape)
-    for field in ("slope", "settling", "clustered"):
+    for field in ("slope", "settling", "filtered"):
         arrays.channels[field] = rng.integers(2, size=layout.residuals)
     counts, measured, third = moments = np.array(
         [rng.choice([0, 40, 900], d), rng.uniform(0.2, 2, d), rng.normal(size=d)]
@@ -38,7 +41,11 @@ def test_variances_and_dense_means_equal_numpy(model, rng):
     set_variances(engine.memory, moments, inflation, lasting, slowest)
 
     lengths, kind = arrays.windows[:, None].astype(float), np.arange(d) // layout.residuals
-    variance, doubt = variance_and_doubt(arrays.channels[layout.owners], kind, lengths, measured, lasting)
+    limits = np.ones((len(lengths), d))
+    for f, (first, stop, shortest, _) in enumerate(arrays.families):
+        limits[shortest:, first:stop] = 1 / arrays.limits[shortest:, f, :1]
+    channels = arrays.channels[layout.owners]
+    variance, doubt = variance_and_doubt(channels, kind, lengths, measured, lasting, limits)
     variance *= inflation[np.ceil(np.log2(arrays.windows)).astype(int) - 1]
     doubt += np.where(kind == 1, 0.5, 1) * np.minimum(slowest - 1, lengths) / np.maximum(counts, 1)
     skew = (kind >= 2) * np.abs(third) / np.maximum(measured, 1) ** 1.5

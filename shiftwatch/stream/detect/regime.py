@@ -1,0 +1,138 @@
+"""The present regime: its model and engine, their fit to the kept rows, and the way into the next one."""
+
+import numpy as np
+
+from shiftwatch.data.panel import Name
+from shiftwatch.errors import InputError
+from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.stream.detect.engine import Engine, history_depth
+from shiftwatch.stream.detect.families import DYNAMICS
+from shiftwatch.stream.models import model_class
+from shiftwatch.stream.models.base import Evidence
+from shiftwatch.stream.prepare.usual import follow_level
+from shiftwatch.stream.refine.crossing import Crossing
+from shiftwatch.stream.refine.estimate import Estimate
+from shiftwatch.stream.refine.reporting import Reporter
+from shiftwatch.stream.refine.transients import LONGEST_BLIP
+from shiftwatch.stream.settings import Settings
+
+LONGEST_FIT_INTERVAL = 65_536
+RETURN_ROWS = 4  # the way back from a brief change is part of no regime
+MOST_KEPT_SCORES = 1 << 25  # 256 MB, of which a fit makes a few copies
+
+
+class Regime:
+    def __init__(self, settings: Settings, names: tuple[Name, ...]) -> None:
+        self.settings, self.kind = settings, model_class(settings.model)
+        self._build(names)
+        self.start = int(self.engine.clock["transform"] != 0)  # the regime's first row
+        self.fit_stop = 0
+        self.reporter = Reporter(settings)
+
+    def _build(self, names: tuple[Name, ...]) -> None:
+        least, most = self.kind.channel_limits
+        if not least <= len(names) - self.kind.needs_target <= most:
+            raise InputError(
+                f"model {self.settings.model!r} watches from {least} to {most:,} channels, "
+                f"not {len(names) - self.kind.needs_target:,}"
+            )
+        model = self.kind(self.settings, names)
+        if history_depth(self.settings, model.fewest_rows) * model.layout.components > MOST_KEPT_SCORES:
+            raise InputError(f"the longest of the windows is too long for {len(names):,} channels")
+        self.model = model
+        self.engine = self.new_engine()
+
+    def new_engine(self, phases: int = 0) -> Engine:
+        model, relevance = self.model, self.settings.relevance
+        self._engine_layout = model.layout
+        layout = model.layout if relevance.aspects is None else model.layout.focused(relevance.wants)
+        depth = history_depth(self.settings, model.fewest_rows)
+        return Engine(self.settings, layout, len(model.names), depth, joint=model.joint, phases=phases)
+
+    def refit(self) -> None:
+        self._fit(self.engine.rows - self._recent_rows())
+
+    def _recent_rows(self) -> int:
+        """These are left out of a fit, since a change may have begun in them."""
+        return min(max((self.engine.rows - self.start) // 8, 8), 96)
+
+    def _resume_regime(self, estimate: Estimate, stop: int) -> None:
+        """A young regime is slow to see a change, so the old one goes on, without the rows of a blip."""
+        # A change that took longer to show is too slight to spoil the fit.
+        # And where blips are a habit, the fit must learn from them.
+        last, self.engine.clock["blip_at"] = self.engine.clock["blip_at"], stop
+        if stop - estimate.change <= LONGEST_BLIP and not (last and stop - last < self.engine.depth // 2):
+            self.engine.forget(estimate.change, stop, self.model.joint or estimate.changed)
+        self._fit(stop, np.zeros(len(self.model.names), bool))
+
+    def _begin_regime(self, estimate: Estimate, crossing: Crossing) -> None:
+        engine, now, fewest = self.engine, self.engine.rows, self.model.fewest_rows
+        self.start = max(estimate.change, min(estimate.interval[1], estimate.stop - fewest), self.start)
+        stop = estimate.stop
+        if stop < now and stop - self.start < fewest:  # too brief to be a regime
+            self.start, stop = min(stop + RETURN_ROWS, now), now
+        changed = estimate.changed | self.model.joint
+        # Short of a plain jump, a wandering channel follows its new level, and its fit learns from the move.
+        refitted = changed & ~(estimate.follows & (engine.arrays.channels["wanders"] != 0)) | self.model.joint
+        engine.restart(self.start, refitted, ~(estimate.changed & (estimate.aspect == DYNAMICS)))
+        engine.arrays.channels["runs_since"][changed] = (
+            self.start if estimate.is_jump else max(self.start, crossing.at)
+        )
+        follow_level(
+            engine, self.start, np.ones(len(self.model.names), bool) if self.model.joint else changed
+        )
+        engine.rescale_runs(changed)
+        engine.clock["is_stale"] = 1
+        if now - self.start >= fewest:
+            self._fit(stop)
+        else:
+            engine.clock["due"], engine.clock["score"] = self.start + fewest, 0.0
+
+    def _kept(self) -> tuple[int, Floats]:
+        """The kept rows that are in some residual's regime, and the number of the first."""
+        oldest = self.start if self.model.joint else int(self.engine.arrays.channels["since"].min())
+        first = max(oldest, self.engine.rows - self.engine.depth)
+        return first, self.engine.kept(first)
+
+    def _replay(self) -> Evidence:
+        first, rows = self._kept()
+        residuals, regressors = self.model.replay(rows, self.fit_stop - first)
+        scores = self.engine.score(residuals, regressors, first)
+        return self._evidence(first, rows, residuals, regressors, scores)
+
+    def _evidence(
+        self, first: int, rows: Floats, residuals: Floats, regressors: Floats, scores: Floats
+    ) -> Evidence:
+        starts = self.engine.arrays.channels["since"] - first
+        if not self.model.joint and starts.max() > 0:
+            rows = residuals = np.where(np.arange(len(rows))[:, None] < starts, np.nan, rows)
+        return Evidence(first, rows, residuals, regressors, scores)
+
+    def _fit(self, stop: int, renewed: Bools | None = None) -> Evidence:
+        """Fit to the kept rows before `stop`, and rebuild the statistics up to the present row.
+
+        `renewed` is given if kept rows have been rewritten, and says which columns must be learnt afresh.
+        """
+        now = self.engine.rows
+        first, rows = self._kept()
+        self.fit_stop = stop = min(max(stop, max(first, self.start) + self.model.fewest_rows), now)
+        self.model.fit(rows[: stop - first])
+        if self.model.layout is not self._engine_layout:
+            old, self.engine = self.engine, self.new_engine(self.engine.arrays.profiles.shape[1])
+            self.engine.adopt(old, np.arange(len(self.model.names)))
+        engine, joint = self.engine, self.model.joint
+        residuals, regressors = self.model.replay(rows, stop - first)
+        was_skewed = engine.arrays.channels["knee"].any()
+        scores = engine.fit(residuals, regressors, first, stop, self.model.own_order)
+        engine.refill(scores)
+        evidence = self._evidence(first, rows, residuals, regressors, scores)
+        channels, clock = engine.arrays.channels, engine.clock
+        learning = (engine.arrays.runs["blocks"] == 0) | (joint or (renewed is not None and renewed))
+        if renewed is not None or clock["is_stale"] or learning.any() or was_skewed or channels["knee"].any():
+            oldest = first if joint or renewed is None or not renewed.any() else max(now - engine.depth, 0)
+            seen = evidence.residuals if oldest == first else engine.kept(oldest)
+            engine.rerun(seen, oldest, np.maximum(channels["since"], channels["runs_since"]), learning)
+        clock["watching"], clock["is_stale"] = 1, 0
+        age = now - self.start
+        clock["due"] = now + min(7 * age, LONGEST_FIT_INTERVAL, self.reporter.rows_to_next_look(age))
+        return evidence
