@@ -51,10 +51,7 @@ def likely_period(falls: Floats, count: int) -> float | None:
     while (stop := round(2 * multiple * period) + 1 + lag // 8 + 1) < len(falls):
         multiple, start = 2 * multiple, stop - 2 * (1 + lag // 8) - 1 + (lag == 2)
         period = (start + int(np.argmax(falls[start : stop - (lag == 2)]))) / multiple
-    # A period that lies between two bins dips about as far at both.
-    before, peak, after = falls[round(multiple * period) + np.arange(-1, 2)]
-    between = (after - before) / (2 * max(peak - min(before, after), 1e-12))
-    return max(period + between / multiple * (0.25 < abs(between) <= 0.5), 2.0)
+    return max(period, 2.0)
 
 
 def period_error(shape: Shape) -> tuple[float, float]:
