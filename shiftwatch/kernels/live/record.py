@@ -7,7 +7,7 @@ excess, and every block lets it sink a little: a stochastic approximation, in Ro
 The limit follows the line, along the Weibull tail that joins the line to the statistic's bulk.
 
 Tails may be longer still. So each crossing of the limit that proves to be no lasting change puts a floor
-under it, a quarter higher. The floor sinks by that quarter in the time that is allowed for such a crossing.
+under it, half as high again. The floor sinks by as much in the time that is allowed for such a crossing.
 """
 
 from math import log
@@ -23,7 +23,7 @@ SLACK = 1.25  # normal noise leaves the line within this of the closed form's
 BULK = 1.5  # the level at which the statistic is taken to be as the closed form says
 LOWEST_LINE = 5.0
 UNBOUNDED = 1e12  # as a most lift
-STEP = 1.25
+STEP = 1.5
 FLOOR_SHARE = 0.25  # of its false alarms, since neighbouring statistics each have a floor of their own
 LONGEST_MEMORY = 200_000  # rows in which the floor sinks by a step, at most
 
@@ -54,7 +54,7 @@ def close_block(
         line *= min(peak * limit / (warning * line), MOST_EXCESS) ** gain
     record[LINE] = line = min(max(line / (1 + FALL * gain), 1.0), SLACK * most_lift)
     floor = STEP / record[DAMPING] if peak * record[DAMPING] >= 1 else floor
-    sinking = (STEP - 1) * rows * max(FLOOR_SHARE * rate, 1 / LONGEST_MEMORY)
+    sinking = log(STEP) * rows * max(FLOOR_SHARE * rate, 1 / LONGEST_MEMORY)
     record[FLOOR] = floor = min(max(floor / (1 + sinking), 1.0), most_lift)
     lift = (line / SLACK) ** max(log(limit / BULK) / log(warning / BULK), 1.0) if line > SLACK else 1.0
     record[DAMPING] = 1 / min(max(lift, floor), most_lift)

@@ -9,10 +9,8 @@ from shiftwatch.kernels.live.memory import arrays_of
 # Real drift comes in bursts. Sums on a channel that is all drift get the tails of Student's t with 4 degrees.
 # The runs hear its steps.
 RESTLESS_DOUBT = 1 / 8
-NEAR_TAIL, SHORT = (
-    13.0,
-    120.0,
-)  # a limit and a number of rows, set on the first 1,000 rows of simulated AR noise
+# A limit, a number of rows and a doubt, set on the first 1,000 rows of simulated autoregressions.
+NEAR_TAIL, SHORT, MISSED_DEPENDENCE = 13.0, 120.0, 0.03
 
 
 @kernel
@@ -70,13 +68,16 @@ def _doubt(channel: Any, kind: int, length: float, lasting: float, threshold: fl
     """The relative variance of the variance's root."""
     fitted = max(channel.fitted, 1.0)
     doubt = 0.5 / fitted + RESTLESS_DOUBT * channel.restless
-    if kind == 0:
+    if kind in (0, 2):
         weights = 1 / (1 / max(channel.doubt, 1e-12) + 3 * fitted / length)
-        # A short sample understates dependence, and with it this doubt. That tells most far out in the tail.
-        doubt += weights * (
-            max(threshold / NEAR_TAIL, 1.0) * (1 + (SHORT / fitted) ** 2) if channel.filtered else 1.0
-        )
-    elif kind >= 2:
+        if channel.filtered:
+            # A short sample understates dependence, and this doubt with it. That tells far out in the tail.
+            weights *= max(threshold / NEAR_TAIL, 1.0) * (1 + (SHORT / fitted) ** 2)
+            # What the predictor has missed comes in runs, whose products are all positive.
+            doubt += weights + (MISSED_DEPENDENCE if kind == 2 else 0.0)
+        elif kind == 0:
+            doubt += weights
+    if kind >= 2:
         # A product's variance is that of its other factor, which varies from window to window.
         doubt += min(0.15 * lasting / length, 0.1)
     return doubt

@@ -18,6 +18,7 @@ FEWEST_VALUES = 24
 FEWEST_BINS = 672  # four weeks of hours
 FEW_ROUNDS = 6  # a few spells or bursts can be alike by chance, so they must match more closely
 BETTER = 0.9  # the error with which a longer period beats a shorter one
+FEWEST_SIZES = 6  # phases of a cycle in spread alone: a step's size belongs to two of them
 FAINT = 0.15  # of the variance: it hardly matters whether a cycle that explains less scales
 MOVING_LEVEL = 0.05  # a level that has moved less cannot show whether the cycle scales with it
 
@@ -73,7 +74,8 @@ def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) ->
         spread = _fit(_sizes(grid, fit), fit.period)
         return _cycle(grid, unit, fit, spread.shape if _is_real(spread, EXPECTED) else None, True)
     for grid, unit in ready[::-1]:
-        if found := _choose(grid, _plain_sizes(grid), hints._replace(changed=-np.inf)):
+        found = _choose(grid, _plain_sizes(grid), hints._replace(changed=-np.inf))
+        if found and (found.period >= FEWEST_SIZES or hints.declared):
             level = _fit_at(grid, grid.means, found.period, hints)
             return _cycle(grid, unit, level, found.shape, False)
     return None
@@ -111,10 +113,15 @@ def _choose(grid: Grid, series: Floats, hints: Hints, shortest: float = 0.0) -> 
                 if other.skill.error < fit.skill.error * (1.05 if better.is_integer() else 0.95)
                 else fit
             )
-        is_better = best is None or fit.skill.error < BETTER * best.skill.error
+        is_better = best is None or _beats(fit.skill, best.skill)
         if is_better and _is_real(fit, hurdle) and not _is_switching(fit, hints, is_free=is_free):
             best = fit
     return best
+
+
+def _beats(skill: Skill, other: Skill) -> bool:
+    """Each clips its own errors, so a smaller one counts only if it is a smaller share too."""
+    return skill.error < BETTER * other.error and 1 - skill.explained < BETTER * (1 - other.explained)
 
 
 def _candidates(grid: Grid, series: Floats, hints: Hints) -> list[tuple[float, Hurdle]]:
@@ -223,7 +230,10 @@ def _sizes(grid: Grid, fit: Fit) -> Floats:
 
 
 def _plain_sizes(grid: Grid) -> Floats:
-    return np.sqrt(grid.moves if grid.crowded else np.abs(np.diff(grid.means, prepend=np.nan)))
+    if grid.crowded:
+        return np.sqrt(grid.moves)
+    steps = np.abs(np.diff(grid.means, prepend=np.nan))
+    return np.sqrt(np.where(steps > 0, steps, np.nan))  # a reading that is held for some rows is no calm
 
 
 def _cycle(grid: Grid, unit: float, level: Fit, spread: Shape | None, in_level: bool) -> Cycle:

@@ -30,7 +30,7 @@ from shiftwatch.stream.settings import NONE, USUAL_BUDGET, WINDOWS, Settings
 LEAST_DEPTH = 1024
 # What a regime learnt about dependence counts as at most this many rows in the next one.
 INHERITED_ROWS = 256
-SHARED_STEP, MOST_SHARED = 1.12, 4.0  # by which other channels' blips lift a floor, and in all
+SHARED_STEP, MOST_SHARED = 1.2, 4.0  # by which other channels' blips lift a floor, and in all
 RESCALE = 2.5
 REMEASURED_ROWS = 2048
 DECLARED = 2  # as `clustered`

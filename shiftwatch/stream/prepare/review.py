@@ -15,7 +15,7 @@ from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
 from shiftwatch.stats.cycles import CALENDAR, Cycle
 from shiftwatch.stats.cycles.grid import on_grid, quantile
 from shiftwatch.stats.cycles.search import FEWEST_BINS, Hints, best_cycle
-from shiftwatch.stream.detect.engine import Engine
+from shiftwatch.stream.detect.engine import DECLARED, Engine
 from shiftwatch.stream.prepare.forms import PROPORTIONAL, form_of, is_busy, price_evidence
 from shiftwatch.stream.prepare.timing import budget_in_rows, declared_period, grids_of, lay_out_grids
 from shiftwatch.stream.settings import NONE, Settings
@@ -241,9 +241,8 @@ class Review:
             return
         values = cycle.removed(self.formed[:, j], self.moments)
         self.renewed[j] |= not is_same and _size(values) < CALMER * _size(before)
-        self.renewed[j] |= (
-            cycle.in_spread and not old_parts & 2
-        )  # it may have passed for clustered volatility
+        if cycle.in_spread and not old_parts & 2 and not engine.clock["joint"]:
+            engine.arrays.channels["clustered"][j] &= DECLARED  # the cycle may have passed for that
         if is_same:  # rows that were set aside stay so, and those before the fitted rounds stay as they were
             values = np.where((self.moments < cycle.origin) | np.isnan(before), before, values)
         elif cycle.in_spread or cycle.reference:

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 import shiftwatch as sw
-from shiftwatch.kernels.live.variances import NEAR_TAIL, RESTLESS_DOUBT, SHORT, set_variances
+from shiftwatch.kernels.live.variances import (
+    MISSED_DEPENDENCE,
+    NEAR_TAIL,
+    RESTLESS_DOUBT,
+    SHORT,
+    set_variances,
+)
 from tests.feeds import model_feed
 
 
@@ -16,9 +22,9 @@ def variance_and_doubt(channels, kind, lengths, measured, lasting, threshold):
     room = (kind < 3) * (channels["slope"] != 0) * np.where(channels["settling"], 1, 3)
     doubt = 0.5 / fitted + RESTLESS_DOUBT * channels["restless"]
     understated = np.maximum(threshold / NEAR_TAIL, 1) * (1 + (SHORT / fitted) ** 2)
-    doubt = doubt + (kind == 0) * np.where(channels["filtered"], understated, 1) / (
-        1 / channels["doubt"] + 3 * fitted / lengths
-    )
+    weights, filtered = 1 / (1 / channels["doubt"] + 3 * fitted / lengths), channels["filtered"] != 0
+    doubt = doubt + (kind == 0) * np.where(filtered, understated, 1) * weights
+    doubt += (kind == 2) * filtered * (understated * weights + MISSED_DEPENDENCE)
     doubt += (kind >= 2) * np.minimum(0.15 * lasting / lengths, 0.1)
     return variance * (1 + room * lengths * (fitted + lengths) / fitted**2), doubt
 
