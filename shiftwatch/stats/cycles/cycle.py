@@ -12,7 +12,7 @@ from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stats.cycles.shape import FAR, Shape, lag_one
 
 ROUNDING = 1e-5  # of the shape's range: a monitor's bins are 32-bit floats
-SIZE_LIMITS = (0.2, 5.0)
+SIZE_LIMITS = (0.4, 3.0)
 # The level that a spread or a gain refers to is slow, unless the series wanders away from it.
 SLOW_RATE, QUICK_RATE, WANDERING = 1 / 256, 1 / 8, 0.7
 

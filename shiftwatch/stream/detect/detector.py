@@ -13,7 +13,7 @@ from shiftwatch.stream.events import Event
 from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.review import Review
 from shiftwatch.stream.prepare.timing import moments_of, packed
-from shiftwatch.stream.refine.crossing import SUMS, Crossing, strongest, suspects, unwhitened
+from shiftwatch.stream.refine.crossing import SUMS, Crossing, run_distance, strongest, suspects, unwhitened
 from shiftwatch.stream.refine.estimate import estimate_change
 from shiftwatch.stream.refine.transients import end_of_blip, later_step
 from shiftwatch.stream.settings import NONE, Settings
@@ -158,6 +158,7 @@ class Detector(Regime):
         now, crossing = self.engine.rows, strongest(self.engine)
         arrays = self.engine.arrays
         length, compared = int(arrays.windows[crossing.window]), max(arrays.totals[:, 1].max(), 1.0)
+        distance = run_distance(self.engine, crossing)
         review = Review(self.engine, self.settings, self.model.names)
         review.at_crossing(suspects(self.engine, crossing), has_target=self.kind.needs_target)
         self._unlearn(review.renewed)
@@ -172,7 +173,10 @@ class Detector(Regime):
         allow_for_swings(engine, evidence.scores, crossing.window)
         # The moving sums may have had more rows to compare with than are kept.
         needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
-        if crossing.view != SUMS or engine.arrays.ratios[crossing.window] < CONFIRMING * max(needed, 0.5):
+        stands = engine.arrays.ratios[crossing.window] >= CONFIRMING * max(needed, 0.5)
+        if crossing.view != SUMS:  # no fit bears on a run, unless it has changed the values
+            stands = not review.renewed.any() and run_distance(engine, crossing) > CONFIRMING * distance > 0
+        if not stands:
             crossing = strongest(self.engine)
             if crossing.score < 1:
                 return []

@@ -8,13 +8,13 @@ import numpy as np
 from shiftwatch.data.clock import has_dates, usual_step, wall_clock
 from shiftwatch.data.panel import Name
 from shiftwatch.data.times import NAIVE
-from shiftwatch.kernels.cycles import CYCLE, LATE
+from shiftwatch.kernels.cycles import CYCLE
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS, TOTAL
 from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
 from shiftwatch.stats.cycles import CALENDAR, Cycle
 from shiftwatch.stats.cycles.grid import on_grid, quantile
-from shiftwatch.stats.cycles.search import FEWEST_BINS, Hints, best_cycle
+from shiftwatch.stats.cycles.search import Hints, best_cycle
 from shiftwatch.stream.detect.engine import DECLARED, Engine
 from shiftwatch.stream.prepare.forms import PROPORTIONAL, form_of, is_busy, price_evidence
 from shiftwatch.stream.prepare.timing import budget_in_rows, declared_period, grids_of, lay_out_grids
@@ -79,7 +79,7 @@ class Review:
             has_cycle = self.engine.arrays.cycles["phases"][j] > 0
             # One that is known is searched for less often, since it has only to be beaten.
             searches = is_likely and self._is_due(j, GROWTH / (2 if has_cycle else 4))
-            if searches or (has_cycle and self._may_be_stale(j)):
+            if searches or has_cycle:
                 self._set_cycle(j, searches=searches, at_crossing=True)
         if self.renewed.any() and len(self.names) > len(suspects):
             for j in np.flatnonzero(is_busy(self.raw) & ~self.renewed).tolist():
@@ -96,16 +96,6 @@ class Review:
             return self.engine.rows
         left = 2 * self.period - (grid["closed"] + 1) * grid["width"]
         return ceil(left / clock["step"] / 2) if left > 0 else 0
-
-    def _may_be_stale(self, j: int) -> bool:
-        """Not if it has been seen many times, has no edges, and nothing has changed in its last rounds."""
-        arrays, clock = self.engine.arrays, self.engine.clock
-        phases, rows = arrays.cycles["phases"][j], arrays.cycles["period"][j] / clock["step"]
-        changed = max(clock["blip_at"], arrays.channels["runs_since"][0 if clock["joint"] else j])
-        is_settled = self.engine.rows - changed > 3 * rows and self.engine.rows > ROUNDS * rows
-        return not (
-            is_settled and phases < FEWEST_BINS / 4 and np.isnan(arrays.profiles[j, :phases, LATE]).all()
-        )
 
     def _is_due(self, j: int, growth: float) -> bool:
         searched = int(self.engine.arrays.columns["searched_at"][j])

@@ -7,7 +7,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.record import DAMPING, PEAK
 from shiftwatch.kernels.live.runs import BLOCKS, BURST, RAMP, WILD
-from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.stats.cycles.grid import median, quantile
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.models.base import Evidence
 
@@ -34,6 +34,16 @@ def strongest(engine: Engine) -> Crossing:
     view = int(leader["view"]) if leader["ratio"] >= 1 else BURST
     window = int(np.argmin(np.abs(arrays.windows - 4 * BLOCKS[view])))
     return Crossing(at, window, float(runs.max()), view, tuple(np.flatnonzero(runs > NEARLY).tolist()))
+
+
+def run_distance(engine: Engine, crossing: Crossing) -> float:
+    """How far the prepared values of a run of the level are from those before it; else 0."""
+    if crossing.view == SUMS or crossing.view >= WILD or engine.clock["joint"]:
+        return 0.0
+    length = 3 if crossing.view == BURST else 4 * BLOCKS[crossing.view]
+    values = engine.kept(max(engine.rows - length - 4 - RECENT_ROWS, 0))[:, crossing.residuals]
+    away = np.abs(values[-length - 3 :] - median(values[: -length - 3]))
+    return float(np.sort(np.where(away == away, away, 0.0), axis=0)[-length:].mean(axis=0).max())
 
 
 def suspects(engine: Engine, crossing: Crossing) -> Ints:
