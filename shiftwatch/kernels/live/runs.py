@@ -30,6 +30,7 @@ MIDDLE, PLAIN_MIDDLE, SIZE, QUICK, PLAIN_QUICK, PLAIN_SLOW, USUAL_SIZE, RECENT_S
 QUICK_RATE, SLOW_RATE, USUAL_RATE, RECENT_RATE = 1 / 4, 1 / 24, 1 / 32, 1 / 8
 FEWEST_BLOCKS = 4  # in a moving average
 FEWEST_LOOKS, MOST_LOOKS = 12, 2000  # behind V
+LOWEST_LEVEL = 4.5  # of c: Rice's formula is for high levels
 CLIP = 3.0  # in typical sizes: no one block moves an average by more
 MOST_SQUARE, KEPT_SQUARE = 3.0, 0.86  # squares count up to this many V, which leaves that share of a normal's
 LONGEST_STEP = 6.0  # in mean steps: a longer one counts as this
@@ -178,8 +179,8 @@ def _set_limits(runs: Any, closes_block: bool, peers: int) -> None:
         change = min(max(runs.change[view] / (runs.square[view] + 1e-300), 1e-3), 2.0)
         link = 1 - change / 2
         independent = 1 + runs.looks[view] * (1 - link * link) / (1 + link * link)
-        rows = 8 if LONG_STEP <= view <= RAMP else 4  # between looks
-        level = max(2 * log(sqrt(change) / (rows * pi * rate)), 6.0)
+        rows = 8 if view >= LONG_STEP else 4  # between looks; twice that for the views that only rise
+        level = max(2 * log(sqrt(change) / (rows * pi * rate)), LOWEST_LEVEL)
         runs.factor[view] = independent * (exp(min(level / independent, 6.0)) - 1)
         if closes_block:
             warning = warning_line(level, BLOCK * rate)

@@ -9,6 +9,7 @@ from shiftwatch.kernels.live.memory import arrays_of
 # Real drift comes in bursts. Sums on a channel that is all drift get the tails of Student's t with 4 degrees.
 # The runs hear its steps.
 RESTLESS_DOUBT = 1 / 8
+CLUSTERED_DOUBT = 0.003  # recent volatility is only an estimate of the present; set on simulated GARCH
 # A limit, a number of rows and a doubt, set on the first 1,000 rows of simulated autoregressions.
 NEAR_TAIL, SHORT, MISSED_DEPENDENCE = 13.0, 120.0, 0.03
 
@@ -67,7 +68,7 @@ def _variance(channel: Any, kind: int, length: float, measured: float) -> float:
 def _doubt(channel: Any, kind: int, length: float, lasting: float, threshold: float) -> float:
     """The relative variance of the variance's root."""
     fitted = max(channel.fitted, 1.0)
-    doubt = 0.5 / fitted + RESTLESS_DOUBT * channel.restless
+    doubt = 0.5 / fitted + RESTLESS_DOUBT * channel.restless + (CLUSTERED_DOUBT if channel.clustered else 0.0)
     if kind in (0, 2):
         weights = 1 / (1 / max(channel.doubt, 1e-12) + 3 * fitted / length)
         if channel.filtered:

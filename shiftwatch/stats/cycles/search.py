@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.stats.cycles.cycle import Cycle, assemble
+from shiftwatch.stats.cycles.cycle import ROUNDING, Cycle, assemble
 from shiftwatch.stats.cycles.grid import Grid, fold, quantile
 from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, LEAST_DIP, dips, likely_period, period_error
 from shiftwatch.stats.cycles.shape import FAR, Shape, Skill, fit_shape, skill_of
@@ -207,6 +207,8 @@ def _in_proportion(table: Floats, fit: Fit, cut: int) -> Fit:
 
 def _is_real(fit: Fit, hurdle: Hurdle) -> bool:
     skill, shape = fit.skill, fit.shape
+    if np.ptp(shape.usual[-1]) < ROUNDING * np.ptp(shape.levels):
+        return False
     if skill.tried < FEW_ROUNDS:
         is_ragged = shape.far.sum() > hurdle.far * np.count_nonzero(shape.swings == shape.swings)
         if is_ragged or skill.explained < 2 * hurdle.explained:

@@ -25,11 +25,18 @@ PLAIN, WHITE, SKEWED, COARSE, PRICES = range(5)
 RUN_WEIGHTS = np.array(
     [
         # burst, step, long step, ramp, wild, long wild
-        [0.4, 1.4, 16.0, 5.0, 0.5, 0.5],
-        [1e-4, 3e-3, 0.03, 0.01, 0.5, 0.5],  # the rank sums hear its level better, whatever its tails
-        [0.4, 1.0, 1.5, 0.7, 0.5, 0.5],  # the long views see its plain values, which are far from normal
-        [0.4, 0.06, 0.5, 0.1, 0.5, 0.5],  # and so is the mean of a few units
-        [0.05, 0.05, 0.5, 0.1, 18.0, 18.0],  # prices jump by nature, and what changes in them is their spread
+        [1.1, 1.4, 16.0, 5.0, 0.25, 0.25],
+        [1e-4, 3e-3, 0.03, 0.01, 0.25, 0.25],  # the rank sums hear its level better, whatever its tails
+        [1.1, 1.0, 1.5, 0.7, 0.25, 0.25],  # the long views see its plain values, which are far from normal
+        [1.0, 0.06, 0.5, 0.1, 0.25, 0.25],  # and so is the mean of a few units
+        [
+            0.005,
+            0.005,
+            0.05,
+            0.01,
+            10.0,
+            20.0,
+        ],  # prices jump by nature, and what changes in them is their spread
     ]
 )
 SMALL_PRODUCT = 4096

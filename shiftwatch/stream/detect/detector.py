@@ -8,6 +8,7 @@ from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.prepare import PRICE, RETURNS
 from shiftwatch.kernels.live.rows import advance, prepare_rows
 from shiftwatch.stream.detect.allowances import adopt_trend, allow_for_swings, excuse_extrapolation
+from shiftwatch.stream.detect.families import LEVEL
 from shiftwatch.stream.detect.regime import Regime
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.prepare.band import Band
@@ -20,7 +21,7 @@ from shiftwatch.stream.settings import NONE, Settings
 
 WARMUP = 100
 MATURE_ROWS = 256  # a fit to this many, and to half of those that there are, is fresh enough
-DRIFTING = 0.1  # the share of variance from which a channel's gradual moves count as its noise
+DRIFTING = 0.1  # the share of variance from which a channel's moves count as its noise
 CONFIRMING = 0.9  # the fresh fit has errors of its own
 ROWS_TO_REFINE = 32
 LONGEST_WAIT = 32
@@ -215,7 +216,7 @@ class Detector(Regime):
             self.model, engine, evidence, crossing, estimate, until, self.start
         )
         if until is None and not (
-            estimate.follows and engine.arrays.channels["restless"][estimate.leader] > DRIFTING
+            estimate.aspect == LEVEL and engine.arrays.channels["restless"][estimate.leader] > DRIFTING
         ):
             engine.drop_peaks()
         else:

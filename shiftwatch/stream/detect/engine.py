@@ -282,7 +282,7 @@ class Engine:
 def _regressor_scales(regressors: Floats) -> tuple[Floats, Floats]:
     """The centre, inverse scale and gain that clip each regressor to unit variance, and its memory."""
     middle, spread = robust_scale(regressors)
-    leans = np.nan_to_num(np.clip((regressors - middle) / spread, -1, 1))
+    leans = np.nan_to_num(np.clip(regressors - middle, -spread, spread) / spread)
     size = np.sqrt((leans**2).sum(axis=0) / np.maximum((~np.isnan(regressors)).sum(axis=0), 1))
     gains = 1 / np.maximum(size, 1 / LEAN_GAIN)
     return np.column_stack([middle, 1 / spread, gains]), _memories(leans - leans.mean(axis=0))

@@ -9,6 +9,7 @@ from shiftwatch.data.panel import Name
 from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, TOTAL
 from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.stats.cycles.shape import lag_one
 from shiftwatch.stats.totals import is_total
 
 FEWEST_VALUES = 18
@@ -17,9 +18,10 @@ CHANCE = 7.0  # white noise has a peak this far above log n in one periodogram o
 # A walk's sums of k steps vary k times as much as its steps. The log of that ratio may be this many of
 # its standard errors from 0, and further in a channel that has been taken for a price so far.
 WALK_LAGS, WALK_SLACK = (2, 8, 32), {False: 2.5, True: 4.0}
-WILDEST = 0.04  # the median return of a price; that of a coin by the day is about 0.02
+WILDEST = 0.06  # the median return of a price; that of a coin by the day is about 0.02
 PROPORTIONAL = 3.0  # the log likelihood ratio that decides between steps in proportion to size and equal ones
-HEAVY_TAILS = 4.0  # the 99% point of the steps' sizes over their median; 3.8 for normal steps
+CLUSTERED = 3.0  # standard errors of the link between the sizes of successive stretches
+HEAVY_TAILS = 5.0  # the 99% point of the steps' sizes over their median; 3.8 for normal steps
 
 
 def is_busy(table: Floats) -> Bools:
@@ -52,7 +54,7 @@ def form_of(values: Floats, name: Name, form: int) -> int:
 
 
 def price_evidence(values: Floats, *, is_known: bool) -> tuple[float, bool]:
-    """Of a positive walk: the log likelihood ratio for moves in proportion, and if they have long tails.
+    """Of a positive walk: the log likelihood ratio for moves in proportion, and if they are wild.
 
     A lone value of 0 or less is a missing price.
     """
@@ -77,4 +79,6 @@ def price_evidence(values: Floats, *, is_known: bool) -> tuple[float, bool]:
     # Laplace's law, since returns have long tails.
     shares = values[:-1] / np.exp(np.log(values[:-1]).mean())
     capped = np.minimum(sizes, large) / typical
-    return len(sizes) * log((capped * shares).mean() / capped.mean()), large > HEAVY_TAILS * 1.25 * typical
+    spells = np.add.reduceat(capped - capped.mean(), np.arange(0, len(capped), 8))
+    is_wild = large > HEAVY_TAILS * typical or lag_one(spells) * sqrt(len(spells)) > CLUSTERED
+    return len(sizes) * log((capped * shares).mean() / capped.mean()), is_wild

@@ -12,7 +12,7 @@ from shiftwatch.stream.refine.jumps import is_trend
 BLOCK, STRETCH = 8, 128  # rows: a swing is the variance of a stretch's block means
 UNSETTLED = 4.0  # times the greatest swing before the change, and than noise alone would give
 RIPPLE = 0.25  # of a channel's move: lesser swings leave its new level plain
-WIDESPREAD, FEWEST = 0.1, 4  # the share and the number of the channels that make the whole feed unsettled
+WIDESPREAD, FEWEST = 0.07, 4  # the share and the number of the channels that make the whole feed unsettled
 NEAR = 16  # rows by which another channel may show a change sooner
 LULL = 256  # rows without a crossing, after which it is over
 LONGEST = 2048  # rows; a feed that is still unsettled then has a new normal

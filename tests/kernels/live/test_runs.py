@@ -111,5 +111,7 @@ def test_long_tails_lift_the_limit_until_it_is_seldom_crossed(rng):
 
 def test_one_huge_peak_lifts_the_limit_by_one_step_which_fades():
     lifted = lifts([*np.ones(200), 1e9, *np.ones(2000)])[200:]
-    sinking = (records.STEP - 1) * records.BLOCK * max(records.FLOOR_SHARE * RATE, 1 / records.LONGEST_MEMORY)
+    sinking = (
+        np.log(records.STEP) * records.BLOCK * max(records.FLOOR_SHARE * RATE, 1 / records.LONGEST_MEMORY)
+    )
     np.testing.assert_allclose(lifted, np.maximum(records.STEP / (1 + sinking) ** np.arange(1, 2002), 1))

@@ -5,6 +5,7 @@ import pytest
 
 import shiftwatch as sw
 from shiftwatch.kernels.live.variances import (
+    CLUSTERED_DOUBT,
     MISSED_DEPENDENCE,
     NEAR_TAIL,
     RESTLESS_DOUBT,
@@ -20,7 +21,7 @@ def variance_and_doubt(channels, kind, lengths, measured, lasting, threshold):
     variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
     variance = np.maximum(variance, measured * (1 - fitted**-0.5))
     room = (kind < 3) * (channels["slope"] != 0) * np.where(channels["settling"], 1, 3)
-    doubt = 0.5 / fitted + RESTLESS_DOUBT * channels["restless"]
+    doubt = 0.5 / fitted + RESTLESS_DOUBT * channels["restless"] + CLUSTERED_DOUBT * channels["clustered"]
     understated = np.maximum(threshold / NEAR_TAIL, 1) * (1 + (SHORT / fitted) ** 2)
     weights, filtered = 1 / (1 / channels["doubt"] + 3 * fitted / lengths), channels["filtered"] != 0
     doubt = doubt + (kind == 0) * np.where(filtered, understated, 1) * weights
@@ -37,7 +38,7 @@ def test_variances_and_dense_means_equal_numpy(model, rng):
     arrays, layout, d = engine.arrays, engine.layout, engine.layout.components
     for field in ("restless", "doubt", "table_variance"):
         arrays.channels[field] = rng.random(arrays.channels[field].shape)
-    for field in ("slope", "settling", "filtered"):
+    for field in ("slope", "settling", "filtered", "clustered"):
         arrays.channels[field] = rng.integers(2, size=layout.residuals)
     counts, measured, third = moments = np.array(
         [rng.choice([0, 40, 900], d), rng.uniform(0.2, 2, d), rng.normal(size=d)]

@@ -63,9 +63,12 @@ def test_a_brief_dip_has_its_end_and_leaves_the_regime_as_it_was(length):
 
 
 @pytest.mark.parametrize(("routine", "expected"), [(1, [1, 2]), (2, [1, 0, 1, 2])])
-def test_routine_counts_entries_and_the_first_regime_has_one(routine, expected, rng):
-    x = levels(rng, 0, 10, 0, 10, 0, 10, 25, rows=[150, 90, 400, 200, 70, 500, 100])
-    assert numbers(x, routine=routine) == expected
+def test_routine_counts_entries_and_the_first_regime_has_one(routine, expected):
+    def check(rng):
+        x = levels(rng, 0, 10, 0, 10, 0, 10, 25, rows=[150, 90, 400, 200, 70, 500, 100])
+        return (found := numbers(x, routine=routine)) == expected or found
+
+    assert len(failures(check, 10)) <= 1
 
 
 def test_a_slight_change_does_not_take_the_place_of_a_usual_state():

@@ -16,6 +16,8 @@ CASES = {model: ({"model": model}, 300) for model in MODELS} | {
     "pending": ({}, CHANGE + 20),
     "options": ({"period": 12, "volatility": True, "windows": [8, 16, 40]}, 300),
     "diff": ({"transform": "diff"}, 300),
+    "wanted": ({"min_change": 1, "routine": 3, "false_alarm_every": "300d"}, 300),
+    "cycle": ({}, 300),
 }
 
 if __name__ == "__main__":
@@ -25,6 +27,7 @@ if __name__ == "__main__":
             monitor = sw.Monitor(**options)
             x, y = model_feed(monitor.model, np.random.default_rng(1), ROWS, CHANGE)
             x = (x.cumsum(axis=0) if case == "diff" else x).round(1)
+            x += (case == "cycle") * 5.0 * (np.arange(ROWS)[:, None] % 20 < 8)
             head, tail = (None, None) if y is None else (y[:cut].round(1), y[cut:].round(1).tolist())
             monitor.update_many(x[:cut], head, times=np.arange(cut))
             archive.writestr(f"{case}/state", monitor.to_bytes())
