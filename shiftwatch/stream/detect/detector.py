@@ -8,7 +8,6 @@ from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.prepare import PRICE, RETURNS
 from shiftwatch.kernels.live.rows import advance, prepare_rows
 from shiftwatch.stream.detect.allowances import adopt_trend, allow_for_swings, excuse_extrapolation
-from shiftwatch.stream.detect.families import LEVEL
 from shiftwatch.stream.detect.regime import Regime
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.prepare.band import Band
@@ -16,12 +15,11 @@ from shiftwatch.stream.prepare.review import Review
 from shiftwatch.stream.prepare.timing import moments_of, packed
 from shiftwatch.stream.refine.crossing import SUMS, Crossing, run_distance, strongest, suspects, unwhitened
 from shiftwatch.stream.refine.estimate import estimate_change
-from shiftwatch.stream.refine.transients import end_of_blip, later_step
+from shiftwatch.stream.refine.transients import end_of_blip, is_noise, later_step
 from shiftwatch.stream.settings import NONE, Settings
 
 WARMUP = 100
 MATURE_ROWS = 256  # a fit to this many, and to half of those that there are, is fresh enough
-DRIFTING = 0.1  # the share of variance from which a channel's moves count as its noise
 CONFIRMING = 0.9  # the fresh fit has errors of its own
 ROWS_TO_REFINE = 32
 LONGEST_WAIT = 32
@@ -215,9 +213,7 @@ class Detector(Regime):
         events = self.reporter.at_refinement(
             self.model, engine, evidence, crossing, estimate, until, self.start
         )
-        if until is None and not (
-            estimate.aspect == LEVEL and engine.arrays.channels["restless"][estimate.leader] > DRIFTING
-        ):
+        if until is None and not is_noise(engine, estimate):
             engine.drop_peaks()
         else:
             engine.share_floors()

@@ -5,6 +5,7 @@ from math import sqrt
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import DYNAMICS, LEVEL, SPREAD
@@ -17,6 +18,7 @@ from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, contrast_at,
 FEWEST_AFTER = 4
 CALM_ROWS = 12
 LONGEST_BLIP = 64
+DRIFTING = 0.1  # the share of variance that makes a channel a drifting one
 BACK = 0.35  # of a jump, within which the values have come back from it
 WIDER = 1.4  # a ratio of standard deviations
 CLOSER = 2.0  # a rise in the lag-1 correlation, in standard errors
@@ -77,6 +79,14 @@ def _is_over(engine: Engine, evidence: Evidence, estimate: Estimate, crossing: C
     own = scores[:, [k + residual, 2 * k + residual]]
     shifts, statistics, _ = contrast_at(np.vstack([own[:split], own[since:]]), np.ones(2), split)
     return not (statistics[shifts > 0] > SUSPECT).any()
+
+
+def is_noise(engine: Engine, estimate: Estimate) -> bool:
+    """Does a lasting change belong in the record? A price's does, and so does a drifting channel's gradual move."""
+    is_price = not engine.clock["joint"] and engine.arrays.columns["form"][estimate.leader] == PRICE
+    return bool(
+        is_price or (estimate.follows and engine.arrays.channels["restless"][estimate.leader] > DRIFTING)
+    )
 
 
 def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> int | None:
