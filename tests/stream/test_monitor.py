@@ -37,9 +37,10 @@ def test_false_alarms_keep_to_the_budget(noise, channels, rng):
     assert (15 if noise == "normal" else 0) <= alarms <= 1.4 * 50
 
 
-def test_a_walk_with_heavy_tails_keeps_to_the_budget_once_its_record_has_seen_them(rng):
-    """Its first large shocks are jumps like any other."""
-    assert len(refined(rng.standard_t(3, 150_000).cumsum(), false_alarm_every=3000)) <= 1.4 * 50
+def test_a_walk_with_heavy_tails_keeps_to_the_budget_but_for_its_plain_jumps(rng):
+    """Its largest shocks cannot be told from steps."""
+    events = refined(rng.standard_t(3, 150_000).cumsum(), false_alarm_every=3000)
+    assert sum(event.interval[0] < event.interval[1] for event in events) <= 1.4 * 50
 
 
 NO_CHANGE = {

@@ -7,7 +7,7 @@ excess, and every block lets it sink a little: a stochastic approximation, in Ro
 The limit follows the line, along the Weibull tail that joins the line to the statistic's bulk.
 
 Tails may be longer still. So each crossing of the limit that proves to be no lasting change puts a floor
-under it, half as high again. The floor sinks by as much in the time that is allowed for such a crossing.
+under it, a fifth higher. The floor sinks by as much in the time that is allowed for such a crossing.
 """
 
 from math import log
@@ -17,13 +17,13 @@ from shiftwatch.kernels.jit import Floats, leaf_subkernel, row_subkernel
 BLOCK = 128  # rows, or more for a long window. A block has one peak, so that one incident counts once
 CROSSED = 0.2  # the share of blocks in which normal noise passes the line
 # A peak moves the line by this power of its excess, which counts as 2 at most. A young record moves faster.
-GAIN, YOUNG_GAIN, YOUNG_BLOCKS, MOST_EXCESS = 0.04, 0.25, 32, 2.0
+GAIN, YOUNG_GAIN, YOUNG_BLOCKS, MOST_EXCESS = 0.04, 0.15, 48, 2.0
 FALL = 0.1  # a block, times the gain: about twice what normal noise lifts it by
 SLACK = 1.25  # normal noise leaves the line within this of the closed form's
 BULK = 1.5  # the level at which the statistic is taken to be as the closed form says
 LOWEST_LINE = 5.0
 UNBOUNDED = 1e12  # as a most lift
-STEP = 1.5
+STEP = 1.2
 FLOOR_SHARE = 0.25  # of its false alarms, since neighbouring statistics each have a floor of their own
 LONGEST_MEMORY = 200_000  # rows in which the floor sinks by a step, at most
 

@@ -25,10 +25,10 @@ PLAIN, WHITE, SKEWED, COARSE, PRICES = range(5)
 RUN_WEIGHTS = np.array(
     [
         # burst, step, long step, ramp, wild, long wild
-        [1.1, 1.4, 7.0, 2.0, 0.25, 0.25],
+        [0.33, 1.4, 5.0, 4.0, 0.25, 0.25],
         [1e-4, 3e-3, 0.03, 0.01, 0.25, 0.25],  # the rank sums hear its level better, whatever its tails
-        [1.1, 1.0, 1.5, 0.7, 0.25, 0.25],  # the long views see its plain values, which are far from normal
-        [1.0, 0.06, 0.5, 0.1, 0.25, 0.25],  # and so is the mean of a few units
+        [0.33, 1.0, 1.5, 1.2, 0.25, 0.25],  # the long views see its plain values, which are far from normal
+        [0.3, 0.06, 0.5, 0.1, 0.25, 0.25],  # and so is the mean of a few units
         [
             0.005,
             0.005,

@@ -30,7 +30,7 @@ from shiftwatch.stream.settings import NONE, USUAL_BUDGET, WINDOWS, Settings
 LEAST_DEPTH = 1024
 # What a regime learnt about dependence counts as at most this many rows in the next one.
 INHERITED_ROWS = 256
-SHARED_STEP, MOST_SHARED = 1.2, 4.0  # by which other channels' blips lift a floor, and in all
+SHARED_STEP, MOST_SHARED = 1.25, 4.0  # by which other channels' blips lift a floor, and in all
 RESCALE = 2.5
 REMEASURED_ROWS = 2048
 DECLARED = 2  # as `clustered`
@@ -243,7 +243,7 @@ class Engine:
         )
 
     def share_floors(self) -> None:
-        """A blip in one channel lifts the same statistics a little in the others, which are often alike."""
+        """A blip in one channel lifts the same statistics in the others, which are often alike."""
         arrays = self.arrays
         groups = [(np.moveaxis(arrays.runs["records"], 0, -2), np.ones(1))]
         for f, family in enumerate(self.layout.families):

@@ -17,7 +17,7 @@ PRICE_NAME = re.compile(r"(^|[^a-z])(price|px|close|open|high|low|last|bid|ask|m
 CHANCE = 7.0  # white noise has a peak this far above log n in one periodogram of 2,000
 # A walk's sums of k steps vary k times as much as its steps. The log of that ratio may be this many of
 # its standard errors from 0, and further in a channel that has been taken for a price so far.
-WALK_LAGS, WALK_SLACK = (2, 8, 32), {False: 2.5, True: 4.0}
+WALK_LAGS, WALK_SLACK = (2, 8, 32), {False: 2.5, True: 5.0}
 WILDEST = 0.06  # the median return of a price; that of a coin by the day is about 0.02
 PROPORTIONAL = 3.0  # the log likelihood ratio that decides between steps in proportion to size and equal ones
 CLUSTERED = 3.0  # standard errors of the link between the sizes of successive stretches

@@ -13,12 +13,14 @@ from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.refine.crossing import SUMS, Crossing
 from shiftwatch.stream.refine.effect_sizes import before_and_after
 from shiftwatch.stream.refine.estimate import Estimate
+from shiftwatch.stream.refine.jumps import plain_jump
 from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, contrast_at, diagnose
 
 FEWEST_AFTER = 4
 CALM_ROWS = 12
 LONGEST_BLIP = 64
 DRIFTING = 0.1  # the share of variance that makes a channel a drifting one
+MOST_SEARCHED = 4  # channels; among many, some jump as a part of the first change
 BACK = 0.35  # of a jump, within which the values have come back from it
 WIDER = 1.4  # a ratio of standard deviations
 CLOSER = 2.0  # a rise in the lag-1 correlation, in standard errors
@@ -82,7 +84,7 @@ def _is_over(engine: Engine, evidence: Evidence, estimate: Estimate, crossing: C
 
 
 def is_noise(engine: Engine, estimate: Estimate) -> bool:
-    """Does a lasting change belong in the record? A price's does, and so does a drifting channel's gradual move."""
+    """Does a lasting change belong in the record? A price's does, and a drifting channel's gradual one."""
     is_price = not engine.clock["joint"] and engine.arrays.columns["form"][estimate.leader] == PRICE
     return bool(
         is_price or (estimate.follows and engine.arrays.channels["restless"][estimate.leader] > DRIFTING)
@@ -94,6 +96,11 @@ def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> i
     latest, last = alarm - evidence.first, len(evidence.scores) - FEWEST_AFTER
     if not 2 * CALM_ROWS <= latest < last:
         return None
+    # Whitening leaves too little of a jump in a slow channel, so its values are searched.
+    for j in range(engine.layout.residuals * (engine.layout.residuals <= MOST_SEARCHED)):
+        jump = plain_jump(evidence.residuals[:, j], latest + 2 * FEWEST_AFTER, last, FEWEST_AFTER)
+        if jump is not None:
+            return evidence.first + jump[0]
     earliest = latest - min(int(engine.arrays.windows[window]) // 4, FEWEST_AFTER)
     sums = np.nancumsum(evidence.scores[:earliest:-1, : engine.layout.residuals], axis=0)
     if (np.abs(sums).max(axis=1) < WORTH_A_SEARCH * np.sqrt(np.arange(1, len(sums) + 1))).all():
