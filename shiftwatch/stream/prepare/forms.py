@@ -20,6 +20,7 @@ CHANCE = 7.0  # white noise has a peak this far above log n in one periodogram o
 WALK_LAGS, WALK_SLACK = (2, 8, 32), {False: 2.5, True: 5.0}
 WILDEST = 0.06  # the median return of a price; that of a coin by the day is about 0.02
 PROPORTIONAL = 3.0  # the log likelihood ratio that decides between steps in proportion to size and equal ones
+LEVERAGE = 0.1  # the same for each row, to give up a known price: they often grow wilder as they fall
 CLUSTERED = 3.0  # standard errors of the link between the sizes of successive stretches
 HEAVY_TAILS = 5.0  # the 99% point of the steps' sizes over their median; 3.8 for normal steps
 
@@ -45,12 +46,9 @@ def form_of(values: Floats, name: Name, form: int) -> int:
     if is_total(values, is_known=form == TOTAL):
         return TOTAL
     ratio, is_wild = price_evidence(values, is_known=form == PRICE)
-    is_likely = form == PRICE or is_wild or PRICE_NAME.search(str(name).lower())
-    return (
-        PRICE
-        if ratio > (-PROPORTIONAL * (1 + 9 * (form == PRICE)) if is_likely else PROPORTIONAL)
-        else AS_IT_IS
-    )
+    if form == PRICE or PRICE_NAME.search(str(name).lower()):
+        return PRICE if ratio > -LEVERAGE * len(values) else AS_IT_IS
+    return PRICE if ratio > (-PROPORTIONAL if is_wild else PROPORTIONAL) else AS_IT_IS
 
 
 def price_evidence(values: Floats, *, is_known: bool) -> tuple[float, bool]:
