@@ -12,7 +12,7 @@ from shiftwatch.stream.detect.families import LEVEL, OWN_ASPECTS, SPREAD
 from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.refine.crossing import Crossing
 from shiftwatch.stream.refine.effect_sizes import before_and_after, summary
-from shiftwatch.stream.refine.jumps import plain_jump, sharp_step, stuck_since
+from shiftwatch.stream.refine.jumps import is_wilder, plain_jump, sharp_step, stuck_since
 from shiftwatch.stream.refine.localisation import (
     LIKELIHOOD_RATIO_95,
     PLAINLY_STRONGER,
@@ -65,6 +65,9 @@ def estimate_change(model: Model, engine: Engine, evidence: Evidence, crossing: 
         aspect, split, interval, stop, is_jump = _sharpen_own(
             engine, finding, evidence.residuals, named[0], latest
         )
+        is_price = not model.joint and engine.arrays.columns["form"][named[0]] == PRICE
+        if is_price and aspect == LEVEL and is_wilder(evidence.residuals[:, named[0]], split):
+            aspect, stop, is_jump = SPREAD, len(scores), False  # its first large return passed for a jump
         moved, noises, levels = [], [], []
         for residual in named:
             values, channel = (

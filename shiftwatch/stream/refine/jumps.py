@@ -36,8 +36,8 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
         return None
     later = np.abs(steps[place:])  # a wider spread makes jumps too, and goes on making them
     if len(later) >= 2 * NEAR:
-        is_wilder = n > 0 and np.median(later) > WILDER * usual[n // 2]
-        if abs(step) < PLAIN_JUMP / (1 if is_wilder else 2) * np.median(later):
+        has_grown = n > 0 and np.median(later) > WILDER * usual[n // 2]
+        if abs(step) < PLAIN_JUMP / (1 if has_grown else 2) * np.median(later):
             return None
     away = (seen[place:] - np.median(seen[max(place - NEAR, 0) : place])) * np.sign(step)
     if away[:lasting].min() <= abs(step) / 2:
@@ -45,6 +45,12 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
     near = away < np.median(away[:NEAR]) / 2
     back = np.flatnonzero(near[NEAR - 1 : -1] & near[NEAR:]) + NEAR - 1
     return int(rows[place]), int(rows[place + back[0]]) if len(back) else len(values)
+
+
+def is_wilder(values: Floats, split: int) -> bool:
+    """Are the steps after a split, leaving out its own, typically much longer than those before it?"""
+    before, after = np.abs(np.diff(values[max(split - 256, 0) : split])), np.abs(np.diff(values[split:]))
+    return len(after) >= 3 * NEAR and quantile(after, 0.5) > WILDER * quantile(before, 0.5) > 0
 
 
 def sharp_step(values: Floats, low: int, high: int) -> int | None:

@@ -13,7 +13,7 @@ from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.refine.crossing import SUMS, Crossing
 from shiftwatch.stream.refine.effect_sizes import before_and_after
 from shiftwatch.stream.refine.estimate import Estimate
-from shiftwatch.stream.refine.jumps import plain_jump
+from shiftwatch.stream.refine.jumps import is_wilder, plain_jump
 from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, contrast_at, diagnose
 
 FEWEST_AFTER = 4
@@ -99,7 +99,7 @@ def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> i
     # Whitening leaves too little of a jump in a slow channel, so its values are searched.
     for j in range(engine.layout.residuals * (engine.layout.residuals <= MOST_SEARCHED)):
         jump = plain_jump(evidence.residuals[:, j], latest + 2 * FEWEST_AFTER, last, FEWEST_AFTER)
-        if jump is not None:
+        if jump is not None and not is_wilder(evidence.residuals[:, j], latest - FEWEST_AFTER):
             return evidence.first + jump[0]
     earliest = latest - min(int(engine.arrays.windows[window]) // 4, FEWEST_AFTER)
     sums = np.nancumsum(evidence.scores[:earliest:-1, : engine.layout.residuals], axis=0)
