@@ -43,6 +43,12 @@ def test_a_walk_with_heavy_tails_keeps_to_the_budget_but_for_its_plain_jumps(rng
     assert sum(event.interval[0] < event.interval[1] for event in events) <= 1.4 * 50
 
 
+def test_two_sticky_modes_keep_to_the_budget(rng):
+    """They are lopsided about their median, but have no tail to be taken in."""
+    x = 9.0 * (np.cumsum(rng.random(150_000) < 0.3) % 2) + rng.normal(0, 0.5, 150_000)
+    assert len(refined(x, false_alarm_every=3000)) <= 1.4 * 50
+
+
 NO_CHANGE = {
     "constant": (lambda rng, z: np.full(ROWS, 0.3), {}),
     "exact ramp": (lambda rng, z: 0.1 * T, {}),

@@ -11,6 +11,7 @@ from shiftwatch.kernels.live.samples import sort_few
 SKEW_SAMPLE = 127
 # The longer side over the shorter, to take up a skew and to keep it. A lognormal's is 3.6.
 SKEWED, SKEWED_STILL = 2.2, 1.3
+TAPER = 1.3  # the long side's 90% point over its quartile; 1.9 for a normal
 STEEPEST = 0.7  # of the way from the base to where the logarithm ends
 
 
@@ -42,6 +43,9 @@ def knee_of(values: Floats, is_known: bool) -> float:
     middle = sample[count // 2]
     up, down = sample[count - 1 - count // 10] - middle, middle - sample[count // 10]
     if not 0 < min(up, down) * (SKEWED_STILL if is_known else SKEWED) < max(up, down):
+        return 0.0
+    quartile = sample[count - 1 - count // 4] - middle if up > down else middle - sample[count // 4]
+    if max(up, down) < TAPER * quartile:  # a second mode, and no tail
         return 0.0
     crossings = 0
     for i in range(1, len(values)):
