@@ -144,10 +144,19 @@ def run_through(faults, broker, topic, folder, flags, work, produce, finished):
         shares = [len(member.samples("lag_records")) for member in (first, second)]
         return shares == [2, 2] and all(member.get("/readyz")[0] == 200 for member in (first, second))
 
+    def wait_until_settled():
+        try:
+            first.wait_for(settled, "both members to work")
+        except TimeoutError:
+            # A member that is stuck logs nothing: only /readyz says what it waits for.
+            for member in (first, second):
+                print(member.log_path, member.get("/readyz"), member.samples("lag_records"))
+            raise
+
     with first, second, broker.producer() as producer, ThreadPoolExecutor(1) as pool:
         portions = np.array_split(np.array(work), len(faults))
         for fault, portion in zip(rng.sample(faults, len(faults)), portions, strict=True):
-            first.wait_for(settled, "both members to work")
+            wait_until_settled()
             producing = pool.submit(produce, producer, portion.tolist())
             time.sleep(rng.uniform(0.1, 0.8))
             getattr(inflict, fault)(*rng.sample([first, second], 2))
