@@ -9,12 +9,14 @@ from shiftwatch.cli.options import (
     Source,
     output_option,
     panel_options,
+    period_option,
     report_option,
     save_report,
     target_option,
+    timezone_option,
 )
 from shiftwatch.cli.output import Output, note
-from shiftwatch.cli.params import Integers, NumberOr, WordOr
+from shiftwatch.cli.params import Integers, WordOr
 from shiftwatch.report.wording import counted, readable
 
 if TYPE_CHECKING:
@@ -54,15 +56,8 @@ BACKTEST_ONLY = ("start", "origins", "refit_every")
 )
 @click.option("--history", type=int, metavar="ROWS", help="The latest rows that are used.  [default: 10000]")
 @click.option("--transform", type=click.Choice(["diff", "log-return"]), help="Model steps or returns.")
-@click.option(
-    "--period",
-    type=NumberOr(),
-    metavar="ROWS|DURATION",
-    help="Length of the cycle, such as 1d, or 'none'.  [default: found]",
-)
-@click.option(
-    "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."
-)
+@period_option
+@timezone_option
 @click.option("--backtest", is_flag=True, help="Compare the weights on the series' own past instead.")
 @click.option(
     "--start", type=int, metavar="ROWS", help="Backtest: rows before the first forecast.  [default: half]"

@@ -131,6 +131,15 @@ panel_options = _bundle(
 )
 
 target_option = _names_option("--target", "The response y of a regression on the other columns.")
+period_option = click.option(
+    "--period",
+    type=NumberOr(),
+    metavar="ROWS|DURATION",
+    help="Length of the cycle, such as 1d, or 'none'.  [default: found]",
+)
+timezone_option = click.option(
+    "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."
+)
 
 monitor_options = _bundle(
     "settings",
@@ -168,15 +177,8 @@ monitor_options = _bundle(
     windows=click.option("--windows", type=Integers(), help="Lengths of the moving sums."),
     order=click.option("--order", type=int, metavar="LAGS", help="Order of the autoregression."),
     factors=click.option("--factors", type=int, metavar="N", help="Number of factors."),
-    period=click.option(
-        "--period",
-        type=NumberOr(),
-        metavar="ROWS|DURATION",
-        help="Length of the cycle, such as 1d, or 'none'.  [default: found]",
-    ),
-    timezone=click.option(
-        "--timezone", metavar="ZONE", help="The clock that cycles follow, such as Europe/Paris."
-    ),
+    period=period_option,
+    timezone=timezone_option,
     transform=click.option(
         "--transform",
         type=click.Choice(["diff", "log-return", "none"]),

@@ -9,9 +9,11 @@ from shiftwatch.cli.options import (
     Source,
     output_option,
     panel_options,
+    period_option,
     report_option,
     save_report,
     target_option,
+    timezone_option,
 )
 from shiftwatch.cli.output import Output, Record
 from shiftwatch.cli.params import ByChannel, Integers, Mask, Names, NumberOr, WordOr
@@ -33,15 +35,8 @@ if TYPE_CHECKING:
 @click.option(
     "--alpha", type=float, help="The chance of finding a change where there is none.  [default: 0.05]"
 )
-@click.option(
-    "--period",
-    type=NumberOr(),
-    metavar="ROWS|DURATION",
-    help="Length of the cycle, such as 1d, or 'none'.  [default: found]",
-)
-@click.option(
-    "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."
-)
+@period_option
+@timezone_option
 @click.option(
     "--transform",
     type=click.Choice(["diff", "log-return", "none"]),
