@@ -6,7 +6,6 @@ numba compiles one function at a time in each process, so a second core needs a 
 import numpy as np
 
 from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
-from shiftwatch.kernels.live.variances import set_variances
 from shiftwatch.kernels.splits import scan_splits
 from shiftwatch.stats.cycles import find_cycle
 from shiftwatch.stream.detect.detector import Detector
@@ -23,9 +22,8 @@ def compile_later_kernels() -> None:
     if cycle := find_cycle(moments % 8, period=8):
         cycle.removed(moments % 8, moments)
     scores = engine.score(rows, rows, 0)
-    set_variances(engine.memory, *engine.dependence(scores), np.ones(3), 1.0)
     engine.refill(scores)
-    engine.rerun(rows, 0, np.zeros(1, np.int64), np.ones(1, bool))
+    engine.rerun(rows)
     contrast_at(scores, np.ones(3), 8)
     scan_splits(rows, np.ones(1), moments.copy())
     prepare_rows(engine.memory, arrays.columns.copy(), arrays.cycles.copy(), rows, moments, 0)

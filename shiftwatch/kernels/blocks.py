@@ -30,7 +30,7 @@ def _sliced_views(result: Any, elements: Sequence[tuple[np.dtype[Any], tuple[int
     views = []
     for index, (dtype, fixed) in enumerate(elements):
         offset, *shape = (f"block[{index * entry + word}]" for word in range(1 + len(fixed)))
-        words = " * ".join([*shape, str(dtype.itemsize // 8)])
+        words = " * ".join([*shape, f"{dtype.itemsize} // 8"])
         views.append(f"block[{offset} : {offset} + {words}].view(type{index}).reshape(({', '.join(shape)},))")
         names[f"type{index}"] = dtype
     exec(f"def sliced_views(block):\n    return result({', '.join(views)})", names)

@@ -109,8 +109,11 @@ def close_blocks(arrays: Arrays, w: int, block: int) -> None:
 
 
 @subkernel
-def clear(arrays: Arrays, rows: int) -> None:
-    """Begin a regime after `rows`. The grid is fixed to the row count, so a replay meets the same one."""
+def clear(arrays: Arrays, rows: int, until: int) -> None:
+    """Begin a regime after `rows`, and pass over the evaluations that leave no trace at row `until`.
+
+    The grid is fixed to the row count, so a replay meets the same one.
+    """
     arrays.clock[0].long_due = 0
     for j in range(len(arrays.totals)):
         for k in range(2):
@@ -120,5 +123,5 @@ def clear(arrays: Arrays, rows: int) -> None:
                     arrays.marks[w, mark, j, k] = 0.0
     for w in range(len(arrays.windows)):
         step = arrays.windows[w] // STEPS
-        arrays.grid[w] = (rows // step + 1) * step
+        arrays.grid[w] = max(rows // step + 1, until // step - STEPS) * step
         arrays.ratios[w] = 0.0

@@ -14,28 +14,35 @@ VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
 MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the usual is a change
 LASTING_JUMP = 3  # rows
 MIDDLE = CELLS // 2
+STUCK, UNSCORED = CELLS, CELLS + 1  # as cells
 
 
 @row_subkernel
-def score_value(channel: Any, value: float, row: int) -> tuple[float, float, float]:
-    """The level, spread and dynamics scores, or NaN where there are none."""
+def cell_for(channel: Any, value: float, row: int) -> int:
+    """The cell of the next value's residual. It is kept, so that the scores can be had again for little."""
     if isnan(value) or not channel.ready:
-        return nan, nan, nan
+        return UNSCORED
     channel.repeats = channel.repeats + 1 if value == channel.previous else 0
     channel.previous = value
     if channel.filtered:
         residual = innovation(channel, unskewed(channel, value), row)
         if isnan(residual):
-            return nan, nan, nan
+            return UNSCORED
     else:
         residual = unskewed(channel, value) - channel.offset
     cell = cell_of(deflate(channel, residual) if channel.clustered else residual, channel.scale)
-    level, spread = channel.table[cell, 0], channel.table[cell, 1]
-    if channel.repeats > channel.stuck_after:
-        return nan, -MAX_SCORE, nan
+    return STUCK if channel.repeats > channel.stuck_after else cell
+
+
+@row_subkernel
+def scores_of(channel: Any, cell: int) -> tuple[float, float, float]:
+    """The level, spread and dynamics scores, or NaN where there are none."""
+    if cell >= CELLS:
+        return nan, -MAX_SCORE if cell == STUCK else nan, nan
+    level = channel.table[cell, 0]
     dynamics = level * channel.lean
     channel.lean = LEAN_GAIN * min(max(level, -1.0), 1.0)
-    return level, spread, dynamics
+    return level, channel.table[cell, 1], dynamics
 
 
 @row_subkernel

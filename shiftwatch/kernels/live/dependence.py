@@ -9,55 +9,61 @@ from math import isnan
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, kernel
+from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
+from shiftwatch.kernels.live.samples import dot
 
 CARRY = 0.7
 PRIOR_VARIANCE = 0.05**2
 SURPRISE = 3.0  # a link is believed as far as its square passes this many sampling variances
+INHERITED_ROWS = 256  # what a regime learnt about dependence counts as at most this many in the next one
 
 
 @kernel
 def measure_links(scores: Floats, links: Floats, moments: Floats) -> None:
     """Fill `links[scale, component]`, and `moments` with the count, variance and third moment."""
-    n, d = scores.shape
-    sums = np.zeros((4, d))
+    blocks = np.empty(len(scores))
+    for j in range(scores.shape[1]):
+        _measure(scores, j, blocks, links, moments)
+
+
+@kernel
+def learn_links(scores: Floats, components: Ints, inherited: Floats, links: Floats, moments: Floats) -> None:
+    """`measure_links` for some components, pooled with a young regime's `inherited` ones.
+
+    The last row of both holds the number of rows behind the others.
+    """
+    blocks = np.empty(len(scores))
+    for j in components:
+        _measure(scores, j, blocks, links[:-1], moments)
+        lent = min(inherited[-1, j], max(2 * INHERITED_ROWS - moments[0, j], 0.0))
+        links[-1, j] = moments[0, j] + lent
+        for scale in range(len(links) - 1):
+            links[scale, j] += (inherited[scale, j] - links[scale, j]) * (lent / max(links[-1, j], 1.0))
+
+
+@subkernel
+def _measure(scores: Floats, j: int, blocks: Floats, links: Floats, moments: Floats) -> None:
+    n, count, total, third = len(scores), 0, 0.0, 0.0
     for i in range(n):
-        for j in range(d):
-            present = not isnan(scores[i, j])
-            sums[0, j] += 1.0 if present else 0.0
-            sums[1, j] += scores[i, j] if present else 0.0
-    for j in range(d):
-        moments[0, j] = sums[0, j]
-        sums[1, j] /= max(sums[0, j], 1.0)
-        sums[0, j] = 0.0
-    blocks = np.empty((n, d))
+        count += not isnan(scores[i, j])
+        total += 0.0 if isnan(scores[i, j]) else scores[i, j]
+    mean = total / max(count, 1)
     for i in range(n):
-        for j in range(d):
-            score = 0.0 if isnan(scores[i, j]) else scores[i, j] - sums[1, j]
-            blocks[n - 1 - i, j] = score  # newest first, so that an odd block left over is the oldest
-            sums[0, j] += score * score * score
+        score = 0.0 if isnan(scores[i, j]) else scores[i, j] - mean
+        blocks[n - 1 - i] = score  # newest first, so that an odd block left over is the oldest
+        third += score * score * score
+    moments[0, j], moments[2, j] = count, third / max(count, 1)
     for scale in range(len(links)):
-        for j in range(d):
-            sums[2, j] = sums[3, j] = 0.0
-        for i in range(n):
-            for j in range(d):
-                sums[2, j] += blocks[i, j] * blocks[i, j]
-        for i in range(n - 1):
-            for j in range(d):
-                sums[3, j] += blocks[i, j] * blocks[i + 1, j]
-        for j in range(d):
-            count = moments[0, j] / 2**scale
-            # Centring on the sample's own mean costs 1 / count.
-            links[scale, j] = (
-                sums[3, j] / sums[2, j] + 1 / count if count >= 4 and sums[2, j] > 1e-12 else 0.0
-            )
-            if scale == 0:
-                moments[1, j] = sums[2, j] / max(count, 1.0)
-                moments[2, j] = sums[0, j] / max(count, 1.0)
+        squares, sums = dot(blocks, blocks, n), count / (1 << scale)
+        if scale == 0:
+            moments[1, j] = squares / max(count, 1)
+        # Centring on the sample's own mean costs 1 / sums.
+        links[scale, j] = (
+            dot(blocks, blocks[1:], n - 1) / squares + 1 / sums if sums >= 4 and squares > 1e-12 else 0.0
+        )
         n //= 2
         for i in range(n):
-            for j in range(d):
-                blocks[i, j] = blocks[2 * i, j] + blocks[2 * i + 1, j]
+            blocks[i] = blocks[2 * i] + blocks[2 * i + 1]
 
 
 @kernel
@@ -67,7 +73,7 @@ def inflation(links: Floats, rows: Floats, factors: Floats) -> None:
         factor, link = 1.0, 0.0
         for scale in range(len(links)):
             expected = CARRY * max(link, 0.0)
-            blocks = rows[j] / 2**scale
+            blocks = rows[j] / (1 << scale)
             link = expected
             if blocks >= 4:
                 miss = links[scale, j] - expected

@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
 from shiftwatch.kernels.live.channel import VOLATILITY_RATE, predict, remember, rewind
-from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS, arrays_of
+from shiftwatch.kernels.live.memory import FEATURES, LAGS, RERUN, TERMS, arrays_of
 from shiftwatch.kernels.live.ranks import fit_table
 from shiftwatch.kernels.live.samples import (
     dot,
@@ -29,27 +29,34 @@ POOLED_ROWS = 512  # the last regime's dependence makes a short one's rows up to
 # Student's t for the link between recent volatility and the next size, to take it up and to give it up.
 CLUSTERED, UNCLUSTERED = 5.0, 0.5
 LONGEST_TRANSITION = 64
-NEVER = 1 << 60
+MATURE_GROWTH, LONGEST_FIT_INTERVAL = 7, 65_536  # once a regime fills the kept rows, fits are rarer
 
 
 @kernel
 def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity: float) -> None:
-    """Fit to `table`, which starts at `first_row`. Jumps and repeats rarer than 1 in `rarity` will alarm."""
+    """Fit those that are owed it to `table`, which starts at `first_row`.
+
+    Jumps and repeats rarer than 1 in `rarity` will alarm.
+    """
     arrays = arrays_of(memory)
     scratch = np.empty((4, len(table)))
     terms = np.empty((TERMS, len(table)))
     rows_now = arrays.clock[0].rows
     for j in range(len(arrays.channels)):
         channel = arrays.channels[j]
+        if not channel.owed:
+            continue
         n = gather(table, j, first_row, channel.since, scratch)
         cut = transition(scratch[0, :n]) if channel.settling else 0
         if cut > 0:
             channel.since = scratch[1, cut]
             n = gather(table, j, first_row, channel.since, scratch)
         channel.settling = channel.settling and n <= 4 * LONGEST_TRANSITION
-        channel.fitted = n
+        channel.fitted, channel.fit_stop, was_skewed = n, first_row + len(table), channel.knee != 0
         channel.ready = n >= FEWEST_VALUES and rows_now >= channel.ready_at
-        channel.wanted = max(n, FEWEST_VALUES) if 3 * n < 2 * len(arrays.history) else NEVER
+        channel.wanted = max(n, FEWEST_VALUES)
+        if 3 * n >= 2 * len(arrays.history):
+            channel.wanted = min(MATURE_GROWTH * (rows_now - channel.since), LONGEST_FIT_INTERVAL)
         if rows_now < channel.ready_at:
             channel.wanted = channel.ready_at - rows_now
         if channel.ready:
@@ -57,6 +64,8 @@ def fit_channels(memory: Ints, table: Floats, first_row: int, order: int, rarity
             peers = len(arrays.channels)
             unit = fit_channel(channel, values, rows, clean, residuals, terms, order, peers, rarity)
             arrays.runs[j].quantum = arrays.runs[j].quantum if isnan(unit) else unit
+        if was_skewed or channel.knee:  # the runs remember values on the old scale
+            channel.owed |= RERUN
 
 
 @subkernel

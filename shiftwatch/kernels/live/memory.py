@@ -22,6 +22,8 @@ FEATURES = LAGS + 2  # the lags, then a fast and a slow moving average
 TERMS = FEATURES + 2  # a channel's regression has the features, time, and the value itself
 CELLS = 65
 STEPS = 4  # a window is evaluated this many times over its length
+# What a channel may be owed: a fit; its runs begun afresh; and their sizes learnt again, from all kept rows.
+REFIT, RERUN, RELEARN = 1, 2, 4
 
 CLOCK = np.dtype(
     [
@@ -36,7 +38,7 @@ CLOCK = np.dtype(
         ("shares_volatility", "i8"),
         ("measured_at", "i8"),  # when the channels' joint law was last measured; 0 if it must be again
         ("blip_at", "i8"),  # the end of the last one
-        ("is_stale", "i8"),  # the runs have missed rows
+        ("budget", "f8"),  # the one that the limits are for
         ("long_due", "i8"),  # the next row at which a longer window is evaluated
         ("long_top", "f8"),  # and the largest of their ratios
         ("joint", "i8"),  # whether a model makes the residuals; if not, they are the prepared rows
@@ -52,6 +54,7 @@ CHANNEL = np.dtype(
     [
         # Changed by each row
         ("wanted", "i8"),  # values still to come before a new fit is worth making
+        ("owed", "i8"),
         ("absent", "i8"),
         ("seen", "i8"),
         ("repeats", "i8"),
@@ -81,6 +84,7 @@ CHANNEL = np.dtype(
         ("table", "f8", (CELLS, 2)),  # the level and spread scores of each cell of residuals
         ("table_variance", "f8", 2),
         ("fitted", "f8"),
+        ("fit_stop", "i8"),  # the row after those fitted
         ("doubt", "f8"),  # the relative variance of the long-run gain that the weights imply
         ("gram", "f8", (TERMS, TERMS)),
         ("gram_rows", "f8"),
@@ -118,6 +122,7 @@ class Arrays(NamedTuple):
     history: Floats  # a ring of prepared rows, whose length is a power of two
     raw: Floats  # the same rows, with no more than the declared transform
     times: Ints  # and their times, as (number, kind)
+    cells: Any  # and their residuals' cells
     columns: Any
     cycles: Any  # column
     profiles: Floats  # column x phase x the columns of `kernels.cycles`
@@ -125,7 +130,8 @@ class Arrays(NamedTuple):
     bins: Any  # bin x column x (mean, mean step): each grid has a ring of them
     runs: Any  # channel
     laws: Floats  # family: what `joint_law` last gave
-    rates: Floats  # family: the false alarms a row of its (sparse test of one component, dense test)
+    dense_limits: Floats  # window x family: the last of its `limits`, before any allowance
+    rates: Floats  # family: the false alarms a row of (one component's sparse test, its dense test, a run)
     records: Floats  # window x (each component, then each family's dense test) x the numbers of `record`
 
 
@@ -151,6 +157,7 @@ ELEMENTS: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {
     "history": (FLOAT, (ANY, ANY)),
     "raw": (FLOAT, (ANY, ANY)),
     "times": (INT, (ANY, 2)),
+    "cells": (np.dtype("u1"), (ANY, ANY)),
     "columns": (COLUMN, (ANY,)),
     "cycles": (CYCLE, (ANY,)),
     "profiles": (FLOAT, (ANY, ANY, COLUMNS)),
@@ -158,7 +165,8 @@ ELEMENTS: dict[str, tuple[np.dtype[Any], tuple[int, ...]]] = {
     "bins": (np.dtype("f4"), (ANY, ANY, 2)),
     "runs": (RUNS, (ANY,)),
     "laws": (FLOAT, (ANY, 3)),
-    "rates": (FLOAT, (ANY, 2)),
+    "dense_limits": (FLOAT, (ANY, ANY)),
+    "rates": (FLOAT, (ANY, 3)),
     "records": (FLOAT, (ANY, ANY, 5)),
 }
 ENTRY = 5  # words of the directory for each array: its offset, then its shape

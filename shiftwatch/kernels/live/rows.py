@@ -1,15 +1,15 @@
 """What is done with each row: prepare it, keep it, score it, and add the scores to the statistics."""
 
-from math import isnan, nan, sqrt
+from math import isnan
 from typing import Any
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, kernel, row_subkernel
-from shiftwatch.kernels.live.bank import add_scores, clear
+from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, kernel, row_subkernel
+from shiftwatch.kernels.live.bank import add_scores
 from shiftwatch.kernels.live.bins import add_to_bins, move_to
-from shiftwatch.kernels.live.channel import LASTING_JUMP, rewind, score_value
-from shiftwatch.kernels.live.memory import Arrays, arrays_of
+from shiftwatch.kernels.live.channel import LASTING_JUMP, cell_for
+from shiftwatch.kernels.live.memory import REFIT, Arrays, arrays_of
 from shiftwatch.kernels.live.prepare import (
     FLOAT,
     NAIVE,
@@ -21,8 +21,7 @@ from shiftwatch.kernels.live.prepare import (
     without_cycle,
 )
 from shiftwatch.kernels.live.runs import BULK, PEAKS, add_value
-
-SEEDING_ROWS = 256
+from shiftwatch.kernels.live.scores import score_row
 
 
 @brief_kernel
@@ -73,14 +72,17 @@ def _take(
         channel = arrays.channels[j]
         if isnan(residuals[i, j]):
             channel.absent += 1
-            attention |= channel.absent == clock.patience
+            is_due = channel.absent == clock.patience
         else:
             channel.absent = 0
             channel.wanted -= 1
-            attention |= channel.wanted == 0
+            is_due = channel.wanted <= 0
             ratio = add_value(arrays.runs[j], channel, residuals[i, j], learning, k)
             top = max(top, ratio if channel.ready else 0.0, 1.0 * (channel.beyond >= LASTING_JUMP))
-    score_row(arrays, residuals, regressors, i, row)
+        if is_due:
+            attention, channel.owed = True, channel.owed | REFIT
+        arrays.cells[slot, j] = cell_for(channel, residuals[i, j], row)
+    score_row(arrays, slot, regressors, i)
     top = max(top, add_scores(arrays, row + 1, learning))
     if clock.is_waiting:
         return row + 1 >= clock.due
@@ -149,74 +151,3 @@ def bin_rows(memory: Ints, rows: Floats, moments: Floats) -> None:
             within[g] = grid.length > 0 and move_to(grid, g, arrays.columns, arrays.bins, moments[i])
         for j in range(rows.shape[1]):
             add_to_bins(arrays.columns[j], rows[i, j], within[0], within[1])
-
-
-@kernel
-def rerun(memory: Ints, residuals: Floats, starts: Ints, learning: Bools) -> None:
-    """Begin each channel's runs afresh at its place in `starts`. Those `learning` learn from all the rows."""
-    arrays = arrays_of(memory)
-    for j in range(len(arrays.channels)):
-        runs = arrays.runs[j]
-        runs.count, runs.ratio = 0, 0.0
-        for i in range(
-            0 if learning[j] else max(starts[j], len(residuals) - SEEDING_ROWS, 0), len(residuals)
-        ):
-            if i == starts[j]:
-                runs.count, runs.ratio = 0, 0.0
-            add_value(
-                runs, arrays.channels[j], residuals[i, j], BULK * int(learning[j]), len(arrays.channels)
-            )
-
-
-@row_subkernel
-def score_row(arrays: Arrays, residuals: Floats, regressors: Floats, i: int, row: int) -> None:
-    scores, k = arrays.scores, len(arrays.channels)
-    for j in range(k):
-        scores[j], scores[k + j], scores[2 * k + j] = score_value(arrays.channels[j], residuals[i, j], row)
-    for pair in range(len(arrays.pairs)):
-        owner, m = np.uint64(arrays.pairs[pair, 0]), np.uint64(arrays.pairs[pair, 1])
-        lean = (regressors[i, m] - arrays.regressors[m, 0]) * arrays.regressors[m, 1]
-        lean = 1.0 if lean > 1 else lean  # unlike min and max, this lets NaN through
-        lean = -1.0 if lean < -1 else lean
-        scores[3 * k + pair] = scores[owner] * lean * arrays.regressors[m, 2]
-    # One wild row, across many channels at once, must not look like a small shift in all of them.
-    for f in range(len(arrays.families) if len(scores) > 3 else 0):
-        members = range(np.uint64(arrays.families[f, 0]), np.uint64(arrays.families[f, 1]))
-        squares = total = count = 0.0
-        for j in members:
-            squares += 0.0 if isnan(scores[j]) else scores[j] * scores[j]
-        if arrays.caps[f] < 0:
-            for j in members:
-                total += 0.0 if isnan(scores[j]) else scores[j]
-                count += not isnan(scores[j])
-            for j in members:
-                scores[j] -= total / max(count, 2.0)
-        elif squares > arrays.caps[f]:
-            shrink = sqrt(arrays.caps[f] / squares)
-            for j in members:
-                scores[j] *= shrink
-
-
-@kernel
-def rescore(memory: Ints, residuals: Floats, regressors: Floats, first_row: int, scores: Floats) -> None:
-    """Fill `scores` for the kept rows, under the present fit. Rows before a channel's regime get NaN."""
-    arrays = arrays_of(memory)
-    for j in range(len(arrays.channels)):
-        rewind(arrays.channels[j])
-        for i in range(min(arrays.channels[j].since - first_row, len(residuals))):
-            residuals[i, j] = nan
-    for i in range(len(residuals)):
-        score_row(arrays, residuals, regressors, i, first_row + i)
-        for j in range(len(arrays.scores)):
-            scores[i, j] = arrays.scores[j]
-
-
-@kernel
-def refill(memory: Ints, scores: Floats, first_row: int) -> None:
-    """Build the moving sums afresh from the scores of a regime that starts at `first_row`."""
-    arrays = arrays_of(memory)
-    clear(arrays, first_row)
-    for i in range(len(scores)):
-        for j in range(len(arrays.scores)):
-            arrays.scores[j] = scores[i, j]
-        arrays.clock[0].score = add_scores(arrays, first_row + i + 1, 0)

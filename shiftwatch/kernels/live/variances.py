@@ -5,6 +5,8 @@ from typing import Any
 
 from shiftwatch.kernels.jit import Floats, Ints, kernel, row_subkernel
 from shiftwatch.kernels.live.memory import arrays_of
+from shiftwatch.kernels.live.prepare import PRICE
+from shiftwatch.kernels.live.rates import set_run_rates
 
 # Real drift comes in bursts. Sums on a channel that is all drift get the tails of Student's t with 4 degrees.
 # The runs hear its steps.
@@ -16,7 +18,7 @@ NEAR_TAIL, SHORT, MISSED_DEPENDENCE = 13.0, 120.0, 0.03
 
 @kernel
 def set_variances(memory: Ints, moments: Floats, inflation: Floats, lasting: Floats, slowest: float) -> None:
-    """Set the variances, and the mean of each dense statistic. The sparse limits must be in place.
+    """Set the variances, the dense limits and the runs' rates. The sparse limits must be in place.
 
     `lasting` is the memory of each component's regressor, in rows, and `slowest` the longest of any.
     """
@@ -24,6 +26,9 @@ def set_variances(memory: Ints, moments: Floats, inflation: Floats, lasting: Flo
     k = len(arrays.channels)
     for f in range(len(arrays.families)):
         shortest = arrays.families[f, 2]
+        for j in range(arrays.families[f, 0], min(arrays.families[f, 1], 2 * k)):
+            is_price = not arrays.clock[0].joint and arrays.columns[j % k].form == PRICE
+            set_run_rates(arrays.runs[j % k], arrays.channels[j % k], is_price, j >= k, arrays.rates[f, 2])
         for w in range(shortest, len(arrays.windows)):
             length, scale = float(arrays.windows[w]), 0
             while 2 << scale < length:
@@ -46,7 +51,7 @@ def set_variances(memory: Ints, moments: Floats, inflation: Floats, lasting: Flo
                     arrays.variances[shorter, j] = variance
                 if moments[0, j] > 0:
                     mean += min((1 + 4 * doubt) / tails, 1.0)
-            arrays.limits[w, f, 1] = mean
+            arrays.limits[w, f, 1], arrays.limits[w, f, 2] = mean, arrays.dense_limits[w, f]
 
 
 @row_subkernel

@@ -7,38 +7,15 @@ from math import floor, log2, sqrt
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.live import runs
 from shiftwatch.kernels.live.channel import LEAN_GAIN
 from shiftwatch.kernels.live.memory import STEPS, Arrays
-from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.cycles.shape import lag_one
 from shiftwatch.stats.thresholds import crossing_rate, level_for
-from shiftwatch.stream.detect.families import LEVEL, SPREAD, Family, Layout
+from shiftwatch.stream.detect.families import SPREAD, Family, Layout
 
 # Neighbouring windows cross together, so their rates add up to more than the rate of alarms.
 OVERLAP = 3.0
-# Each run's false alarms, over those of its channel's moving sums of that aspect. The closed form is for a
-# window's mean and a run judges its least, so the long ones spend far less than this. The weights were set
-# so that the simulated noises of the tests keep to the budget, and real feeds' steps are heard.
-PLAIN, WHITE, SKEWED, COARSE, PRICES = range(5)
-RUN_WEIGHTS = np.array(
-    [
-        # burst, step, long step, ramp, wild, long wild
-        [0.33, 1.4, 5.0, 4.0, 0.25, 0.25],
-        [1e-4, 3e-3, 0.03, 0.01, 0.25, 0.25],  # the rank sums hear its level better, whatever its tails
-        [0.33, 1.0, 1.5, 1.2, 0.25, 0.25],  # the long views see its plain values, which are far from normal
-        [0.3, 0.06, 0.5, 0.1, 0.25, 0.25],  # and so is the mean of a few units
-        [
-            0.005,
-            0.005,
-            0.05,
-            0.01,
-            10.0,
-            20.0,
-        ],  # prices jump by nature, and what changes in them is their spread
-    ]
-)
 SMALL_PRODUCT = 4096
 FEWEST_SHARING = 8
 CORRELATION_ROWS = 512
@@ -79,32 +56,17 @@ def shares_volatility(layout: Layout, scores: Floats, so_far: int) -> bool:
     return lag_one(means - means.mean()) > (0.1 if so_far else 0.15 + 3 / sqrt(len(means)))
 
 
-def set_rates(arrays: Arrays, layout: Layout, budget: float) -> None:
-    """The false alarms a row that each test may raise, which its record needs to know."""
-    rates, weights = arrays.runs["rates"], _run_weights(arrays)
-    for f, family in enumerate(layout.families):
-        rate = rate_of_test(family, budget) / (len(arrays.windows) - arrays.families[f, 2])
-        arrays.rates[f] = rate / family.size, rate
-        if family.aspect in (LEVEL, SPREAD):
-            members = slice(family.first % layout.residuals, (family.stop - 1) % layout.residuals + 1)
-            views = slice(runs.WILD) if family.aspect == LEVEL else slice(runs.WILD, None)
-            rates[members, views] = weights[members, views] * (family.share / family.size / budget)
-
-
-def _run_weights(arrays: Arrays) -> Floats:
-    """Channels x views, by what is known of each channel."""
-    channels = arrays.channels
-    is_price = not arrays.clock[0]["joint"] and arrays.columns["form"] == PRICE
-    kinds = np.where(channels["filtered"], np.where(channels["knee"], SKEWED, PLAIN), WHITE)
-    kinds[(arrays.runs["quantum"] != 0) & (kinds != WHITE)] = COARSE
-    return RUN_WEIGHTS[np.where(is_price, PRICES, kinds)]
-
-
 def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
+    """And the false alarms a row that each test may raise, which its record needs to know."""
     windows = tuple(arrays.windows.tolist())
     for f, family in enumerate(layout.families):
-        shortest, rate = arrays.families[f, 2], rate_of_test(family, budget) / family.size
-        arrays.limits[shortest:, f, 0] = 1 / thresholds(windows[shortest:], rate, 1.0)
+        used, rate = windows[arrays.families[f, 2] :], rate_of_test(family, budget)
+        arrays.limits[-len(used) :, f, 0] = 1 / thresholds(used, rate / family.size, 1.0)
+        arrays.rates[f] = (
+            rate / len(used) / family.size,
+            rate / len(used),
+            family.share / family.size / budget,
+        )
 
 
 def measure_laws(arrays: Arrays, layout: Layout, scores: Floats) -> None:
@@ -123,7 +85,7 @@ def set_dense_limits(arrays: Arrays, layout: Layout, budget: float, lasting: Flo
             levels = thresholds(tuple(windows.tolist()), rate_of_test(family, budget), freedom)
             share = np.minimum(lasting[family.members].sum() / family.size / windows, 1)
             surges = SURGE_DEVIATIONS * np.sqrt(surging * share)
-            arrays.limits[used, f, 2] = 1 / np.hypot(scale * (levels - freedom), surges)
+            arrays.dense_limits[used, f] = 1 / np.hypot(scale * (levels - freedom), surges)
 
 
 def rate_of_test(family: Family, budget: float) -> float:

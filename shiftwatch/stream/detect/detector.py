@@ -5,6 +5,7 @@ import numpy as np
 from shiftwatch.data.panel import Name
 from shiftwatch.data.times import Stamps
 from shiftwatch.kernels.jit import Bools, Floats, Ints
+from shiftwatch.kernels.live.memory import REFIT, RERUN
 from shiftwatch.kernels.live.prepare import PRICE, RETURNS
 from shiftwatch.kernels.live.rows import advance, prepare_rows
 from shiftwatch.stream.detect.allowances import adopt_trend, allow_for_swings, excuse_extrapolation
@@ -13,7 +14,15 @@ from shiftwatch.stream.events import Event
 from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.review import Review
 from shiftwatch.stream.prepare.timing import moments_of, packed
-from shiftwatch.stream.refine.crossing import SUMS, Crossing, run_distance, strongest, suspects, unwhitened
+from shiftwatch.stream.refine.crossing import (
+    NEARLY,
+    SUMS,
+    Crossing,
+    run_distance,
+    strongest,
+    suspects,
+    unwhitened,
+)
 from shiftwatch.stream.refine.estimate import estimate_change
 from shiftwatch.stream.refine.transients import end_of_blip, is_noise, later_step
 from shiftwatch.stream.settings import NONE, Settings
@@ -115,18 +124,15 @@ class Detector(Regime):
             return self.refine() if now >= clock["due"] else []
         if clock["watching"] and clock["score"] >= 1:
             return self._confirm()
-        channels, is_review = self.engine.arrays.channels, now >= clock["review_at"]
-        is_asked = (channels["wanted"] == 0).any() or (
-            clock["patience"] and (channels["absent"] == clock["patience"]).any()
-        )
-        fits = now >= clock["due"] or (clock["watching"] and (is_asked or not is_review))
-        renewed = None
-        if is_review or self._has_lost_a_price():
-            review = self.review()
-            renewed, fits = review.renewed, fits or (self.engine.clock["watching"] and review.revised.any())
-        if not fits:
+        if now >= clock["due"]:
+            self.engine.owe(REFIT)
+        if now >= clock["review_at"] or self._has_lost_a_price():
+            self.review()
+        engine = self.engine
+        is_ready = engine.clock["watching"] or now >= engine.clock["due"]
+        if not (is_ready and any(engine.arrays.channels["owed"].tolist())):
             return []
-        evidence = self._fit(now - self._recent_rows(), renewed)
+        evidence = self.refit(whole=bool(self.reporter.news.anchors))
         return self.reporter.at_fit(self.model, self.engine, evidence)
 
     def _has_lost_a_price(self) -> bool:
@@ -137,7 +143,7 @@ class Detector(Regime):
     def review(self) -> Review:
         review = Review(self.engine, self.settings, self.model.names)
         review.as_scheduled(has_target=self.kind.needs_target)
-        self._unlearn(review.renewed)
+        self._take_in(review)
         clock, now = self.engine.clock, self.engine.rows
         if clock["due"] == NEVER:
             if wait := review.rows_to_second_round():
@@ -147,8 +153,10 @@ class Detector(Regime):
                 self.engine.arrays.channels["since"] = now
         return review
 
-    def _unlearn(self, columns: Bools) -> None:
-        if columns.any():
+    def _take_in(self, review: Review) -> None:
+        if review.revised.any():
+            self.engine.owe(RERUN, self.model.joint or review.revised)
+        if (columns := review.renewed).any():
             self.engine.unlearn(np.ones(self.engine.layout.residuals, bool) if self.model.joint else columns)
             self.reporter.unlearn(self.model, self.engine, columns)
 
@@ -160,14 +168,12 @@ class Detector(Regime):
         distance = run_distance(self.engine, crossing)
         review = Review(self.engine, self.settings, self.model.names)
         review.at_crossing(suspects(self.engine, crossing), has_target=self.kind.needs_target)
-        self._unlearn(review.renewed)
-        stop = now - max(length + length // 4 + 4, self._recent_rows())
-        first = max(self.start, now - self.engine.depth)
-        is_fresh = MATURE_ROWS <= self.fit_stop - first >= (stop - first) / 2 and not review.revised.any()
-        if is_fresh and not self.model.joint:
-            evidence = self._replay()
-        else:
-            evidence = self._fit(stop, review.renewed if review.revised.any() else None)
+        self._take_in(review)
+        engine, stop = self.engine, now - max(length + length // 4 + 4, self._recent_rows())
+        engine.owe(REFIT, self._stale(crossing, stop))
+        evidence = (
+            self._fit(stop, whole=True) if any(engine.arrays.channels["owed"].tolist()) else self._replay()
+        )
         engine = self.engine
         allow_for_swings(engine, evidence.scores, crossing.window)
         # The moving sums may have had more rows to compare with than are kept.
@@ -181,6 +187,7 @@ class Detector(Regime):
                 return []
         if crossing.view == SUMS and engine.run_ratios().max() < 1:
             if adopt_trend(self.model, engine, evidence, crossing.window):
+                engine.owe(REFIT)
                 self._fit(now)
                 return []
             if excuse_extrapolation(self.model, engine, evidence, crossing.window):
@@ -193,6 +200,15 @@ class Detector(Regime):
         events = self.reporter.at_crossing(engine, crossing, estimate)
         self.pending = crossing._replace(is_reported=bool(events))
         return events
+
+    def _stale(self, crossing: Crossing, stop: int) -> Bools | bool:
+        """The channels that may have a part in the crossing, and could now be fitted much better."""
+        if self.model.joint:
+            return True
+        channels = self.engine.arrays.channels
+        first = np.maximum(channels["since"], self.engine.rows - self.engine.depth)
+        stale: Bools = channels["fit_stop"] - first < np.maximum((stop - first) / 2, MATURE_ROWS)
+        return stale if crossing.view == SUMS else stale & (self.engine.run_ratios() > NEARLY)
 
     def refine(self, *, ended: bool = False) -> list[Event]:
         """Estimate the pending change with the rows that have come since, and begin the next regime."""

@@ -7,9 +7,10 @@ import numpy as np
 from shiftwatch.data.clock import wall_clock
 from shiftwatch.data.times import Stamps, Time, decode_time
 from shiftwatch.kernels.jit import Bools, Floats, Ints
-from shiftwatch.kernels.live import dependence, fitting, rows, variances
+from shiftwatch.kernels.live import dependence, fitting, replay, variances
 from shiftwatch.kernels.live.channel import LASTING_JUMP, LEAN_GAIN
-from shiftwatch.kernels.live.memory import STEPS, allocate
+from shiftwatch.kernels.live.dependence import INHERITED_ROWS
+from shiftwatch.kernels.live.memory import REFIT, RELEARN, STEPS, allocate
 from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
 from shiftwatch.kernels.live.prepare import STEPS as DIFFERENCES
 from shiftwatch.kernels.live.record import DAMPING, FLOOR, FRESH, PEAK
@@ -19,7 +20,6 @@ from shiftwatch.stream.detect.calibration import (
     measure_laws,
     set_caps,
     set_dense_limits,
-    set_rates,
     set_sparse_limits,
     shares_volatility,
 )
@@ -28,11 +28,9 @@ from shiftwatch.stream.prepare.timing import RING_BINS, carried_on
 from shiftwatch.stream.settings import NONE, USUAL_BUDGET, WINDOWS, Settings
 
 LEAST_DEPTH = 1024
-# What a regime learnt about dependence counts as at most this many rows in the next one.
-INHERITED_ROWS = 256
 SHARED_STEP, MOST_SHARED = 1.25, 4.0  # by which other channels' blips lift a floor, and in all
 RESCALE = 2.5
-REMEASURED_ROWS = 2048
+REMEASURED_ROWS = 4096
 DECLARED = 2  # as `clustered`
 FORMS = {"diff": DIFFERENCES, "log-return": RETURNS}
 BY_COLUMN = {"history": 1, "raw": 1, "bins": 1, "columns": 0, "cycles": 0, "profiles": 0}  # and the axis
@@ -70,11 +68,13 @@ class Engine:
             "history": (depth, columns),
             "raw": (depth, columns),
             "times": (depth,),
+            "cells": (depth, layout.residuals),
             "columns": (columns,),
             "cycles": (columns,),
             "bins": (0 if settings.period == NONE else sum(RING_BINS), columns),
             "runs": (layout.residuals,),
             "laws": (f,),
+            "dense_limits": (w, f),
             "rates": (f,),
             "records": (w, d + f),
             "profiles": (columns, phases),
@@ -94,6 +94,8 @@ class Engine:
         scales = (windows[-1] - 1).bit_length()
         # The last row of each holds the number of rows behind the others.
         self.links, self.inherited = np.zeros((scales + 1, d)), np.zeros((scales + 1, d))
+        self.score_moments = np.zeros((3, d))  # each component's count, variance and third moment
+        self.arrays.channels["owed"] = REFIT
 
     @property
     def rows(self) -> int:
@@ -103,7 +105,8 @@ class Engine:
         """Take over an engine whose columns are these `places` here. A joint model starts afresh."""
         new = self.arrays
         new.clock[:], new.times[:], new.grids[:] = old.arrays.clock, old.arrays.times, old.arrays.grids
-        self.budget, self.dated, self.clock["measured_at"] = old.budget, old.dated, 0
+        self.budget, self.dated = old.budget, old.dated
+        self.clock["measured_at"] = self.clock["budget"] = 0
         if len(places) < len(new.columns):
             new.history[:] = new.raw[:] = new.bins[:] = np.nan
         for name, axis in BY_COLUMN.items():
@@ -115,6 +118,7 @@ class Engine:
         new.channels[places], new.runs[places] = old.arrays.channels, old.arrays.runs
         new.records[:, np.append(components, np.arange(3 * k, new.records.shape[1]))] = old.arrays.records
         self.inherited[:, components] = old.inherited
+        self.owe(REFIT)
 
     def set_cycle(self, j: int, cycle: Cycle | None) -> None:
         if cycle is None:
@@ -170,64 +174,79 @@ class Engine:
         slots = np.arange(first, stop) % self.depth
         self.arrays.history[slots] = np.where(columns, np.nan, self.arrays.history[slots])
 
-    def fit(self, residuals: Floats, regressors: Floats, first: int, stop: int, order: int | None) -> Floats:
-        """Fit to the rows from `first` up to `stop`, and return the scores of all the rows given."""
-        fitted = slice(stop - first)
-        rarity = 10.0 * self.budget * self.layout.residuals
-        fitting.fit_channels(self.memory, residuals[fitted], first, -1 if order is None else order, rarity)
-        layout, lasting, slowest = self.layout, np.ones(self.layout.components), 1.0
-        if layout.regressors:
-            self.arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
-            lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
-        # How channels move together outlasts a change in some of them, and is slow to measure.
+    def owe(self, work: int, channels: Bools | bool = True) -> None:
+        """Have the next fit take in these channels. Those of a joint model are all fitted each time."""
+        owed = self.arrays.channels["owed"]
+        np.bitwise_or(owed, work, out=owed, where=channels)
+
+    @property
+    def measures_laws(self) -> bool:
+        """How channels move together outlasts a change in some of them, and is slow to measure."""
         last = int(self.clock["measured_at"])
-        measures = self.clock["joint"] or self.rows >= min(3 * last // 2, last + REMEASURED_ROWS)
+        return bool(self.clock["joint"]) or self.rows >= min(3 * last // 2, last + REMEASURED_ROWS)
+
+    def fit(
+        self, residuals: Floats, regressors: Floats, first: int, stop: int, order: int | None, *, whole: bool
+    ) -> Floats:
+        """Fit the channels that are owed it to the rows from `first` up to `stop`, and rebuild their sums.
+
+        Returns the scores of the rows given. If those are the `whole` of every regime, all sums are rebuilt.
+        """
+        fitted, layout, arrays, clock = slice(stop - first), self.layout, self.arrays, self.clock
+        rarity = 10.0 * self.budget * layout.residuals
+        fitting.fit_channels(self.memory, residuals[fitted], first, -1 if order is None else order, rarity)
+        lasting, slowest = np.ones(layout.components), 1.0
+        if layout.regressors:
+            arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
+            lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
+        measures = self.measures_laws
         if measures:
-            self.clock["measured_at"] = self.rows
-            set_caps(self.arrays, layout, is_shared=False)
-        scores = self.score(residuals, regressors, first)
-        if measures:
-            is_shared = shares_volatility(layout, scores[fitted], self.clock["shares_volatility"])
-            self.clock["shares_volatility"] = is_shared
-            if is_shared:
-                set_caps(self.arrays, layout, is_shared=True)
-                scores = self.score(residuals, regressors, first)
-            measure_laws(self.arrays, layout, scores[fitted])
-        moments, inflation = self.dependence(scores[fitted])
-        set_rates(self.arrays, layout, self.budget)
-        set_sparse_limits(self.arrays, layout, self.budget)
-        variances.set_variances(self.memory, moments, inflation, lasting, slowest)
-        set_dense_limits(self.arrays, layout, self.budget, lasting)
+            scores = self._score_and_measure(residuals, regressors, first, fitted)
+        else:
+            scores = self.score(residuals, regressors, first)
+        if measures or clock["budget"] != self.budget:
+            set_sparse_limits(arrays, layout, self.budget)
+            set_dense_limits(arrays, layout, self.budget, lasting)
+            clock["budget"] = self.budget
+        components = arrays.channels["owed"][layout.owners].nonzero()[0]
+        links, inflation = self.links, np.empty_like(self.links[:-1])
+        dependence.learn_links(scores[fitted], components, self.inherited, links, self.score_moments)
+        dependence.inflation(links[:-1], links[-1], inflation)
+        variances.set_variances(self.memory, self.score_moments, inflation, lasting, slowest)
+        self.refill(scores, None if whole else components)
         return scores
 
-    def dependence(self, scores: Floats) -> tuple[Floats, Floats]:
-        """Each component's count, variance and third moment, and the inflation of its sums at each scale."""
-        links, inherited = self.links, self.inherited
-        moments, inflation = np.empty((3, links.shape[1])), np.empty_like(links[:-1])
-        dependence.measure_links(scores, links[:-1], moments)
-        links[-1] = moments[0]
-        if np.count_nonzero(inherited[-1]):
-            lent = np.minimum(inherited[-1], np.maximum(2 * INHERITED_ROWS - moments[0], 0.0))
-            links[-1] += lent
-            links[:-1] += (inherited[:-1] - links[:-1]) * (lent / np.maximum(links[-1], 1.0))
-        dependence.inflation(links[:-1], links[-1], inflation)
-        return moments, inflation
+    def _score_and_measure(self, residuals: Floats, regressors: Floats, first: int, fitted: slice) -> Floats:
+        arrays, layout, clock = self.arrays, self.layout, self.clock
+        set_caps(arrays, layout, is_shared=False)
+        scores = self.score(residuals, regressors, first)
+        clock["shares_volatility"] = shares_volatility(layout, scores[fitted], clock["shares_volatility"])
+        if clock["shares_volatility"]:
+            set_caps(arrays, layout, is_shared=True)
+            scores = self.score(residuals, regressors, first)
+        measure_laws(arrays, layout, scores[fitted])
+        clock["measured_at"] = self.rows
+        return scores
 
     def score(self, residuals: Floats, regressors: Floats, first: int) -> Floats:
-        """Rows x components under the present fit. It leaves each channel's filter at the last row."""
+        """Rows x components, for the kept rows from `first` on.
+
+        Without a joint model, the `residuals` from before each channel's regime are made NaN.
+        """
         scores = np.empty((len(residuals), self.layout.components))
-        rows.rescore(self.memory, residuals.copy(), regressors, first, scores)
+        replay.rescore(
+            self.memory, residuals.copy() if self.clock["joint"] else residuals, regressors, first, scores
+        )
         return scores
 
-    def refill(self, scores: Floats) -> None:
-        """Rebuild the moving sums from the regime's `scores`, which end at the present row."""
-        rows.refill(self.memory, scores, self.rows - len(scores))
+    def refill(self, scores: Floats, components: Ints | None = None) -> None:
+        """Rebuild the moving sums, or some, from the regime's `scores`, which end at the present row."""
+        components = np.arange(scores.shape[1]) if components is None else components
+        replay.refill(self.memory, scores, self.rows - len(scores), components)
 
-    def rerun(self, residuals: Floats, first: int, starts: Ints, learning: Bools) -> None:
-        """Begin each channel's runs afresh at its row in `starts`. Those `learning` relearn their sizes."""
-        for name in ("blocks", "miss", "size", "looks", "square", "change", "factor"):
-            self.arrays.runs[name][learning] = 0
-        rows.rerun(self.memory, residuals, starts - first, learning)
+    def rerun(self, residuals: Floats) -> None:
+        """End a fit. The `residuals` end at the present row."""
+        replay.rerun(self.memory, residuals, self.rows - len(residuals))
 
     def rescale_runs(self, changed: Bools) -> None:
         """Where the steps are now of quite another size, have the next fit relearn the runs' sizes."""
@@ -263,6 +282,7 @@ class Engine:
         for name in ("prior_rows", "trending", "settling", "was_restless"):
             channels[name][residuals] = 0
         channels["clustered"][residuals] &= DECLARED
+        self.owe(RELEARN, residuals)
         self.inherited[:, components] = self.clock["measured_at"] = 0
         self.arrays.records[:, components] = self.arrays.runs["records"][residuals] = FRESH
         self.arrays.records[:, self.layout.components :] = FRESH

@@ -4,7 +4,9 @@ import numpy as np
 
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
-from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.fitting import LONGEST_FIT_INTERVAL, MATURE_GROWTH
+from shiftwatch.kernels.live.memory import REFIT, RELEARN, RERUN
 from shiftwatch.stream.detect.engine import Engine, history_depth
 from shiftwatch.stream.detect.families import DYNAMICS
 from shiftwatch.stream.models import model_class
@@ -16,7 +18,6 @@ from shiftwatch.stream.refine.reporting import Reporter
 from shiftwatch.stream.refine.transients import LONGEST_BLIP
 from shiftwatch.stream.settings import Settings
 
-LONGEST_FIT_INTERVAL = 65_536
 RETURN_ROWS = 4  # the way back from a brief change is part of no regime
 MOST_KEPT_SCORES = 1 << 25  # 256 MB, of which a fit makes a few copies
 
@@ -49,8 +50,8 @@ class Regime:
         depth = history_depth(self.settings, model.fewest_rows)
         return Engine(self.settings, layout, len(model.names), depth, joint=model.joint, phases=phases)
 
-    def refit(self) -> None:
-        self._fit(self.engine.rows - self._recent_rows())
+    def refit(self, *, whole: bool = False) -> Evidence:
+        return self._fit(self.engine.rows - self._recent_rows(), whole=whole)
 
     def _recent_rows(self) -> int:
         """These are left out of a fit, since a change may have begun in them."""
@@ -63,7 +64,8 @@ class Regime:
         last, self.engine.clock["blip_at"] = self.engine.clock["blip_at"], stop
         if stop - estimate.change <= LONGEST_BLIP and not (last and stop - last < self.engine.depth // 2):
             self.engine.forget(estimate.change, stop, self.model.joint or estimate.changed)
-        self._fit(stop, np.zeros(len(self.model.names), bool))
+        self.engine.owe(RERUN, estimate.changed)
+        self._fit(stop)
 
     def _begin_regime(self, estimate: Estimate, crossing: Crossing) -> None:
         engine, now, fewest = self.engine, self.engine.rows, self.model.fewest_rows
@@ -82,57 +84,49 @@ class Regime:
             engine, self.start, np.ones(len(self.model.names), bool) if self.model.joint else changed
         )
         engine.rescale_runs(changed)
-        engine.clock["is_stale"] = 1
         if now - self.start >= fewest:
+            engine.owe(RERUN, changed)
             self._fit(stop)
-        else:
+        else:  # no channel is watched until then
+            engine.owe(RERUN)
             engine.clock["due"], engine.clock["score"] = self.start + fewest, 0.0
 
-    def _kept(self) -> tuple[int, Floats]:
-        """The kept rows that are in some residual's regime, and the number of the first."""
-        oldest = self.start if self.model.joint else int(self.engine.arrays.channels["since"].min())
-        first = max(oldest, self.engine.rows - self.engine.depth)
+    def _kept(self, *, whole: bool) -> tuple[int, Floats]:
+        """The kept rows in some residual's regime, or in one that is owed a fit; and the first's number."""
+        channels, now = self.engine.arrays.channels, self.engine.rows
+        starts = channels["since"] if whole else channels["since"][channels["owed"] != 0]
+        oldest = self.start if self.model.joint else min([*starts.tolist(), now - self.model.fewest_rows])
+        first = max(oldest, now - self.engine.depth, 0)
         return first, self.engine.kept(first)
 
     def _replay(self) -> Evidence:
-        first, rows = self._kept()
+        first, rows = self._kept(whole=True)
         residuals, regressors = self.model.replay(rows, self.fit_stop - first)
-        scores = self.engine.score(residuals, regressors, first)
-        return self._evidence(first, rows, residuals, regressors, scores)
+        return Evidence(first, rows, residuals, regressors, self.engine.score(residuals, regressors, first))
 
-    def _evidence(
-        self, first: int, rows: Floats, residuals: Floats, regressors: Floats, scores: Floats
-    ) -> Evidence:
-        starts = self.engine.arrays.channels["since"] - first
-        if not self.model.joint and starts.max() > 0:
-            rows = residuals = np.where(np.arange(len(rows))[:, None] < starts, np.nan, rows)
-        return Evidence(first, rows, residuals, regressors, scores)
+    def _fit(self, stop: int, *, whole: bool = False) -> Evidence:
+        """Fit the channels that are owed it to the kept rows before `stop`, and rebuild their statistics.
 
-    def _fit(self, stop: int, renewed: Bools | None = None) -> Evidence:
-        """Fit to the kept rows before `stop`, and rebuild the statistics up to the present row.
-
-        `renewed` is given if kept rows have been rewritten, and says which columns must be learnt afresh.
+        The evidence covers their regimes, or the `whole` of every channel's.
         """
-        now = self.engine.rows
-        first, rows = self._kept()
-        self.fit_stop = stop = min(max(stop, max(first, self.start) + self.model.fewest_rows), now)
-        self.model.fit(rows[: stop - first])
-        if self.model.layout is not self._engine_layout:
+        model, now = self.model, self.engine.rows
+        whole = whole or self.engine.measures_laws
+        first, rows = self._kept(whole=whole)
+        self.fit_stop = stop = min(max(stop, max(first, self.start) + model.fewest_rows), now)
+        model.fit(rows[: stop - first])
+        if model.layout is not self._engine_layout:
             old, self.engine = self.engine, self.new_engine(self.engine.arrays.profiles.shape[1])
-            self.engine.adopt(old, np.arange(len(self.model.names)))
-        engine, joint = self.engine, self.model.joint
-        residuals, regressors = self.model.replay(rows, stop - first)
-        was_skewed = engine.arrays.channels["knee"].any()
-        scores = engine.fit(residuals, regressors, first, stop, self.model.own_order)
-        engine.refill(scores)
-        evidence = self._evidence(first, rows, residuals, regressors, scores)
-        channels, clock = engine.arrays.channels, engine.clock
-        learning = (engine.arrays.runs["blocks"] == 0) | (joint or (renewed is not None and renewed))
-        if renewed is not None or clock["is_stale"] or learning.any() or was_skewed or channels["knee"].any():
-            oldest = first if joint or renewed is None or not renewed.any() else max(now - engine.depth, 0)
-            seen = evidence.residuals if oldest == first else engine.kept(oldest)
-            engine.rerun(seen, oldest, np.maximum(channels["since"], channels["runs_since"]), learning)
-        clock["watching"], clock["is_stale"] = 1, 0
+            self.engine.adopt(old, np.arange(len(model.names)))
+        engine = self.engine
+        if model.joint:
+            engine.owe(REFIT | RELEARN)
+        residuals, regressors = model.replay(rows, stop - first)
+        scores = engine.fit(residuals, regressors, first, stop, model.own_order, whole=whole)
+        relearns = not model.joint and max(engine.arrays.channels["owed"].tolist()) >= RELEARN
+        engine.rerun(engine.kept(max(now - engine.depth, 0)) if relearns else residuals)
         age = now - self.start
-        clock["due"] = now + min(7 * age, LONGEST_FIT_INTERVAL, self.reporter.rows_to_next_look(age))
-        return evidence
+        engine.clock["watching"] = 1
+        engine.clock["due"] = now + min(
+            MATURE_GROWTH * age, LONGEST_FIT_INTERVAL, self.reporter.rows_to_next_look(age)
+        )
+        return Evidence(first, rows, residuals, regressors, scores)

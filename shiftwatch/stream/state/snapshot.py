@@ -35,10 +35,12 @@ WHOLE = (
     "marks",
     "variances",
     "history",
+    "cells",
     "columns",
     "cycles",
     "grids",
     "runs",
+    "dense_limits",
     "rates",
     "caps",
     "laws",
@@ -156,7 +158,7 @@ def _whole(detector: Detector) -> dict[str, NDArray[Any]]:
     engine = detector.engine
     arrays = {name: getattr(engine.arrays, name) for name in WHOLE}
     arrays = {name: array.view(np.int64) if array.dtype.names else array for name, array in arrays.items()}
-    arrays |= {"links": engine.links, "inherited": engine.inherited}
+    arrays |= {"links": engine.links, "inherited": engine.inherited, "moments": engine.score_moments}
     return arrays | {f"model.{name}": array for name, array in detector.model.arrays.items()}
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.kernels.cycles import SHAPE, SIZE
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.memory import RERUN
 from shiftwatch.kernels.live.rows import bin_rows
 from shiftwatch.stats.cycles.cycle import ROUNDING, SLOW_RATE
 from shiftwatch.stats.cycles.grid import filled, quantile
@@ -73,7 +74,8 @@ def migrate(detector: Detector, header: Mapping[str, Any], saved: Saved) -> None
     if (until := header["timed_until"]) is not None:
         slots = np.arange(max(now - engine.depth, 0), until) % engine.depth
         arrays.times[slots, 0], arrays.times[slots, 1] = saved["times"][slots], saved["time_kinds"][slots]
-    engine.clock["is_stale"], engine.clock["review_at"] = 1, now + 1
+    engine.clock["review_at"] = now + 1
+    engine.owe(RERUN)
     if isinstance(period, int):
         _migrate_cycle(detector, period, blind, saved)
     if detector.pending:
