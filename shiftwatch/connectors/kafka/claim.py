@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka.errors import KafkaError
 
 from shiftwatch.connectors.kafka.background import in_background
 from shiftwatch.connectors.kafka.config import Config
@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 # Progress that made no output can wait: after a crash it is simply made again.
 QUIET_COMMIT_SECONDS = 1.0
 LONGEST_REGISTRY_WAIT = 5.0
+# Longer than any one call of an opening or a commit may take.
+SILENT_SECONDS = 1.5 * TRANSACTION_SECONDS
 
 Offsets = dict[tuple[str, int], int]
 
@@ -91,16 +93,12 @@ class Claim:
                 self._opened(*job.result())
             else:
                 self._committed_with(job.result())
-        elif self._job and self.partition and time.monotonic() - self._job_began > 1.5 * TRANSACTION_SECONDS:
-            self.start_over(KafkaTimeoutError("a commit got no answer"))
-        if (
-            isinstance(self.partition, Relay)
-            and self.partition.panels
-            and self._ledger
-            and self._ledger.reader
-        ):
+        elif self._job and time.monotonic() - max(self._job_began, self._ledger.heard_at) > SILENT_SECONDS:
+            self.start_over(NotYet(f"{'a commit' if self.partition else 'its opening'} got no answer"))
+        panels = self.partition.panels if isinstance(self.partition, Relay) else None
+        if panels and self._ledger and self._ledger.reader:
             try:
-                self._ledger.reader.feed(self.partition.panels)
+                self._ledger.reader.feed(panels)
             except (KafkaError, NotYet) as error:
                 self.start_over(error)
 
@@ -171,6 +169,7 @@ class Claim:
         if self.partition is not None:
             self.partition.release()
         if self._ledger is not None:
+            self._ledger.given_up = True
             in_background(_close_after, self._job, patience, self._ledger)
         self.partition = self._ledger = self._job = self._committed = None
 

@@ -46,6 +46,7 @@ def connect(kind: Any, **options: Any) -> Any:
         raise
     if isinstance(client, KafkaConsumer):
         _read_with(client, _mended_records, _UNMENDED % "pass over empty control batches")
+        _forget_paused_records(client)
     return client
 
 
@@ -124,6 +125,23 @@ def _read_with(consumer: KafkaConsumer, build: Callable[[], Any], outcome: str) 
         return False
     consumer._fetcher.PartitionRecords = kind
     return True
+
+
+class _Forgetful(dict[Any, Any]):
+    def __setitem__(self, key: Any, value: Any) -> None:
+        pass
+
+
+def _forget_paused_records(consumer: KafkaConsumer) -> None:
+    """Have the rest of a fetch fetched again if its partition is paused half way through it.
+
+    The client would set it aside, and fetch no more of the partition until it had taken it up again. It does
+    that only when its place for the current fetch is None, but a finished fetch stays in that place.
+    """
+    if hasattr(getattr(consumer, "_fetcher", None), "_paused_partition_records"):
+        consumer._fetcher._paused_partition_records = _Forgetful()
+    else:
+        _warn(_UNMENDED % "resume a paused partition", "the consumer has no such fetcher")
 
 
 def _patient_network() -> Any:

@@ -5,6 +5,7 @@ the transaction that one left open; only then is the state read. So whoever can 
 that was ever committed, whatever the consumer group believes about who owns what.
 """
 
+import math
 import time
 from collections.abc import Mapping
 from contextlib import closing, suppress
@@ -35,6 +36,10 @@ class Ledger:
         self._state = TopicPartition(config.topics.state, number)
         self._producer: KafkaProducer = None
         self.reader = Reader(config) if config.layout.pivot_fields and number == 0 else None
+        # When the opening last got further. Infinite while it waits for nobody.
+        self.heard_at = 0.0
+        # An opening that is given up must not go on to fence the partition's next owner.
+        self.given_up = False
 
     def open(self) -> tuple[Saved, Extent, list[Extent]]:
         config = self._config
@@ -59,10 +64,13 @@ class Ledger:
             committed = None if entries else reader.committed(self._source, True, 1000 * TRANSACTION_SECONDS)
         offset, worked = (committed.offset, committed.metadata != START) if committed else (None, False)
         inner = self.reader.open() if self.reader else []
+        self.heard_at = math.inf
         try:
             return load(entries), Extent(topic_id, start, end, offset, worked), inner
         except StateError as error:
             raise StateError(f"{self._state.topic}, partition {self._state.partition}: {error}") from None
+        finally:
+            self.heard_at = time.monotonic()
 
     def commit(self, messages: list[Message], positions: Mapping[tuple[str, int], int]) -> list[float]:
         """Publish all of the messages or none. Returns the latency of each event, in seconds."""
@@ -88,6 +96,10 @@ class Ledger:
                 return
 
     def _fence(self) -> None:
+        if self.given_up:
+            self.close()
+            raise NotYet("the partition was given up")
+        self.heard_at = time.monotonic()
         try:
             self._producer.init_transactions()
         except UnsupportedVersionError:
@@ -99,12 +111,12 @@ class Ledger:
             ) from None
 
     def _read_state(self, reader: KafkaConsumer) -> dict[bytes, bytes]:
+        self.heard_at = time.monotonic()
         position = reader.beginning_offsets([self._state])[self._state]
         reader.assign([self._state])
         end = reader.end_offsets([self._state])[self._state]
         reader.seek(self._state, position)
         entries: dict[bytes, bytes] = {}
-        moved = time.monotonic()
         while position < end:
             for record in reader.poll(100).get(self._state, ()):
                 if record.value is None:
@@ -112,7 +124,7 @@ class Ledger:
                 elif record.key is not None:
                     entries[record.key] = record.value
             if (reached := reader.position(self._state, 1000)) is not None and reached > position:
-                position, moved = reached, time.monotonic()
-            elif time.monotonic() - moved > TRANSACTION_SECONDS:
+                position, self.heard_at = reached, time.monotonic()
+            elif time.monotonic() - self.heard_at > TRANSACTION_SECONDS:
                 raise KafkaTimeoutError(f"no answer while reading {self._state.topic}")
         return entries

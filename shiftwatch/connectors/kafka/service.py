@@ -23,6 +23,7 @@ from shiftwatch.connectors.kafka.pace import Pace
 from shiftwatch.connectors.kafka.panels.relay import Relay
 from shiftwatch.connectors.kafka.partition import Partition
 from shiftwatch.connectors.kafka.rights import NotYet, missing_right
+from shiftwatch.connectors.kafka.stalls import Stalled, StallWatch
 from shiftwatch.connectors.kafka.start import start_at_the_end
 from shiftwatch.connectors.kafka.topics import MissingTopic, check_topics, check_transactions, ensure_topics
 from shiftwatch.connectors.metrics import Metrics, family
@@ -42,6 +43,7 @@ class Service(ConsumerRebalanceListener):
         # A plain flag: a signal handler sets it, and must take no lock.
         self._stopping = False
         self._consumer: KafkaConsumer = None
+        self._assignor, self._stalls = CooperativeStickyAssignor(), StallWatch(None)
         self._poll_size = 0
         self._start = config.start
         self._claims: dict[TopicPartition, Claim] = {}
@@ -62,11 +64,7 @@ class Service(ConsumerRebalanceListener):
         logging.getLogger("kafka").addHandler(self._last_failure)
         try:
             while not self._stopping:
-                self._alive_at = time.monotonic()
-                try:
-                    self._step()
-                except (errors.KafkaError, NotYet, OSError) as error:
-                    self._recover(error)
+                self._turn()
             self._save()
         finally:
             self._close()
@@ -81,9 +79,10 @@ class Service(ConsumerRebalanceListener):
         return f"the main loop has not moved for {silent:.0f} s" if silent > STUCK_SECONDS else None
 
     def unready(self) -> str | None:
-        if self._trouble or self._stopping:
-            return self._trouble or "stopping"
-        if self._consumer.group_metadata().state != MemberState.STABLE:
+        consumer, trouble = self._consumer, self._trouble
+        if trouble or self._stopping:
+            return trouble or "stopping"
+        if consumer is None or consumer.group_metadata().state != MemberState.STABLE:
             return "joining the consumer group"
         claims = self._claims.copy().values()
         if trouble := next(filter(None, (claim.trouble or claim.waiting_for for claim in claims)), None):
@@ -114,7 +113,7 @@ class Service(ConsumerRebalanceListener):
             )
 
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
-        """Runs on the client's thread, inside `poll`. Nothing is fetched until the state says from where."""
+        """Runs on the client's thread, while ours waits. Nothing is fetched until the state is open."""
         for source in assigned:
             self._consumer.pause(source)
             self._consumer.seek(source, 0)
@@ -122,6 +121,17 @@ class Service(ConsumerRebalanceListener):
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         """Nothing needs saving: the next owner does again what was not committed."""
+
+    def on_partitions_lost(self, lost: Iterable[TopicPartition]) -> None:
+        """The client would go on claiming them, and the leader would then keep them from the others."""
+        self._assignor.member_assignment = None
+
+    def _turn(self) -> None:
+        self._alive_at = time.monotonic()
+        try:
+            self._step()
+        except (errors.KafkaError, NotYet, OSError) as error:
+            self._recover(error)
 
     def _step(self) -> None:
         if self._consumer is None:
@@ -147,6 +157,9 @@ class Service(ConsumerRebalanceListener):
             for source in self._claims.keys() & sources:
                 self._claims[source].start_over(error)
             return
+        if isinstance(error, Stalled):
+            self._tally.recoveries += len(self._claims)
+            self._close()
         if isinstance(error, MissingTopic):
             # All that the topic will hold is later than the start.
             self._start = "earliest"
@@ -167,15 +180,16 @@ class Service(ConsumerRebalanceListener):
             check_topics(admin, config)
         if self._start == "latest":
             start_at_the_end(config)
+        self._assignor = CooperativeStickyAssignor()
         self._consumer = new_consumer(
             config.connection,
             group_id=config.topics.group,
-            partition_assignment_strategy=[CooperativeStickyAssignor],
+            partition_assignment_strategy=[self._assignor],
             session_timeout_ms=round(1000 * config.session_timeout),
             heartbeat_interval_ms=round(min(200 * config.session_timeout, 1000)),
             metadata_max_age_ms=30_000,
         )
-        self._poll_size = poll_in_batches(self._consumer)
+        self._poll_size, self._stalls = poll_in_batches(self._consumer), StallWatch(self._consumer)
         self._consumer.subscribe([config.topics.source], listener=self)
         self._heard()
 
@@ -195,6 +209,8 @@ class Service(ConsumerRebalanceListener):
             self._heard()
         elif time.monotonic() - self._heard_at > PROBE_SECONDS:
             self._probe()
+        positions = {source: partition.position for source, partition in self._reading.items()}
+        self._stalls.polled(positions, drained=sum(map(len, polled.values())) < self._poll_size)
 
     def _probe(self) -> None:
         """An idle topic and a broker that is gone look the same to `poll`."""
@@ -255,4 +271,5 @@ class Service(ConsumerRebalanceListener):
         while self._claims:
             self._claims.popitem()[1].release(patience=0)
         if self._consumer is not None:
-            wait([in_background(self._consumer.close, False, 1000 * BOOTSTRAP_SECONDS)], BOOTSTRAP_SECONDS)
+            consumer, self._consumer = self._consumer, None
+            wait([in_background(consumer.close, False, 1000 * BOOTSTRAP_SECONDS)], BOOTSTRAP_SECONDS)

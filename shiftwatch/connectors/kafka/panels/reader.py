@@ -13,6 +13,7 @@ from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.panels.chunks import NO_TIME
 from shiftwatch.connectors.kafka.panels.panels import Panels
 from shiftwatch.connectors.kafka.rights import NotYet
+from shiftwatch.connectors.kafka.stalls import StallWatch
 from shiftwatch.connectors.kafka.takeover import Extent
 from shiftwatch.connectors.kafka.topics import describe, ensure_topics
 
@@ -21,10 +22,11 @@ IDLE_SECONDS = 2.0
 # Values that wait for the slowest partition. Any more stay in Kafka.
 MOST_HELD = 800_000
 STEP_SECONDS = 1.0
+POLL_CHUNKS = 500
 
 
 class Reader(ExitStack):
-    """`open` blocks for as long as the brokers are away. `feed` does not."""
+    """`open` blocks for as long as the brokers are away. `feed` waits a few seconds at most."""
 
     def __init__(self, config: Config) -> None:
         super().__init__()
@@ -41,6 +43,7 @@ class Reader(ExitStack):
         self._inner = [TopicPartition(topics.readings, number) for number in range(self._count())]
         self._consumer = self.enter_context(new_consumer(connection, max_partition_fetch_bytes=2 << 20))
         self._consumer.assign(self._inner)
+        self._stalls = StallWatch(self._consumer)
         starts, ends = (
             self._offsets(self._inner, OffsetSpec.EARLIEST),
             self._offsets(self._inner, OffsetSpec.LATEST),
@@ -51,12 +54,17 @@ class Reader(ExitStack):
 
     def feed(self, panels: Panels) -> None:
         consumer, sources = self._consumer, panels.merge.sources
+        wanted = {}
         for inner, source in zip(self._inner, sources, strict=True):
             if not self._started:
                 consumer.seek(inner, source.offset)
-            (consumer.pause if source.size > MOST_HELD / len(sources) else consumer.resume)(inner)
+            if source.size <= MOST_HELD / len(sources):
+                wanted[inner] = source.offset
+            (consumer.resume if inner in wanted else consumer.pause)(inner)
         self._started = True
-        for inner, records in consumer.poll(0).items():
+        polled = consumer.poll(0, POLL_CHUNKS)
+        self._stalls.polled(wanted, drained=sum(map(len, polled.values())) < POLL_CHUNKS)
+        for inner, records in polled.items():
             for record in records:
                 panels.receive(inner.partition, record.offset, record.value)
         for inner, source in zip(self._inner, sources, strict=True):

@@ -1,0 +1,176 @@
+"""A member that holds a partition goes on with it. The tests turn its loop by hand, to fix the order."""
+
+import threading
+from concurrent.futures import Future
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import pytest
+from kafka import TopicPartition
+from kafka.errors import ProducerFencedError
+
+from shiftwatch.connectors.kafka import claim, ledger, stalls
+from shiftwatch.connectors.kafka.config import Config, Topics
+from shiftwatch.connectors.kafka.connection import Connection
+from shiftwatch.connectors.kafka.internals import POLL_BATCHES
+from shiftwatch.connectors.kafka.panels import reader
+from shiftwatch.connectors.kafka.service import Service
+from shiftwatch.connectors.metrics import Metrics
+from shiftwatch.connectors.records.shape import Layout
+from tests.connectors.kafka.step import RECORDS, STEP, expected, summary
+from tests.services.member import output
+from tests.services.process import wait_for
+
+pytestmark = pytest.mark.xdist_group("kafka")
+
+
+def config_of(broker, topic, **options):
+    return Config(Connection((broker.bootstrap,)), Topics.named(topic), **options)
+
+
+@contextmanager
+def member(broker, topic, **options):
+    service = Service(config_of(broker, topic, **options), Metrics())
+    try:
+        turn(service, lambda: service._claims and not service.unready())
+        yield service
+    finally:
+        service._close()
+
+
+def turn(service, until):
+    wait_for(lambda: service._turn() or until(), "the member")
+
+
+def committed(service, source):
+    return source in service._claims and (service._claims[source]._committed or {}).get(source)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(stalls, "SECONDS", 0.2)
+    monkeypatch.setattr(stalls, "POLLS", 3)
+    monkeypatch.setattr(reader, "IDLE_SECONDS", 0.2)
+
+
+def test_a_partition_that_is_fenced_in_the_middle_of_a_fetch_is_read_again(broker):
+    topic = broker.new_topic(partitions=2)
+    fenced, other = TopicPartition(topic, 0), TopicPartition(topic, 1)
+    with member(broker, topic) as service:
+        service._consumer.pause(fenced)
+        with broker.producer(linger_ms=0) as producer:
+            for start in range(0, len(RECORDS), len(RECORDS) // (2 * POLL_BATCHES)):
+                for key, value in RECORDS[start : start + len(RECORDS) // (2 * POLL_BATCHES)]:
+                    producer.send(topic, value, key, partition=0)
+                producer.flush()
+        service._consumer.resume(fenced)
+        held = service._claims[fenced]
+        turn(service, lambda: held.partition.position)
+        assert held.partition.position < len(RECORDS)
+
+        # The client now holds half a fetch of a paused partition, and finishes a later one of another.
+        held.start_over(ProducerFencedError())
+        retry_at, held._retry_at = held._retry_at, float("inf")
+        broker.produce(topic, [(b"b", b"1")], partition=1)
+        turn(service, lambda: committed(service, other))
+        held._retry_at = retry_at
+
+        turn(service, lambda: committed(service, fenced) == len(RECORDS))
+        assert service._tally.recoveries == 1
+    assert summary(output(broker, topic)) == expected(STEP[:, None])
+
+
+def test_a_member_that_was_put_out_of_the_group_claims_no_partitions(broker):
+    """The leader would keep them from others until it had given them up, which it never again would."""
+    topic, claimed = broker.new_topic(partitions=2), []
+    with member(broker, topic) as service:
+        coordinator = service._consumer._coordinator
+        protocols = coordinator.group_protocols
+        coordinator.group_protocols = lambda: claimed.append(protocols()) or claimed[-1]
+        coordinator.maybe_leave_group()
+        turn(service, lambda: claimed and not service.unready())
+    assert [metadata.owned_partitions for ((_, metadata),) in claimed] == [[]] * len(claimed)
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_client_that_gives_nothing_of_one_partition_is_replaced(broker, caplog):
+    topic = broker.new_topic(partitions=2)
+    stuck = TopicPartition(topic, 0)
+    with member(broker, topic) as service:
+        service._consumer.pause(stuck)
+        broker.produce(topic, RECORDS, partition=0)
+        turn(service, lambda: committed(service, stuck) == len(RECORDS))
+        assert service._tally.recoveries == 2
+    assert f"{topic}-0 has stood at offset 0" in caplog.text
+    assert summary(output(broker, topic)) == expected(STEP[:, None])
+
+
+@pytest.mark.usefixtures("impatient")
+def test_panels_that_get_no_readings_are_loaded_again(broker, caplog):
+    topic = broker.new_topic()
+    with member(broker, topic, layout=Layout(pivot="tag"), monitor={"every": "1s"}) as service:
+        consumer = service._claims[TopicPartition(topic, 0)]._ledger.reader._consumer
+        consumer.pause(*consumer.assignment())
+        consumer.resume = lambda *_: None
+        broker.produce(topic, [(None, b'{"tag": "a", "x": 1}')] * 3)
+        turn(service, lambda: service._metrics.rows == 3)
+    assert ".readings-0 has stood at offset" in caplog.text
+
+
+@pytest.mark.usefixtures("impatient")
+@pytest.mark.parametrize(
+    ("positions", "ends", "drained", "stalled"),
+    [
+        ([5, 5], [9, 9], True, True),
+        pytest.param([5, 5], [5, 5], True, False, id="idle"),
+        pytest.param([5, 5], [5, 9], True, False, id="records-have-just-come"),
+        pytest.param([5, 6], [9, 9], True, False, id="slow"),
+        pytest.param([5, 5], [9, 9], False, False, id="others-go-first"),
+    ],
+)
+def test_only_records_that_waited_through_a_whole_period_are_a_stall(
+    monkeypatch, positions, ends, drained, stalled
+):
+    monkeypatch.setattr(stalls, "SECONDS", 0)
+    source, found = TopicPartition("t", 0), False
+    consumer = SimpleNamespace(end_offsets=lambda *_: {source: end})
+    watch = stalls.StallWatch(consumer)
+    try:
+        for position, end in zip(positions, ends, strict=True):  # noqa: B007
+            for _ in range(stalls.POLLS):
+                watch.polled({source: position}, drained=drained)
+    except stalls.Stalled:
+        found = True
+    assert found == stalled
+
+
+def test_an_opening_that_hangs_is_begun_again_and_fences_nobody_when_it_wakes(broker, monkeypatch):
+    topic, woken, ended = broker.new_topic(), threading.Event(), Future()
+    opening = ledger.Ledger.open
+
+    def hang(self):
+        monkeypatch.undo()
+        monkeypatch.setattr(claim, "SILENT_SECONDS", 0)
+        wait_for(lambda: held.trouble, "the claim to give up")
+        woken.wait(90)
+        try:
+            opening(self)
+        finally:
+            ended.set_result(None)
+
+    def tend(until):
+        wait_for(lambda: held.tend() or held.work() or until(), "the claim")
+
+    monkeypatch.setattr(ledger.Ledger, "open", hang)
+    held = claim.Claim(config_of(broker, topic), 0, Metrics(), tally := claim.Tally())
+    try:
+        tend(lambda: held.trouble)
+        monkeypatch.undo()
+        tend(lambda: not held.trouble)
+        woken.set()
+        ended.result(90)
+        held.take([(0, 0, b"a", b"1")])
+        tend(lambda: held._committed == {(topic, 0): 1})
+        assert tally.recoveries == 1
+    finally:
+        held.release(patience=0)
