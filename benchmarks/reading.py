@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.formats.opener import Opener
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.source import Input
 from shiftwatch.connectors.files.table import Table

@@ -14,6 +14,7 @@ from shiftwatch.cli.options import (
     save_report,
     target_option,
     timezone_option,
+    transform_option,
 )
 from shiftwatch.cli.output import Output, note
 from shiftwatch.cli.params import Integers, WordOr
@@ -55,7 +56,7 @@ BACKTEST_ONLY = ("start", "origins", "refit_every")
     "--window", type=int, metavar="ROWS", help="The rows that rolling weights keep.  [default: 100]"
 )
 @click.option("--history", type=int, metavar="ROWS", help="The latest rows that are used.  [default: 10000]")
-@click.option("--transform", type=click.Choice(["diff", "log-return"]), help="Model steps or returns.")
+@transform_option("Model steps or returns.  [default: none]")
 @period_option
 @timezone_option
 @click.option("--backtest", is_flag=True, help="Compare the weights on the series' own past instead.")

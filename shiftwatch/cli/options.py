@@ -141,6 +141,22 @@ timezone_option = click.option(
     "--timezone", metavar="ZONE", help="The zone whose clock the cycles follow, such as Europe/Paris."
 )
 
+min_change_option = click.option(
+    "--min-change",
+    type=ByChannel(NumberOr()),
+    metavar="SIZE",
+    help="Report only changes of this size: 10, 5%, or by channel as flow=10,temp=5%.",
+)
+
+direction_option = click.option(
+    "--direction", type=ByChannel(), metavar="WAY", help="Report only up, or down; also by channel."
+)
+
+
+def transform_option(text: str) -> Callable[[Command], Command]:
+    return click.option("--transform", type=click.Choice(["diff", "log-return", "none"]), help=text)
+
+
 monitor_options = _bundle(
     "settings",
     lambda **options: {name: value for name, value in options.items() if value is not None},
@@ -155,15 +171,8 @@ monitor_options = _bundle(
         metavar="ROWS|DURATION",
         help="Mean rows, or time such as 30d, between false alarms.  [default: 100000 rows or ten years]",
     ),
-    min_change=click.option(
-        "--min-change",
-        type=ByChannel(NumberOr()),
-        metavar="SIZE",
-        help="Report only changes of this size: 10, 5%, or by channel as flow=10,temp=5%.",
-    ),
-    direction=click.option(
-        "--direction", type=ByChannel(), metavar="WAY", help="Report only up, or down; also by channel."
-    ),
+    min_change=min_change_option,
+    direction=direction_option,
     aspects=click.option(
         "--aspects",
         type=ByChannel(lists=True),
@@ -179,11 +188,7 @@ monitor_options = _bundle(
     factors=click.option("--factors", type=int, metavar="N", help="Number of factors."),
     period=period_option,
     timezone=timezone_option,
-    transform=click.option(
-        "--transform",
-        type=click.Choice(["diff", "log-return", "none"]),
-        help="Watch steps, returns, or the values as they are.  [default: found]",
-    ),
+    transform=transform_option("Watch steps, returns, or the values as they are.  [default: found]"),
     volatility=click.option(
         "--volatility", is_flag=True, default=None, help="Allow for volatility that comes in clusters."
     ),

@@ -7,6 +7,8 @@ import click
 
 from shiftwatch.cli.options import (
     Source,
+    direction_option,
+    min_change_option,
     output_option,
     panel_options,
     period_option,
@@ -14,9 +16,10 @@ from shiftwatch.cli.options import (
     save_report,
     target_option,
     timezone_option,
+    transform_option,
 )
 from shiftwatch.cli.output import Output, Record
-from shiftwatch.cli.params import ByChannel, Integers, Mask, Names, NumberOr, WordOr
+from shiftwatch.cli.params import ByChannel, Integers, Mask, Names, WordOr
 from shiftwatch.report.wording import chosen, counted
 
 if TYPE_CHECKING:
@@ -37,18 +40,9 @@ if TYPE_CHECKING:
 )
 @period_option
 @timezone_option
-@click.option(
-    "--transform",
-    type=click.Choice(["diff", "log-return", "none"]),
-    help="Search steps or returns.  [default: only a running total's rises]",
-)
-@click.option(
-    "--min-change",
-    type=ByChannel(NumberOr()),
-    metavar="SIZE",
-    help="Report only changes this large: 10, 5% or flow=10,temp=5%.",
-)
-@click.option("--direction", type=ByChannel(), metavar="up|down", help="Report only changes this way.")
+@transform_option("Search steps or returns.  [default: only a running total's rises]")
+@min_change_option
+@direction_option
 @click.option(
     "--aspects",
     type=ByChannel(lists=True),

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from shiftwatch.connectors.files.checkpoint import Checkpoint
+from shiftwatch.connectors.files.cells.times import DAY
+from shiftwatch.connectors.files.resume.checkpoint import Checkpoint
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.times import DAY
 from shiftwatch.report.wording import counted, named, readable, told_apart
 from shiftwatch.stream.feed import Feed
 

@@ -25,7 +25,7 @@ from shiftwatch.report.wording import counted, readable
 
 if TYPE_CHECKING:
     from shiftwatch.cli.watching import Watch
-    from shiftwatch.connectors.files.checkpoint import Checkpoint
+    from shiftwatch.connectors.files.resume.checkpoint import Checkpoint
 
 MAX_KEYS = 10_000
 ROLES = ("key", "pivot", "target")
@@ -76,8 +76,8 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
     """
     from shiftwatch.cli.events import EventPrinter
     from shiftwatch.cli.watching import Watch
-    from shiftwatch.connectors.files.formats import Opener
-    from shiftwatch.connectors.files.lock import locked
+    from shiftwatch.connectors.files.formats.opener import Opener
+    from shiftwatch.connectors.files.resume.lock import locked
     from shiftwatch.connectors.files.source import Input
     from shiftwatch.report.recording import Recording
 
@@ -104,12 +104,7 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
             )
         if report:
             watch.recording = saved.keyed.recording = Recording(Path(feed.name).name)
-        stack.enter_context(warnings.catch_warnings())
-        usual = warnings.showwarning
-        # A monitor warns of channels that it has no room for.
-        warnings.showwarning = lambda message, kind, *place: (
-            note(str(message)) if kind is UserWarning else usual(message, kind, *place)
-        )
+        stack.enter_context(_warnings_as_notes())
         watch.run()
     if watch.recording:
         save_report(watch.recording, report)
@@ -137,6 +132,17 @@ def _serving(watch: "Watch", host: str, port: int, with_pages: bool) -> Iterator
 
 
 @contextmanager
+def _warnings_as_notes() -> Iterator[None]:
+    """A monitor warns of channels that it has no room for."""
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+        warnings.showwarning = lambda message, kind, *place: (
+            note(str(message)) if kind is UserWarning else usual(message, kind, *place)
+        )
+        yield
+
+
+@contextmanager
 def _caught_signals() -> Iterator[list[int]]:
     """The first Ctrl-C or SIGTERM asks for a stop between batches. A second has its usual effect."""
     caught: list[int] = []
@@ -160,7 +166,7 @@ def _resume(
     state: Path | None, settings: dict[str, Any], roles: dict[str, Any], forecasting: bool
 ) -> "Checkpoint":
     """The saved run, or a new one. Options that are left out keep their saved values."""
-    from shiftwatch.connectors.files.checkpoint import Checkpoint
+    from shiftwatch.connectors.files.resume.checkpoint import Checkpoint
     from shiftwatch.connectors.records.keys import pivot_settings, split_fields
     from shiftwatch.connectors.records.names import fold
     from shiftwatch.stream.keyed import Keyed

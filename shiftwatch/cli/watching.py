@@ -11,15 +11,16 @@ from shiftwatch.cli.events import EventPrinter
 from shiftwatch.cli.feeding import feed_rows, finish
 from shiftwatch.cli.output import note
 from shiftwatch.cli.summary import Summary
-from shiftwatch.connectors.files.bookmark import Rewritten
-from shiftwatch.connectors.files.checkpoint import AFRESH, Checkpoint
-from shiftwatch.connectors.files.columns import Roles
-from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.columns.plan import Roles
+from shiftwatch.connectors.files.formats.opener import Opener
+from shiftwatch.connectors.files.formats.sheet import NoRows
+from shiftwatch.connectors.files.resume.bookmark import Rewritten
+from shiftwatch.connectors.files.resume.checkpoint import AFRESH, Checkpoint
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.sheet import NoRows
 from shiftwatch.connectors.files.table import Table
 from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.names import fold, listed
+from shiftwatch.connectors.records.zones import aware
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.keyed import Keyed, Outcome
@@ -164,19 +165,14 @@ class Watch:
         keys = set(self.saved.keyed.feeds)
         spellings, told = {_spelling(key): key for key in keys}, False
         for rows in self._counting(table):
-            for key, index in rows.by_key.items():
-                if key not in keys and len(keys) >= self.max_keys:
-                    yield rows[: index[0]]
+            for key in (key for key in rows.by_key if key not in keys):
+                if len(keys) >= self.max_keys:
+                    yield rows[: (first := rows.by_key[key][0])]
                     raise InputError(
-                        f"{self.opener.source.name}: the key {key!r} on "
-                        f"{table.where(rows.lines[index[0]])} is past the limit of {self.max_keys:,} keys: "
-                        "check --key, or raise --max-keys"
+                        f"{self.opener.source.name}: the key {key!r} on {table.where(rows.lines[first])} "
+                        f"is past the limit of {self.max_keys:,} keys: check --key, or raise --max-keys"
                     )
-                if (
-                    key not in keys
-                    and (twin := spellings.setdefault(_spelling(key), key)) != key
-                    and not told
-                ):
+                if (twin := spellings.setdefault(_spelling(key), key)) != key and not told:
                     note(f"The keys {twin!r:.60} and {key!r:.60} differ in spelling, so they are two feeds.")
                     told = True
                 keys.add(key)
@@ -223,7 +219,7 @@ class Watch:
     def _with_plain_times(self, event: Event) -> Event:
         def plain(moment: Any) -> Any:
             if isinstance(moment, datetime) and self._zoned:
-                return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+                return aware(moment).astimezone(UTC)
             return int(moment) if isinstance(moment, float) and moment.is_integer() else moment
 
         return replace(event, time=plain(event.time), change_time=plain(event.change_time))

@@ -7,8 +7,8 @@ from typing import IO
 import numpy as np
 import orjson
 
+from shiftwatch.connectors.files.formats.sheet import FILE_STEP
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.sheet import FILE_STEP
 
 RUN = 4096
 LEAST_LOADED = 50_000

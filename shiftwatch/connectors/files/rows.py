@@ -85,11 +85,12 @@ class Rows:
         """An index of the rows of each series of each key."""
         if self.series is None:
             return self.by_key
-        return _index(self.series.tolist() if self.keys is None else zip(self.keys, self.series, strict=True))
+        series = self.series.tolist()
+        return _index(series if self.keys is None else list(zip(self.keys.tolist(), series, strict=True)))
 
 
-def _index(labels: Any) -> dict[Any, Any]:
-    found: dict[Any, list[int]] = {}
-    for row, label in enumerate(labels):
-        found.setdefault(label, []).append(row)
-    return {label: np.array(rows) for label, rows in found.items()}
+def _index(labels: list[Any]) -> dict[Any, Any]:
+    places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+    codes = np.fromiter(map(places.__getitem__, labels), np.min_scalar_type(len(places)), len(labels))
+    order, ends = np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes.astype(np.intp))).tolist()
+    return {label: order[start:stop] for label, start, stop in zip(places, [0, *ends], ends, strict=False)}

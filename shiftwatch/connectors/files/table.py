@@ -1,19 +1,20 @@
 """The one table reader: files or a pipe in, rows of numbers out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from shiftwatch.connectors.files.codes import Codes
-from shiftwatch.connectors.files.columns import Known, Planner, Roles
-from shiftwatch.connectors.files.convert import Converter
-from shiftwatch.connectors.files.formats import Opener
-from shiftwatch.connectors.files.numbers import NumberStyle
+from shiftwatch.connectors.files.cells.numbers import NumberStyle
+from shiftwatch.connectors.files.columns.convert import Converter
+from shiftwatch.connectors.files.columns.plan import Known, Roles
+from shiftwatch.connectors.files.columns.planner import Planner
+from shiftwatch.connectors.files.columns.sentinels import Codes
+from shiftwatch.connectors.files.formats.opener import Opener
+from shiftwatch.connectors.files.formats.sheet import Block, NoRows
 from shiftwatch.connectors.files.ordering import by_time, reverse
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.sheet import Block, NoRows
 from shiftwatch.connectors.files.source import Chunks
 from shiftwatch.connectors.files.timeline import Timeline, directions, is_stacked
 from shiftwatch.connectors.records.names import listed
@@ -27,7 +28,10 @@ NO_ROLES, NOTHING = Roles(), Known()
 
 
 class Table:
-    """One input. Making it reads the first rows, and says what was found in them."""
+    """One input. Making it reads the first rows, and says what was found in them.
+
+    With a pivot, `sole` is the only channel that has values, whose name the panel leaves out.
+    """
 
     def __init__(
         self, opener: Opener, chunks: Chunks, roles: Roles = NO_ROLES, known: Known = NOTHING
@@ -50,19 +54,15 @@ class Table:
                 raise InputError("its rows do not run oldest first, so it cannot be followed (see --time)")
         self.timeline = Timeline(sample, sheet.where, self._tell) if plan.time else None
         self._codes = None
-        if plan.missing != ("none",):
+        if plan.guesses_missing:
             self._codes = Codes(sample, self._names(plan.read), known.codes, self._tell)
         self.apart = self._names(plan.apart)
         self.key, self.pivot = (
             ",".join(map(str, self._names(own))) or None for own in (plan.key, plan.pivot)
         )
         self.zoned = plan.time is not None and plan.time.style.zoned
-        seen = (
-            [at for at in plan.channels if not np.isnan(sample.values[:, plan.read.index(at)]).all()]
-            if plan.pivot
-            else []
-        )
-        self.sole = sheet.names[seen[0]] if len(seen) == 1 else None
+        seen = [at for place, at in enumerate(plan.channels) if not np.isnan(sample.values[:, place]).all()]
+        self.sole = sheet.names[seen[0]] if plan.pivot and len(seen) == 1 else None
         self.shares_times = bool(plan.pivot) and _shares_times(sample)
         self._is_open = known.open if known.channels else not opener.options.columns
         self._has_found_key = roles.key is None and bool(plan.key)
@@ -77,17 +77,17 @@ class Table:
         plan = self._plan
         decimals = {plan.numbers[at].decimal for at in plan.channels + plan.apart}
         return Known(
-            list(self._sheet.names),
-            self.channels,
-            self._names(list(plan.time.places)) if plan.time else (),
-            decimals.pop() if len(decimals) == 1 else None,
-            plan.time.style.order if plan.time else None,
-            len(plan.late),
-            self._is_open,
-            [plan.numbers[at].unit for at in plan.channels + plan.late],
-            self._codes.found if self._codes else (),
-            plan.missing,
-            plan.time is not None and plan.time.style.form == "packed",
+            header=list(self._sheet.names),
+            channels=self.channels,
+            time=self._names(plan.time.places) if plan.time else (),
+            decimal=decimals.pop() if len(decimals) == 1 else None,
+            date_order=plan.time.style.order if plan.time else None,
+            late=len(plan.late),
+            open=self._is_open,
+            units=[plan.numbers[at].unit for at in plan.channels + plan.late],
+            codes=self._codes.found if self._codes else (),
+            missing=plan.missing,
+            packed_hours=plan.time is not None and plan.time.style.form == "packed",
         )
 
     def describe(self, verb: str) -> None:
@@ -109,10 +109,8 @@ class Table:
         if plan.left_out:
             left_out = sorted(plan.left_out.items())
             tell(f"Left out: {listed([f'{names[at]} ({why})' for at, why in left_out])}.")
-        for line in filter(
-            None,
-            (*self._sheet.notes, *plan.notes, *(self._codes.notes if self._codes else ()), self._order_note),
-        ):
+        on_codes = self._codes.notes if self._codes else ()
+        for line in filter(None, (*self._sheet.notes, *plan.notes, *on_codes, self._order_note)):
             tell(line)
 
     def batches(self) -> Iterator[Rows]:
@@ -158,7 +156,7 @@ class Table:
             return reverse, "The rows run newest first, so they are read from the last to the first."
         return None, None
 
-    def _names(self, places: list[int]) -> tuple[Name, ...]:
+    def _names(self, places: Sequence[int]) -> tuple[Name, ...]:
         return tuple(self._sheet.names[at] for at in places)
 
     @contextmanager
@@ -183,16 +181,17 @@ class Table:
                 if strict:
                     yield rows[rows.lines < line]
                     raise InputError(f"{sheet.where(line)}: {fault}")
-                self.bad_rows += 1
-                if self.bad_rows <= NAMED_BAD_ROWS or str(self.bad_rows).rstrip("0") == "1":
-                    count = f" (bad row {self.bad_rows:,}; not all are named)" * (
-                        self.bad_rows >= NAMED_BAD_ROWS
-                    )
-                    self._tell(f"Skipped {sheet.where(line)}: {fault}{count}.")
+                self._skip(line, fault)
             good += len(rows)
             yield rows
         if self.bad_rows and not good and not self._opener.source.stopped():
             raise InputError("every row is bad")
+
+    def _skip(self, line: int, fault: str) -> None:
+        self.bad_rows += 1
+        if self.bad_rows <= NAMED_BAD_ROWS or str(self.bad_rows).rstrip("0") == "1":
+            count = f" (bad row {self.bad_rows:,}; not all are named)" * (self.bad_rows >= NAMED_BAD_ROWS)
+            self._tell(f"Skipped {self.where(line)}: {fault}{count}.")
 
     def _join(self, at: int, line: int) -> None:
         plan = self._plan

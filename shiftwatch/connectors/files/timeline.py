@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.connectors.files.cells.times import DAY
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.times import DAY
 
 FIRST_SIGHT = {
     "repeated": "the time is that of the row before (see --key and --every)",

@@ -1,22 +1,21 @@
 """A whole table in memory, for the commands that work on a finished series."""
 
 from collections.abc import Callable, Sequence
-from datetime import UTC
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.columns import Roles
-from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.columns.plan import Roles
+from shiftwatch.connectors.files.formats.opener import Opener
 from shiftwatch.connectors.files.options import ReadOptions, Shaping
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.source import Input
 from shiftwatch.connectors.files.table import Table
 from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.names import fold, listed
-from shiftwatch.connectors.records.panels import as_readings, by_moment
-from shiftwatch.connectors.records.zones import with_offsets
+from shiftwatch.connectors.records.panels import as_readings, row_for_each_time
+from shiftwatch.connectors.records.zones import aware, with_offsets
 from shiftwatch.data.bars import gather
 from shiftwatch.data.bars.tables import as_ticks
 from shiftwatch.data.panel import Name, Panel
@@ -48,15 +47,16 @@ def read_table(
     table.sum_up()
     founders = len(table.channels) - rows.late
     names = (*table.channels[:founders], *table.apart, *table.channels[founders:])
-    if np.isnan(rows.values[0, 0]) and np.isnan(rows.values).all():
-        raise InputError(f"{source.name}: there are no numbers in {listed(table.channels)}")
+    no_numbers = InputError(f"{source.name}: there are no numbers in {listed(table.channels)}")
+    if _is_empty(rows.values):
+        raise no_numbers
     panel = _shaped(rows, names, table.sole, shaping, tell)
     times = None if panel.times is None else _for_users(panel.times, table.zoned, rows)
     aside = [_place(name, panel.names, apart_flag) for name in table.apart or apart]
     others = [at for at in range(len(panel.names)) if at not in aside]
-    empty = [at for at in others if np.isnan(panel.values[0, at]) and np.isnan(panel.values[:, at]).all()]
+    empty = [at for at in others if _is_empty(panel.values[:, at])]
     if len(empty) == len(others):
-        raise InputError(f"{source.name}: there are no numbers in {listed(table.channels)}")
+        raise no_numbers
     if empty:
         tell(f"Left out, as empty: {listed([panel.names[at] for at in empty])}.")
 
@@ -69,14 +69,16 @@ def read_table(
     return only([at for at in others if at not in empty]), only(aside) if apart else None
 
 
+def _is_empty(values: NDArray[np.float64]) -> bool:
+    return bool(np.isnan(values[0]).all() and np.isnan(values).all())  # the first row mostly settles it
+
+
 def _all_rows(table: Table) -> Rows:
     values, late, parts = np.empty((0, len(table.channels) + len(table.apart))), 0, []
     for rows in table.batches():
         if rows.late > late:
-            values, late = (
-                np.column_stack([values, np.full((len(values), rows.late - late), np.nan)]),
-                rows.late,
-            )
+            values = np.column_stack([values, np.full((len(values), rows.late - late), np.nan)])
+            late = rows.late
         # It grows in place, so the table is never held twice, and is copied while the next rows are parsed.
         start = len(values)
         values.resize((start + len(rows), values.shape[1]), refcheck=False)
@@ -103,7 +105,7 @@ def _shaped(
         settings = pivot_settings({"every": shaping.every, "aggregate": shaping.aggregate}, sole)
         panel = gather(ticks, **settings, timezone=shaping.timezone)
     else:
-        panel = by_moment(ticks)
+        panel = row_for_each_time(ticks)
     made = f"bars of {shaping.every}" if shaping.every else "rows, one for each time"
     tell(f"That makes {len(panel):,} {made}, of {len(panel.names):,} channel{'s' * (len(panel.names) > 1)}.")
     return panel
@@ -123,8 +125,6 @@ def _for_users(times: NDArray[Any], zoned: bool, rows: Rows) -> NDArray[Any]:
         nearest = order[np.searchsorted(rows.times, times, sorter=order).clip(max=len(order) - 1)]
         times = with_offsets(times, rows.offsets[nearest])
     if zoned:
-        return np.array(
-            [time if time.tzinfo else time.replace(tzinfo=UTC) for time in times.tolist()], object
-        )
+        return np.array(list(map(aware, times.tolist())), object)
     is_whole = times.dtype.kind == "f" and np.all(times % 1 == 0) and np.all(np.abs(times) < 2**53)
     return times.astype(np.int64) if is_whole else times

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -20,12 +20,13 @@ from shiftwatch.connectors.records.roles import (
     own_words,
     why_not_channel,
 )
+from shiftwatch.connectors.records.zones import aware
+from shiftwatch.data.times import EPOCH_UTC
 
 TIME_NAMES = ("time", "timestamp", "ts", "datetime", "date", "@timestamp")
 # Words of times that are not the row's own.
 OTHER_TIMES = frozenset({"expires", "expiry", "expiration", "birth", "next", "due", "boot", "maturity"})
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MILLISECOND = timedelta(milliseconds=1)
 
 
@@ -62,10 +63,8 @@ def sort_fields(
         value = leaves[name]
         number = as_number(value)
         if layout.columns:
-            is_channel = name not in taken and is_within(name, layout.columns)
-            (channels if is_channel and (name in layout.columns or not is_text(value)) else passed).append(
-                name
-            )
+            is_asked = name in layout.columns or (is_within(name, layout.columns) and not is_text(value))
+            (channels if is_asked and name not in taken else passed).append(name)
         elif name in taken or is_within(name, wrappers):
             passed.append(name)
         elif number is None and type(value) is not int:
@@ -90,11 +89,8 @@ def is_text(value: Any) -> bool:
 def time_field(leaves: Row, layout: Layout) -> str | None:
     if layout.time is not None:
         return None if layout.time == "none" else layout.time
-    taken, wrappers = (
-        {*layout.key_fields, *layout.pivot_fields, layout.target, *layout.columns},
-        wrapping(leaves),
-    )
-    ranks = {}
+    taken = {*layout.key_fields, *layout.pivot_fields, layout.target, *layout.columns}
+    wrappers, ranks = wrapping(leaves), {}
     for name, value in leaves.items():
         parts, number = own_words(name), finite(value)
         if name in taken or is_within(name, wrappers) or not OTHER_TIMES.isdisjoint(parts):
@@ -122,4 +118,4 @@ def milliseconds(value: Any) -> float | None:
         moment = datetime.fromisoformat(value)
     except (TypeError, ValueError):
         return None
-    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - EPOCH) / MILLISECOND
+    return (aware(moment) - EPOCH_UTC) / MILLISECOND

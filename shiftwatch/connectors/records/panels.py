@@ -1,7 +1,8 @@
 """Rows of many series, joined into one panel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def as_readings(
     return Ticks(times, codes[:, None] * len(channels) + np.arange(len(channels)), values, names)
 
 
-def by_moment(ticks: Ticks) -> Panel:
+def row_for_each_time(ticks: Ticks) -> Panel:
     """A row for each time, and a column for each channel that has a value. Of repeats, the last counts."""
     times, rows = np.unique(ticks.times, return_inverse=True)
     seen = np.isfinite(ticks.values)
@@ -45,13 +46,13 @@ def by_moment(ticks: Ticks) -> Panel:
 
 
 @dataclass
-class Moments:
+class OpenRow:
     """Joins readings that come in a run with the same time into one row. The latest row stays open."""
 
     time: Any = None  # a number, or microseconds where times are dates
     is_dated: bool = False
     cells: dict[str, float] = field(default_factory=dict)
-    offset: int = 0
+    offset: int = 0  # from UTC, in seconds
 
     def add(self, ticks: Ticks, offsets: NDArray[np.int64] | None = None) -> Panel:
         """The rows that these readings close, with channels in the order of their first values."""
@@ -79,18 +80,15 @@ class Moments:
             np.array([list(self.cells.values())]), np.array([self.time]), np.array([self.offset])
         )
 
-    def saved(self) -> list[Any]:
-        """Values go as text, since JSON has no NaN."""
-        return [
-            self.time,
-            self.is_dated,
-            [(name, repr(value)) for name, value in self.cells.items()],
-            self.offset,
-        ]
+    def saved(self) -> dict[str, Any]:
+        """In the types of JSON."""
+        cells = [(name, None if isnan(value) else value) for name, value in self.cells.items()]
+        return {"time": self.time, "dated": self.is_dated, "offset": self.offset, "cells": cells}
 
     @classmethod
-    def restored(cls, saved: Sequence[Any]) -> "Moments":
-        return cls(saved[0], saved[1], {name: float(text) for name, text in saved[2]}, saved[3])
+    def restored(cls, saved: Mapping[str, Any]) -> "OpenRow":
+        cells = {name: nan if value is None else float(value) for name, value in saved["cells"]}
+        return cls(saved["time"], saved["dated"], cells, saved["offset"])
 
     def _panel(self, values: NDArray[np.float64], times: NDArray[Any], offsets: NDArray[Any]) -> Panel:
         return Panel(
@@ -98,7 +96,7 @@ class Moments:
         )
 
 
-def apart(panel: Panel, target: Name | None) -> tuple[Panel, Panel | None]:
+def split_target(panel: Panel, target: Name | None) -> tuple[Panel, Panel | None]:
     """The channels, and the response. That is missing while it has not joined the panel."""
     if target is None:
         return Panel(np.ascontiguousarray(panel.values), panel.names, panel.times), None

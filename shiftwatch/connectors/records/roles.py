@@ -16,19 +16,8 @@ MISSING = frozenset(
 )
 # Words that sensors and their historians write in place of a reading.
 STAND_INS = frozenset(
-    {
-        "mm",
-        "ice",
-        "eqp",
-        "ssn",
-        "unavailable",
-        "unknown",
-        "offline",
-        "no data",
-        "nodata",
-        "bad input",
-        "i/o timeout",
-    }
+    {"mm", "ice", "eqp", "ssn"}
+    | {"unavailable", "unknown", "offline", "no data", "nodata", "bad input", "i/o timeout"}
 )
 TIMES, IDENTIFIER, COUNTER = "times", "an identifier", "a row counter"
 

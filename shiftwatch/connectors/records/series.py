@@ -16,36 +16,13 @@ Codes = NDArray[np.int64]
 SAMPLE_ROWS = 200
 MOST_FIELDS = 6
 SERIES = frozenset(
-    {
-        "symbol",
-        "sym",
-        "ticker",
-        "instrument",
-        "tag",
-        "tagname",
-        "entity",
-        "sensor",
-        "metric",
-        "series",
-        "topic",
-    }
+    {"symbol", "sym", "ticker", "instrument"}
+    | {"tag", "tagname", "entity", "sensor", "metric", "series", "topic"}
 )
 # Labels that take turns in one series.
 STATES = frozenset(
-    {
-        "day",
-        "weekday",
-        "dow",
-        "month",
-        "hour",
-        "shift",
-        "season",
-        "quality",
-        "status",
-        "state",
-        "flag",
-        "side",
-    }
+    {"day", "weekday", "dow", "month", "hour", "shift", "season"}
+    | {"quality", "status", "state", "flag", "side"}
 )
 
 
@@ -67,9 +44,8 @@ def series_fields(
         groups = np.zeros(len(values), np.int64)
         for name in names:
             split = _codes(groups * len(groups) + codes[name])
-            if groups.max() < split.max() < len(split) // 2 and _takes_turns(
-                name, groups, split, values, times
-            ):
+            is_finer = groups.max() < split.max() < len(split) // 2
+            if is_finer and _takes_turns(name, groups, split, values, times):
                 groups = split
                 chosen.append(name)
     return [name for name in labels if name in chosen]

@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any
@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from shiftwatch.connectors.records.decode import BadRecord, Row, find, flatten, is_within
 from shiftwatch.connectors.records.fields import (
-    EPOCH,
     MILLISECOND,
     Layout,
     finite,
@@ -31,6 +30,8 @@ from shiftwatch.connectors.records.roles import (
     is_missing,
     is_word,
 )
+from shiftwatch.connectors.records.zones import aware
+from shiftwatch.data.times import EPOCH_UTC, MICROSECOND
 
 MAX_NAMES_BYTES = 128 * 1024
 MAX_CHANNELS = 2000
@@ -95,7 +96,7 @@ class Shape:
             try:
                 for name in self.waiting:
                     value = leaves.get(name)
-                    if value is not None and not (is_word(value)):
+                    if value is not None and not is_word(value):
                         break
                 else:
                     picked = self._pick(leaves)
@@ -128,17 +129,17 @@ class Shape:
     def shown(self, when: Any) -> datetime | int | float | None:
         """A time from a monitor or from `time_in`, as events give it: a date in UTC, a number as it came."""
         if isinstance(when, datetime):
-            when = when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC)
+            when = aware(when).astimezone(UTC)
             if self.dated or self.unit is None:
                 return when
-            micros = (when - EPOCH) // timedelta(microseconds=1)
+            micros = (when - EPOCH_UTC) // MICROSECOND
             when = micros / self.unit if self.unit >= 1 else micros * 1000
         if when is None:
             return None
         if not self.dated:
             return int(when) if float(when).is_integer() else float(when)
         try:
-            return EPOCH + float(when) * MILLISECOND
+            return EPOCH_UTC + float(when) * MILLISECOND
         except OverflowError:
             return None
 

@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 MANY = 20_000
 
 
+def aware(moment: datetime) -> datetime:
+    """A time without a zone is in UTC."""
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
 def with_offsets(times: Any, offsets: NDArray[np.int64] | None) -> Any:
     """Times whose offset is 0 stay naive, so each reaches a monitor in one form, whatever its batch."""
     if offsets is None or not offsets.any():

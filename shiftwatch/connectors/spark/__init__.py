@@ -15,7 +15,7 @@ except ImportError as error:
     ) from error
 
 from shiftwatch.connectors.records.names import listed
-from shiftwatch.connectors.records.panels import apart
+from shiftwatch.connectors.records.panels import split_target
 from shiftwatch.connectors.spark.columns import Columns, Scale, nearest
 from shiftwatch.connectors.spark.key import Plan
 from shiftwatch.connectors.spark.tasks import STATE_SCHEMA, advance_key, replay_partition
@@ -123,7 +123,7 @@ def _check_model(plan: Plan) -> None:
     if not plan.pivot:
         names = (*plan.channels, *([plan.target] if plan.target else []))
         row = Panel(np.ones((1, len(names))), names, np.zeros(1, "M8[us]"))
-        Monitor(**plan.settings).update_many(*apart(row, plan.target))
+        Monitor(**plan.settings).update_many(*split_target(row, plan.target))
 
 
 def _settings(options: dict[str, Any], target: str | None) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """One key on an executor: which of its columns are channels, its monitor, and their saved form."""
 
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from shiftwatch.connectors.records.decode import is_within, wrapping
 from shiftwatch.connectors.records.keys import pivot_settings
-from shiftwatch.connectors.records.panels import Moments, apart, as_readings
+from shiftwatch.connectors.records.panels import OpenRow, as_readings, split_target
 from shiftwatch.connectors.records.roles import is_terse, why_not_channel
+from shiftwatch.connectors.records.zones import aware
 from shiftwatch.data.panel import Panel
 from shiftwatch.data.times import EPOCH_UTC, MICROSECOND
 from shiftwatch.errors import StateError
@@ -53,7 +54,7 @@ class Key:
     monitor: Monitor | None = None
     newest: Any = None
     sole: str | None = None
-    moments: Moments = field(default_factory=Moments)
+    open_row: OpenRow = field(default_factory=OpenRow)
 
     @classmethod
     def new(cls, plan: Plan) -> "Key":
@@ -63,35 +64,36 @@ class Key:
         """The last column of `values` is the target, if that is a column."""
         plan = self.plan
         self._judge(values)
-        names = (*plan.channels, *([plan.target] if plan.target and not plan.pivot else []))
         kinds = dict(zip(plan.channels, plan.kinds or (), strict=False))
         unused = {*self.passed, *(name for name in self.waiting if kinds[name] == "text")}
+        used = [at for at, name in enumerate(plan.channels) if name not in unused]
+        columns = (*plan.channels, *([plan.target] if plan.target and not plan.pivot else []))
         # With no channel yet, one that is missing lets the rows count.
-        places = [at for at, name in enumerate(plan.channels) if name not in unused]
-        values = values.take([*(places or [0]), *range(len(plan.channels), len(names))], axis=1)
-        names = (*(names[at] for at in places or [0]), *names[len(plan.channels) :])
-        if not places:
+        places = [*(used or [0]), *range(len(plan.channels), len(columns))]
+        values, names = values.take(places, axis=1), tuple(columns[at] for at in places)
+        if not used:
             values[:, 0] = np.nan
         if series is None:
-            return self._shown(
-                self._monitor().update_many(*apart(Panel(values, names, self._moments(times)), plan.target))
-            )
+            return self._take_rows(Panel(values, names, self._dated(times)))
         return self._update_panel(values, names, times, series)
 
     def flush(self) -> list[Event]:
-        events = self._take_rows(self.moments.close()) if self.moments.cells else []
+        events = self._take_rows(self.open_row.close()) if self.open_row.cells else []
         return events + (self._shown(self.monitor.flush()) if self.monitor else [])
 
     def to_bytes(self) -> bytes:
         plan = self.plan
-        header = {"newest": self.newest, "scales": plan.scales, "target": plan.target, "pivot": plan.pivot}
-        header |= {
+        header = {
+            "scales": plan.scales,
+            "target": plan.target,
+            "pivot": plan.pivot,
+            "channels": [name for name in plan.channels if name not in (*self.waiting, *self.passed)],
             "waiting": self.waiting,
             "passed": self.passed,
+            "newest": self.newest,
             "sole": self.sole,
-            "open": self.moments.saved(),
+            "open_row": self.open_row.saved(),
         }
-        header["channels"] = [name for name in plan.channels if name not in (*self.waiting, *self.passed)]
         arrays = {"monitor": np.frombuffer(self.monitor.to_bytes(), np.uint8)} if self.monitor else {}
         return pack(KIND, VERSION, header, arrays)
 
@@ -106,13 +108,10 @@ class Key:
         channels = header["channels"] if version > 1 else list(map(str, monitor.channels if monitor else ()))
         settings = Monitor(**pivot_settings(plan.settings, header.get("sole"))).settings
         stored = monitor.settings if monitor else settings
+        still_there = channels if set(channels) <= set(plan.channels) else plan.channels
         for what, old, new in [
             *((option, stored[option], settings[option]) for option in differing(stored, settings)),
-            (
-                "channels",
-                sorted(channels),
-                sorted(channels if set(channels) <= set(plan.channels) else plan.channels),
-            ),
+            ("channels", sorted(channels), sorted(still_there)),
             ("target", header["target"], plan.target),
             ("pivot", header.get("pivot"), plan.pivot),
             ("the types of order_by and time", tuple(header["scales"]), plan.scales),
@@ -123,13 +122,13 @@ class Key:
                     "change it back, or start from a new checkpoint"
                 )
         kinds = dict(zip(plan.channels, plan.kinds or (), strict=False))
-        # The first version watched every number and no text, and its keys go on so.
+        # A key saved at version 1 goes on watching every number and no text.
         passed = (
             header.get("passed", [name for name, kind in kinds.items() if kind == "text"]) if kinds else []
         )
         waiting = [name for name in kinds if name not in channels and name not in passed]
-        moments = Moments.restored(header["open"]) if version > 1 else Moments()
-        return cls(plan, waiting, passed, monitor, header["newest"], header.get("sole"), moments)
+        open_row = OpenRow.restored(header["open_row"]) if version > 1 else OpenRow()
+        return cls(plan, waiting, passed, monitor, header["newest"], header.get("sole"), open_row)
 
     def _judge(self, values: Floats) -> None:
         """Each candidate by its first value, as in every connector."""
@@ -165,20 +164,24 @@ class Key:
             first = seen.any(axis=1).argmax()
             self.sole = names[seen[first].argmax()] if seen[first].sum() == 1 else None
             values, times, series = values[first:], times[first:], series[first:]
-        ticks = as_readings(self._moments(times), series, values, names, self.sole)
+        ticks = as_readings(self._dated(times), series, values, names, self.sole)
         if self._monitor().settings["every"]:
             return self._shown(self._monitor().update_many(replace(ticks, target=self.plan.target)))
-        return self._take_rows(self.moments.add(ticks))
+        return self._take_rows(self.open_row.add(ticks))
 
     def _take_rows(self, panel: Panel) -> list[Event]:
-        return self._shown(self._monitor().update_many(*apart(panel, self.plan.target))) if len(panel) else []
+        return (
+            self._shown(self._monitor().update_many(*split_target(panel, self.plan.target)))
+            if len(panel)
+            else []
+        )
 
     def _monitor(self) -> Monitor:
         if self.monitor is None:
             self.monitor = Monitor(**pivot_settings(self.plan.settings, self.sole))
         return self.monitor
 
-    def _moments(self, times: NDArray[Any]) -> NDArray[Any]:
+    def _dated(self, times: NDArray[Any]) -> NDArray[Any]:
         """Dates as dates, which cycles and bars go by. The smallest integer is no time in either form."""
         if (unit := DATES.get(self.plan.scales[1])) is None:
             return times
@@ -188,7 +191,7 @@ class Key:
         def number(time: Any) -> Any:
             if not isinstance(time, datetime):
                 return time
-            since = (time if time.tzinfo else time.replace(tzinfo=UTC)) - EPOCH_UTC
+            since = aware(time) - EPOCH_UTC
             return since // MICROSECOND // DATES[self.plan.scales[1]]
 
         return [replace(one, time=number(one.time), change_time=number(one.change_time)) for one in events]

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from shiftwatch.connectors.files.columns import Roles
-from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.columns.plan import Roles
+from shiftwatch.connectors.files.formats.opener import Opener
 from shiftwatch.connectors.files.options import ReadOptions, Shaping
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.source import Input

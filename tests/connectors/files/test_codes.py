@@ -99,3 +99,10 @@ def test_a_verdict_on_the_air_or_the_product_is_no_quality_of_a_reading(read):
     verdicts = np.where(NOISE > 1, "Bad", "Good")
     assert not np.isnan(read(table(pm25=NOISE, air_quality=verdicts)).values).any()
     assert not np.isnan(read(table(size=NOISE, weight=NOISE, quality=verdicts)).values).any()
+
+
+def test_none_among_the_codes_leaves_only_those_that_are_named(read):
+    found = read(
+        table(x=with_cells(np.array(with_cells(12 + NOISE, -9999)), -1, [7])), missing=("none", "-1")
+    )
+    assert gaps_of(found) == [7]

@@ -15,9 +15,10 @@ import zstandard
 from babel.dates import format_date
 
 from shiftwatch import InputError
-from shiftwatch.connectors.files import months, packing
-from shiftwatch.connectors.files.columns import Known
-from shiftwatch.connectors.files.formats import Opener
+from shiftwatch.connectors.files.cells import months
+from shiftwatch.connectors.files.columns.planner import Known
+from shiftwatch.connectors.files.formats import packing
+from shiftwatch.connectors.files.formats.opener import Opener
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.source import Input
 from shiftwatch.connectors.files.table import Table

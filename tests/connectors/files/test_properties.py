@@ -13,15 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftwatch import InputError
-from shiftwatch.connectors.files import delimited, jsonrows
-from shiftwatch.connectors.files.columns import Roles
-from shiftwatch.connectors.files.formats import Opener
-from shiftwatch.connectors.files.numbers import NumberStyle
+from shiftwatch.connectors.files.cells.numbers import NumberStyle
+from shiftwatch.connectors.files.cells.times import read_time
+from shiftwatch.connectors.files.columns.planner import Roles
+from shiftwatch.connectors.files.formats import delimited, jsontext
+from shiftwatch.connectors.files.formats.opener import Opener
+from shiftwatch.connectors.files.formats.text import Lines, to_utf8, whole_lines
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.files.source import Input
 from shiftwatch.connectors.files.table import Table
-from shiftwatch.connectors.files.text import Lines, to_utf8, whole_lines
-from shiftwatch.connectors.files.times import read_time
 
 quick = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 cuts = st.lists(st.integers(0, 400), max_size=8)
@@ -115,7 +115,7 @@ def test_what_the_csv_module_writes_is_split_back(rows, separator):
     st.lists(st.floats(allow_nan=False) | st.dictionaries(st.text('a"]', max_size=2), st.integers())), cuts
 )
 def test_a_json_array_does_not_depend_on_how_its_text_arrives(items, places):
-    runs = jsonrows._stream_values(iter(pieces(json.dumps([{}, *items]), places)))
+    runs = jsontext._stream_values(iter(pieces(json.dumps([{}, *items]), places)))
     assert [value for run in runs for _, value in run] == [{}, *items]
 
 

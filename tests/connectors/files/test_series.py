@@ -220,3 +220,11 @@ def test_a_workbook_of_stacked_series(series):
     frame = long(1100, probe=["x", "y"]).sort_values(["probe", "time"])
     frame.to_excel(file := io.BytesIO(), index=False)
     assert_split(series(file.getvalue()), frame, "probe")
+
+
+def test_the_idle_share_of_vmstat_is_a_channel_and_any_other_id_is_not(series):
+    busy = np.random.default_rng(0).integers(1, 9, (200, 2)).tolist()
+    rows = "".join(f" {us} {sy} {100 - us - sy}\n" for us, sy in busy)
+    found = series(" us sy id\n" + rows)
+    assert (found.key, found.names) == (None, ("us", "sy", "id"))
+    assert series(" us eu id\n" + rows, key="none").names == ("us", "eu")

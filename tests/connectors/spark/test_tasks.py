@@ -88,7 +88,7 @@ def test_the_saved_form_is_pinned():
             "waiting": [],
             "passed": [],
             "sole": None,
-            "open": [None, False, [], 0],
+            "open_row": {"time": None, "dated": False, "offset": 0, "cells": []},
         },
     )
     assert list(arrays) == ["monitor"]

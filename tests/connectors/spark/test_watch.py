@@ -69,6 +69,7 @@ def test_a_target_and_a_time_apart_from_the_order(spark, watch):
 
 
 def test_ties_fall_the_same_way_whatever_the_order_of_the_input(spark, watch):
+    # The default budget allows a false alarm in one such feed of 125.
     table = pa.table({"k": ["a"] * ROWS, "second": np.arange(ROWS) // 30, "x": feed(0)["flow"]})
     first, second = (
         collected(watch(spark.createDataFrame(rows), key="k", order_by="second", false_alarm_every=1e7))

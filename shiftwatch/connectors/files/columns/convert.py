@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.codes import is_bad
-from shiftwatch.connectors.files.columns import TOTALS, Plan
+from shiftwatch.connectors.files.cells.times import offset_of
+from shiftwatch.connectors.files.columns.plan import TOTALS, Plan
+from shiftwatch.connectors.files.columns.quality import is_bad
+from shiftwatch.connectors.files.columns.sample import as_text
+from shiftwatch.connectors.files.formats.sheet import Block
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.sample import as_text
-from shiftwatch.connectors.files.sheet import Block
-from shiftwatch.connectors.files.times import offset_of
 from shiftwatch.connectors.records.keys import join_key
 from shiftwatch.connectors.records.names import fold
 from shiftwatch.connectors.records.roles import STAND_INS, as_number, is_word
@@ -27,7 +27,7 @@ class Converter:
 
     def __init__(self, plan: Plan, names: Sequence[Name], strict: bool, tell: Callable[[str], None]) -> None:
         self._plan, self._names, self._tell = plan, names, tell
-        self._takes_words = not strict and plan.missing != ("none",)
+        self._takes_words = plan.guesses_missing and not strict
         self._codes = [number for text in plan.missing if (number := as_number(text)) is not None]
         self._told: set[int] = set()
         self._faults: dict[int, str] = {}
@@ -40,20 +40,15 @@ class Converter:
         if plan.time is not None:
             cells, times, found = plan.time.read(columns)
             self._blame(plan.time.places[0], cells, found)
-            if plan.time.style.has_offsets:
-                is_read = isinstance(cells, np.ndarray)
-                offsets = (
-                    np.full(len(times), block.offset)
-                    if is_read
-                    else np.array(list(map(offset_of, cells)), int)
-                )
+            if plan.time.style.has_offsets and isinstance(cells, np.ndarray):
+                offsets = np.full(len(times), block.offset)
+            elif plan.time.style.has_offsets:
+                offsets = np.array(list(map(offset_of, cells)), int)
         values = self._values(block)
         keys, series = (self._labels(places, columns) for places in (plan.key, plan.pivot))
         if plan.label is not None:
-            cells = columns[plan.label]
-            totals = (row for row, cell in enumerate(cells) if str(cell).strip().lower() in TOTALS)
-            self._blame(plan.label, cells, dict.fromkeys(totals, "marks a row of totals"))
-        rows = Rows(values.T, block.numbers, times, keys, series, len(plan.late), offsets)
+            self._blame_totals(plan.label, columns[plan.label])
+        rows = Rows(values.T, block.line_numbers, times, keys, series, len(plan.late), offsets)
         if faults:
             rows = rows[np.delete(np.arange(len(rows)), list(faults))]
         return rows, sorted(
@@ -81,13 +76,10 @@ class Converter:
             values[blank | np.isin(values, self._codes)] = np.nan
         for at, graded in plan.quality.items():
             if bad := set(filter(is_bad, set(columns[at]))):
-                values[
-                    np.ix_([plan.read.index(one) for one in graded], [cell in bad for cell in columns[at]])
-                ] = np.nan
-                self._mention(
-                    at,
-                    f"Readings whose {self._names[at]!r:.60} is {min(map(as_text, bad)):.40} are missing.",
-                )
+                rows = [cell in bad for cell in columns[at]]
+                values[np.ix_(list(map(plan.read.index, graded)), rows)] = np.nan
+                grade = min(map(as_text, bad))
+                self._mention(at, f"Readings whose {self._names[at]!r:.60} is {grade:.40} are missing.")
         return values
 
     def _is_gap(self, cell: Any, row: NDArray[np.float64]) -> bool:
@@ -99,28 +91,28 @@ class Converter:
     def _labels(self, places: list[int], columns: dict[int, Any]) -> NDArray[Any] | None:
         if not places:
             return None
-        cells = (
-            columns[places[0]]
-            if len(places) == 1
-            else list(zip(*(columns[at] for at in places), strict=True))
-        )
-        names = {
-            cell: as_text(cell) if len(places) == 1 else join_key(list(map(as_text, cell)))
-            for cell in set(cells)
-        }
+        if len(places) == 1:
+            cells = columns[places[0]]
+            names = {cell: as_text(cell) for cell in set(cells)}
+        else:
+            cells = list(zip(*(columns[at] for at in places), strict=True))
+            names = {parts: join_key(list(map(as_text, parts))) for parts in set(cells)}
         labels = list(map(names.__getitem__, cells))
         if wrong := {name for name in names.values() if not 0 < len(name) <= MAX_KEY}:
             rows = (row for row, label in enumerate(labels) if label in wrong)
             self._blame(places[0], labels, dict.fromkeys(rows, f"is not a key of 1 to {MAX_KEY} characters"))
         return np.array(labels, object)
 
+    def _blame_totals(self, at: int, cells: list[Any]) -> None:
+        if totals := {cell for cell in set(cells) if str(cell).strip().lower() in TOTALS}:
+            self._blame(
+                at, cells, {row: "marks a row of totals" for row, cell in enumerate(cells) if cell in totals}
+            )
+
     def _blame(self, at: int, cells: Any, found: dict[int, str]) -> None:
         for row, fault in found.items():
-            cell = (
-                "an empty cell"
-                if isinstance(cells, np.ndarray) or not as_text(cells[row])
-                else repr(cells[row])
-            )
+            is_empty = isinstance(cells, np.ndarray) or not as_text(cells[row])
+            cell = "an empty cell" if is_empty else repr(cells[row])
             self._faults.setdefault(row, f"{cell:.40} in column {self._names[at]!r:.60} {fault}")
 
     def _mention(self, at: int, note: str) -> None:

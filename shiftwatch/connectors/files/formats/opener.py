@@ -8,12 +8,12 @@ from itertools import chain
 from pathlib import PurePosixPath
 from typing import IO
 
-from shiftwatch.connectors.files import binary, delimited, jsonrows, monitoring, packing
-from shiftwatch.connectors.files.joining import Member, join_sheets
+from shiftwatch.connectors.files.formats import columnar, delimited, jsontext, packing, telemetry, workbook
+from shiftwatch.connectors.files.formats.joining import Member, join_sheets
+from shiftwatch.connectors.files.formats.sheet import NoRows, Sheet
+from shiftwatch.connectors.files.formats.text import Text, find_encoding, refuse_long_lines, to_utf8
 from shiftwatch.connectors.files.options import ReadOptions
-from shiftwatch.connectors.files.sheet import NoRows, Sheet
 from shiftwatch.connectors.files.source import CHUNK, Chunks, Input, peek
-from shiftwatch.connectors.files.text import Text, find_encoding, refuse_long_lines, to_utf8
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
@@ -51,7 +51,7 @@ class Opener:
     def _open(self, chunks: Chunks, again: Again, known: Sequence[Name], depth: int = 0) -> Sheet:
         start, chunks = peek(chunks)
         source, packed = self.source, packing.packing_of(start)
-        opens = binary.opener_of(start)
+        opens = columnar.opener_of(start)
         if not (packed or opens or start.startswith(ZIP)):
             return self._open_text(start, chunks, again, known)
         if source.follow and source.is_file:
@@ -72,7 +72,7 @@ class Opener:
         with packing.reading("an xlsx workbook or a zip archive"):
             archive = zipfile.ZipFile(file)
         if "[Content_Types].xml" in archive.namelist():
-            return binary.open_workbook(file, self.options, known, self.tell)
+            return workbook.open_workbook(file, self.options, known, self.tell)
         if "META-INF/manifest.xml" in archive.namelist():
             raise InputError("it is an OpenDocument file: save it as xlsx or CSV")
         entries = [
@@ -123,18 +123,18 @@ class Opener:
         head = text.head
         if not head.strip():
             raise NoRows("it is empty")
-        is_json = self.options.sep is None and jsonrows.is_json(head)
-        if is_json and not jsonrows.is_json_lines(head):
-            return jsonrows.open_json(text, known, self.tell)
+        is_json = self.options.sep is None and jsontext.is_json(head)
+        if is_json and not jsontext.is_json_lines(head):
+            return jsontext.open_json(text, known, self.tell)
         refuse_long_lines(head.encode(), 1)
         # A last line with no end may be cut off, so it is judged by only when there is little else.
         if ended and (not self._may_grow or head.endswith("}")) and head.count("\n") < 3:
             text = replace(text, head=head + "\n")
         if is_json:
-            return jsonrows.open_lines(text, jsonrows.load, known, self.tell)
-        if self.options.sep is None and (read := monitoring.line_reader(text.head)):
-            sheet = jsonrows.open_lines(text, read, known, self.tell)
-            return replace(sheet, key=monitoring.SERIES)
+            return jsontext.open_lines(text, jsontext.load, known, self.tell)
+        if self.options.sep is None and (read := telemetry.line_reader(text.head)):
+            sheet = jsontext.open_lines(text, read, known, self.tell)
+            return replace(sheet, key=telemetry.SERIES)
         return delimited.open_delimited(text, self.options, known, self.tell)
 
     @property

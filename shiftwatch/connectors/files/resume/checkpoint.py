@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.connectors.files.bookmark import Bookmark
-from shiftwatch.connectors.files.columns import Known
-from shiftwatch.connectors.records.panels import Moments
+from shiftwatch.connectors.files.columns.plan import Known
+from shiftwatch.connectors.files.resume.bookmark import Bookmark
+from shiftwatch.connectors.records.panels import OpenRow
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import StateError
 from shiftwatch.stream.feed import Feed
@@ -25,7 +25,7 @@ AFRESH = "Give --state another file to start afresh."
 class Checkpoint:
     """`unsent` holds, in JSON form, the events that were raised but could not be printed.
 
-    With a `pivot`, `sole` is the channel that has no name in the panel, and `moments` holds open rows.
+    With a `pivot`, `sole` is the channel that has no name in the panel, and each key has an open row.
     """
 
     keyed: Keyed
@@ -36,7 +36,7 @@ class Checkpoint:
     unsent: list[dict[str, Any]] = field(default_factory=list)
     pivot: str | None = None
     sole: Name | None = None
-    moments: dict[str, Moments] = field(default_factory=dict)
+    open_rows: dict[str, OpenRow] = field(default_factory=dict)
 
     def to_bytes(self) -> bytes:
         parts = {key: feed.to_parts() for key, feed in self.keyed.feeds.items()}
@@ -49,8 +49,9 @@ class Checkpoint:
             "known": asdict(self.known),
             "bookmark": vars(self.bookmark),
             "unsent": self.unsent,
-            "pivot": [self.pivot, self.sole],
-            "moments": {key: own.saved() for key, own in self.moments.items()},
+            "pivot": self.pivot,
+            "sole": self.sole,
+            "open_rows": {key: own.saved() for key, own in self.open_rows.items()},
         }
         arrays = {
             f"{name}/{key}": np.frombuffer(part, np.uint8)
@@ -70,8 +71,8 @@ class Checkpoint:
                 )
             known, bookmark = Known(**header["known"]), Bookmark(**header["bookmark"])
             saved = cls(keyed, header["key"], header["target"], known, bookmark, header["unsent"])
-            saved.pivot, saved.sole = header.get("pivot", (None, None))
-            saved.moments = {key: Moments.restored(own) for key, own in header.get("moments", {}).items()}
+            saved.pivot, saved.sole = header.get("pivot"), header.get("sole")
+            saved.open_rows = {key: OpenRow.restored(own) for key, own in header.get("open_rows", {}).items()}
             return saved
         except (KeyError, TypeError, AttributeError) as error:
             raise StateError(f"the saved state is damaged: {error}") from None

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.units import ratio
+from shiftwatch.connectors.files.cells.units import ratio
 from shiftwatch.connectors.records.roles import is_missing
 
 SWITCHES = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "on": 1.0, "off": 0.0}

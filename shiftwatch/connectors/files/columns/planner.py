@@ -1,97 +1,25 @@
 """Decides from the first rows which columns are the key, the time and the channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
-from shiftwatch.connectors.files.cells import (
-    kind_of,
-)
-from shiftwatch.connectors.files.codes import graded_by, quality_columns
-from shiftwatch.connectors.files.keycolumns import find_key
-from shiftwatch.connectors.files.numbers import NumberStyle, examine, has_flags
+from shiftwatch.connectors.files.cells.kinds import kind_of
+from shiftwatch.connectors.files.cells.numbers import NumberStyle, examine, has_flags
+from shiftwatch.connectors.files.cells.times import SECOND
+from shiftwatch.connectors.files.columns.channels import BLANK, why_left_out
+from shiftwatch.connectors.files.columns.keys import find_key
+from shiftwatch.connectors.files.columns.plan import TOTALS, Known, Plan, Roles
+from shiftwatch.connectors.files.columns.quality import graded_by, quality_columns
+from shiftwatch.connectors.files.columns.sample import Sample, groups_of, kind_of_column
+from shiftwatch.connectors.files.columns.times import find_time, time_columns
+from shiftwatch.connectors.files.formats.sheet import Row, Sheet
 from shiftwatch.connectors.files.options import ReadOptions
-from shiftwatch.connectors.files.sample import Sample, groups_of, kind_of_column
-from shiftwatch.connectors.files.sheet import Row, Sheet, Wanted
-from shiftwatch.connectors.files.timecolumns import TimeColumns, find_time, is_numeric_time, time_columns
-from shiftwatch.connectors.files.times import SECOND
 from shiftwatch.connectors.records.decode import is_within, wrapping
 from shiftwatch.connectors.records.names import fold, listed, names_a_time, words
-from shiftwatch.connectors.records.roles import COUNTER, TIMES, is_terse, why_not_channel
-from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
-COUNTER_NAMES = frozenset({"", "index", "i", "unnamed", "no", "nr", "record"})
 VALUE_WORDS = frozenset({"value", "val", "state", "reading", "payload", "wert"})
-TOTALS = frozenset({"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"})
-
-
-@dataclass(frozen=True)
-class Known:
-    """What an earlier part of the same feed settled, so that a few rows are read as many would be.
-
-    `late` counts the last channels, which joined after the first rows; none may where the feed is not `open`.
-    `codes` are the doubtful codes that were found, and `missing` is --missing. The defaults read as
-    state of the first release was read.
-    """
-
-    header: Sequence[Name] = ()
-    channels: Sequence[Name] = ()
-    time: Sequence[Name] = ()
-    decimal: str | None = None
-    date_order: str | None = None
-    late: int = 0
-    open: bool = False
-    units: Sequence[str] = ()
-    codes: Sequence[float] = ()
-    missing: Sequence[str] = ("none",)
-    packed_hours: bool = False  # whether 2024051906 may be a date
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The columns that a command takes for a part of their own. `find_key` looks for a key not given."""
-
-    key: str | None = None
-    pivot: str | None = None
-    apart: Sequence[str] = ()
-    apart_flag: str = "--target"
-    find_key: bool = False
-
-
-@dataclass
-class Plan:
-    """Columns by position."""
-
-    channels: list[int] = field(default_factory=list)
-    apart: list[int] = field(default_factory=list)
-    late: list[int] = field(default_factory=list)
-    time: TimeColumns | None = None
-    key: list[int] = field(default_factory=list)
-    pivot: list[int] = field(default_factory=list)
-    series: list[int] = field(default_factory=list)  # a key that was found, whether or not it is used
-    label: int | None = None  # where a row of totals would say that it is one
-    quality: dict[int, list[int]] = field(default_factory=dict)  # the channels that each speaks of
-    numbers: dict[int, NumberStyle] = field(default_factory=dict)
-    missing: Sequence[str] = ()
-    unseen: set[int] = field(default_factory=set)  # channels in which any text is a missing value
-    left_out: dict[int, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def read(self) -> list[int]:
-        """The columns of `Rows.values`."""
-        return [*self.channels, *self.apart, *self.late]
-
-    @property
-    def wanted(self) -> Wanted:
-        time = self.time.places if self.time else ()
-        texts = (*self.key, *self.pivot, *self.quality, self.label, *time)
-        styles: Wanted = {at: None for at in texts if at is not None}
-        numbers = {at: self.numbers[at] for at in self.read}
-        return {**styles, **numbers, **({time[0]: self.time.style} if self.time and len(time) == 1 else {})}
 
 
 class Planner:
@@ -128,24 +56,19 @@ class Planner:
                 plan.key = plan.series
                 sample.group_by(plan.key)
         free = [at for at in free if at not in plan.key and at != self._file]
-        graders = (
-            []
-            if plan.missing == ("none",)
-            else quality_columns(sample, [at for at in free if at not in numeric])
-        )
+        unasked = [at for at in free if at not in numeric]
+        graders = quality_columns(sample, unasked) if plan.guesses_missing else []
         self._find_mixed(free, asked + kept)
-        plan.left_out = {at: "a record's envelope" for at in free if at in wrapped} | dict.fromkeys(
-            graders, "quality"
-        )
+        plan.left_out = dict.fromkeys(wrapped.intersection(free), "a record's envelope")
+        plan.left_out |= dict.fromkeys(graders, "quality")
         self._choose([at for at in free if at not in plan.left_out], asked, kept)
         self._style_channels(asked)
         named = {
             at: self._names[at] for at in plan.read if at not in plan.unseen or sample.kinds[at] == "number"
         }
         plan.quality = {at: graded for at in graders if (graded := graded_by(self._names[at], named))}
-        if not time and any(
-            why == "text" and names_a_time(self._names[at]) for at, why in plan.left_out.items()
-        ):
+        texts = (self._names[at] for at, why in plan.left_out.items() if why == "text")
+        if not time and any(map(names_a_time, texts)):
             plan.notes.append("The times are in no known form: check that the rows run oldest first.")
         if 0 not in plan.wanted and TOTALS.isdisjoint(map(fold, sample.cells[0][:-1])):
             plan.label = None if plan.time and plan.time.style.form != "number" else 0
@@ -162,10 +85,10 @@ class Planner:
         if places:
             order = self._options.date_order or known.date_order
             plan.time = time_columns(sample, places, order, self._number_style, self._sheet.dates, plan.notes)
-            style = plan.time.style
-            if known.channels and not known.packed_hours and len(str(sample.first(places[0])).strip()) == 10:
-                as_before = replace(style, form="count", zoned=True, ticks=SECOND)
-                plan.time = replace(plan.time, style=as_before if style.form == "packed" else style)
+            is_hour = plan.time.style.form == "packed" and len(str(sample.first(places[0])).strip()) == 10
+            if is_hour and known.channels and not known.packed_hours:
+                as_before = replace(plan.time.style, form="count", zoned=True, ticks=SECOND)
+                plan.time = replace(plan.time, style=as_before)
         return places
 
     def _find_series(self, free: list[int], asked: list[int], wrapped: set[int]) -> list[int]:
@@ -233,49 +156,16 @@ class Planner:
             chosen += [at for at in free if sample.kinds[at] == "number" and not plan.apart][-1:]
         if not chosen:
             raise InputError(f"no column of numbers is left to use; the columns are {listed(self._names)}")
-        plan.left_out |= {at: why for at, why in reasons.items() if at not in chosen and why != "blank"}
+        plan.left_out |= {at: why for at, why in reasons.items() if at not in chosen and why != BLANK}
         plan.channels = chosen
 
     def _why_not(self, at: int) -> str | None:
-        sample = self._sample
-        kind, name = sample.kinds[at], self._names[at]
-        if kind != "number":
-            return {"text": "text", "time": TIMES}.get(kind) or ("blank" if isinstance(name, int) else None)
-        if is_numeric_time(sample, at):
-            return TIMES
-        values = sample.values(at)
-        if not len(seen := values[np.isfinite(values)]):
-            return None
-        is_whole = bool(np.all(seen % 1 == 0))
-        terse = type(sample.first(at)) is int and self._is_terse
-        why = why_not_channel(name, int(seen[0]) if is_whole else float(seen[0]), terse=terse)
-        if not is_whole or why not in (None, COUNTER):
-            return why
-        if self._plan.key + self._plan.pivot and name == "table" and not sample.steps(values).any():
-            return "the number of its series"
-        is_named = why == COUNTER or (
-            " ".join(words(name)) in COUNTER_NAMES and (at == 0 or bool(words(name)))
-        )
-        for steps in (np.diff(seen), sample.steps(values)):
-            is_counter = max(np.mean(steps == 1), np.mean(steps == -1)) > 0.95 if len(steps) else False
-            needed = 2 if is_named or seen[:3].tolist() in ([0, 1, 2], [1, 2, 3]) else 10
-            if len(steps) >= needed and (
-                is_counter or (is_named and np.mean(steps > 0) > (0.8 if why else 0.999))
-            ):
-                return COUNTER
-        return None
-
-    @cached_property
-    def _is_terse(self) -> bool:
-        return is_terse(dict(zip(self._names, self._sheet.sample[0], strict=False)))
+        return why_left_out(self._sample, at, is_keyed=bool(self._plan.key + self._plan.pivot))
 
     def _style_channels(self, asked: list[int]) -> None:
         plan, sample, known = self._plan, self._sample, self._known
-        flagged = (
-            []
-            if self._options.decimal or plan.missing == ("none",)
-            else has_flags({at: sample.cells[at] for at in plan.read})
-        )
+        may_flag = plan.guesses_missing and not self._options.decimal
+        flagged = has_flags({at: sample.cells[at] for at in plan.read}) if may_flag else []
         units = dict(zip(map(fold, known.channels), known.units, strict=False))
         for at in plan.read:
             style = NumberStyle(".", flagged=True) if at in flagged else self._number_style(at)

@@ -5,7 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
-from shiftwatch.connectors.files.sheet import FILE_STEP, Block, NoRows, Row, Sheet, Wanted, check_width
+from shiftwatch.connectors.files.formats.sheet import (
+    FILE_STEP,
+    Block,
+    NoRows,
+    Row,
+    Sheet,
+    Wanted,
+    check_width,
+)
 from shiftwatch.connectors.records.names import fold, listed
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
@@ -121,7 +129,7 @@ class _Joined:
                     columns |= {self._places[fold(sheet.names[at])]: own for at, own in block.columns.items()}
                     shift = number * FILE_STEP
                     faults = [(line + shift, fault) for line, fault in block.faults]
-                    yield Block(block.numbers + shift, columns, faults, block.offset)
+                    yield Block(block.line_numbers + shift, columns, faults, block.offset)
 
 
 @contextmanager

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.numbers import NumberStyle
-from shiftwatch.connectors.files.times import NUMERIC_DATE, TimeStyle
+from shiftwatch.connectors.files.cells.numbers import NumberStyle
+from shiftwatch.connectors.files.cells.times import NUMERIC_DATE, TimeStyle
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 MAX_COLUMNS = 10_000
 BLOCK_CELLS = 100_000
+PREVIEW_RUN = 30  # rows that follow one another in a preview, so that it shows their steps
 # The lines of each of several files are numbered from a multiple of this.
 FILE_STEP = 1 << 40
 
@@ -42,7 +44,7 @@ class Block:
         return cls([line for line, _ in rows], columns, list(faults))
 
     @property
-    def numbers(self) -> NDArray[np.int64]:
+    def line_numbers(self) -> NDArray[np.int64]:
         lines = self.lines
         return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines, np.int64)
 
@@ -76,6 +78,15 @@ class Sheet:
         for chunk in self.text():
             whole = chunk.decode().partition("\n")[2].rpartition("\n")[0]
             yield from dict.fromkeys(NUMERIC_DATE.findall(whole))
+
+
+def plain_cell(cell: Any) -> Any:
+    """A value of a typed format as text or a number."""
+    if isinstance(cell, date | time):
+        return cell.isoformat()
+    if isinstance(cell, timedelta):
+        return cell.total_seconds()
+    return repr(cell) if isinstance(cell, list | dict | bytes) else cell
 
 
 def sample_size(width: int) -> int:

@@ -1,6 +1,5 @@
-"""Numbers that stand for a missing value, such as -9999, and columns that say a reading is bad."""
+"""Numbers that stand for a missing value, such as -9999."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,43 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.connectors.files.rows import Rows
-from shiftwatch.connectors.files.sample import Sample
 from shiftwatch.connectors.records.names import words
-from shiftwatch.connectors.records.roles import as_number, is_missing
 from shiftwatch.data.panel import Name
 
 Floats = NDArray[np.float64]
 
 # These are compared in single precision, in which many files hold them.
 NINES = (9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 1e20, 1e30, 9.96921e36, 9.9e37, 3.4028235e38)
-SURE = np.array(
-    [
-        *NINES,
-        *np.negative(NINES),
-        -999,
-        -999.9,
-        -999.99,
-        -999.25,
-        -6999,
-        -7999,
-        -8888,
-        -32768,
-        -32767,
-        -(2**31),
-        9.91e37,
-    ],
-    np.float32,
-)
+NEGATIVES = (-999, -999.9, -999.99, -999.25, -6999, -7999, -8888, -32768, -32767, -(2**31))
+SURE = np.array([*NINES, *np.negative(NINES), *NEGATIVES, 9.91e37], np.float32)
 # Any of these is a likely reading too, so it must first be seen to act as a code.
 DOUBTFUL = np.array(
     [99, 99.9, 99.99, 999, 999.9, 999.99, -99, -99.9, -99.99, -127, -200, 32767, 65535], np.float32
 )
+LEAST_CODE = np.abs(DOUBTFUL).min()
 ROUND_BY_NATURE = frozenset({"price", "amount", "cost", "fee", "sales", "pct", "percent", "cpu", "score"})
-
-QUALITY_WORDS = frozenset({"quality", "qual", "q", "qc", "status", "statuscode", "validity"})
-QUALIFIERS = frozenset({"opc", "data", "value", "code", "flag"})
-GRADE = re.compile(r"good|bad|uncertain|questionable|ok$", re.IGNORECASE)
-OPC_GOOD, OPC_UNCERTAIN = 192, 64
 
 
 class Codes:
@@ -70,7 +47,7 @@ class Codes:
         """Make the codes in these rows missing, in place."""
         places, indexes = self._places_of(rows), list(rows.by_series.values())
         reach, known = _reach(rows.values, rows), self._ranges[places]
-        for series, at in np.argwhere(((reach >= 99) & ~(reach / 2 <= known)).any(axis=1)).tolist():
+        for series, at in np.argwhere(((reach >= LEAST_CODE) & ~(reach / 2 <= known)).any(axis=1)).tolist():
             column = rows.values[indexes[series], at]
             if (is_code := _far_codes(column, self._codes, known[series, :, at])).any():
                 self._mention(column[is_code], names[at])
@@ -143,36 +120,3 @@ def _far_codes(column: Floats, codes: NDArray[np.float32], known: Floats) -> NDA
         if not (is_near := is_code & (np.where(column > 0, above, below) >= np.abs(column) / 2)).any():
             return is_code
         is_code &= ~is_near
-
-
-def quality_columns(sample: Sample, free: Sequence[int]) -> list[int]:
-    """Those that are named so, and hold grades such as Good and Bad, OPC's numbers, or 1 and 0."""
-
-    def holds_grades(at: int) -> bool:
-        cells = [str(cell).strip() for cell in sample.cells[at] if not is_missing(cell)]
-        if sample.kinds[at] == "number":
-            numbers = [as_number(cell) or 0 for cell in cells]
-            if "validity" in words(sample.names[at]):
-                return set(numbers) <= {0, 1}
-            return 2 * numbers.count(OPC_GOOD) > len(cells) and "quality" in words(sample.names[at])
-        return bool(cells) and all(map(GRADE.match, cells))
-
-    return [at for at in free if not QUALITY_WORDS.isdisjoint(words(sample.names[at])) and holds_grades(at)]
-
-
-def graded_by(name: Name, channels: dict[int, Name]) -> list[int]:
-    """The channel that a quality column speaks of: the one that it is named after, or the only one."""
-
-    def subject(of: Name) -> list[str]:
-        parts = re.findall(r"\d+", str(of)) + words(of)
-        return [part for part in parts if part not in QUALITY_WORDS | QUALIFIERS]
-
-    named = [at for at, other in channels.items() if subject(other) == subject(name)]
-    return named or (list(channels) if len(channels) == 1 and not subject(name) else [])
-
-
-def is_bad(grade: Any) -> bool:
-    number = as_number(grade)
-    return (
-        str(grade).strip()[:3].lower() == "bad" if number is None else number < OPC_UNCERTAIN and number != 1
-    )

@@ -3,6 +3,7 @@
 import io
 import re
 import tempfile
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -51,6 +52,13 @@ def reading(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"it cannot be read as {what}: {error}") from None
+
+
+@contextmanager
+def reading_quietly(what: str) -> Iterator[None]:
+    """Also without their warnings. It must not span a `yield`, since that would silence the caller's too."""
+    with reading(what), warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def unpack(chunks: Chunks, packing: str, source: Input) -> Chunks:

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from shiftwatch.connectors.files.cells import (
+from shiftwatch.connectors.files.cells.kinds import (
     is_blank,
     is_comment,
     is_names,
     kind_of,
     outline,
 )
-from shiftwatch.connectors.files.layout import Layout
-from shiftwatch.connectors.files.sheet import Numbered, Row
+from shiftwatch.connectors.files.formats.layout import Layout
+from shiftwatch.connectors.files.formats.sheet import Numbered, Row
 from shiftwatch.connectors.records.names import fold
 from shiftwatch.errors import InputError
 

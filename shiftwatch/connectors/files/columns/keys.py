@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from shiftwatch.connectors.files.sample import Sample, as_text
-from shiftwatch.connectors.files.sheet import Row
-from shiftwatch.connectors.files.timecolumns import TimeColumns
+from shiftwatch.connectors.files.columns.sample import Sample, as_text
+from shiftwatch.connectors.files.columns.times import TimeColumns
+from shiftwatch.connectors.files.formats.sheet import Row
 from shiftwatch.connectors.records.roles import IDENTIFIER, is_missing, own_words, why_not_channel
 from shiftwatch.connectors.records.series import SERIES, series_fields
 
@@ -68,7 +68,9 @@ def find_key(
 def _may_be_label(sample: Sample, at: int) -> bool:
     if sample.kinds[at] != "number":
         return sample.kinds[at] == "text"
-    if not as_text(sample.first(at)).isdecimal() and sample.evidence[at].decimal:
+    if sample.is_idle_share(at) or (
+        not as_text(sample.first(at)).isdecimal() and sample.evidence[at].decimal
+    ):
         return False
     name, cells = sample.names[at], [as_text(cell) for cell in sample.cells[at] if not is_missing(cell)]
     if any("." in cell or "," in cell for cell in cells):

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.numbers import NumberStyle
-from shiftwatch.connectors.files.sample import Sample, as_text
-from shiftwatch.connectors.files.times import (
+from shiftwatch.connectors.files.cells.numbers import NumberStyle
+from shiftwatch.connectors.files.cells.times import (
     DOTTED_CLOCK,
     TimeStyle,
+    are_dotted_clocks,
     is_clock,
     is_time,
     numeric_style,
     text_style,
 )
+from shiftwatch.connectors.files.columns.sample import Sample, as_text
 from shiftwatch.connectors.records.names import DATE_WORDS, TIME_WORDS, fold, names_a_time, words
 from shiftwatch.connectors.records.roles import TIMES, is_missing, why_not_channel
 
@@ -34,7 +35,9 @@ PARTS = {
     "doy": ("doy|day of year|yday|jday", 1, 366),
 }
 PACKED_CLOCK = re.compile(r"\d{1,6}|\d\d?\.[0-5]\d")
+CLOCK_NAMES = frozenset({"time", "hhmm", "hhmmss", "zeit", "uhrzeit", "heure", "hora"})
 CLOCK_PARTS = ("hour", "minute", "second")
+RECENT_SPREADSHEET_DAYS = 36_000, 55_000  # 1998 to 2050
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ def time_columns(
     style = numeric_style(values, numbers(places[0]), _names_dates(sample.names[places[0]]))
     if style.origin:
         notes.append(f"Column {name} is read as a spreadsheet's count of days from 1900.")
-    elif np.all((values > 36_000) & (values < 55_000)):
+    elif np.all((values > RECENT_SPREADSHEET_DAYS[0]) & (values < RECENT_SPREADSHEET_DAYS[1])):
         notes.append(f"Column {name} is kept as numbers; name it 'date' if it counts days.")
     return TimeColumns(places, roles, style)
 
@@ -143,10 +146,7 @@ def _holds_clocks(sample: Sample, at: int) -> bool:
     first = sample.first(at)
     if not (isinstance(first, str) and DOTTED_CLOCK.fullmatch(first.strip())):
         return sample.kinds[at] == "time" and is_clock(first)
-    # 18.00.00 is a clock, and 18.03.24 may be a date: one cell that is no date settles it.
-    cells = {str(cell).strip() for cell in sample.cells[at] if not is_missing(cell)}
-    dotted = [cell for cell in cells if DOTTED_CLOCK.fullmatch(cell)]
-    return len(dotted) > 0.9 * len(cells) and not all(map(is_time, dotted))
+    return are_dotted_clocks({str(cell).strip() for cell in sample.cells[at] if not is_missing(cell)})
 
 
 def _is_part(sample: Sample, at: int, role: str) -> bool:
@@ -194,15 +194,7 @@ def _unnamed_parts(sample: Sample, numeric: list[int]) -> list[int]:
 
 def _is_packed_clock(sample: Sample, at: int) -> bool:
     """930, 0930, 09.30 or 093000."""
-    is_named = fold(sample.names[at]).strip("<>") in (
-        "time",
-        "hhmm",
-        "hhmmss",
-        "zeit",
-        "uhrzeit",
-        "heure",
-        "hora",
-    )
+    is_named = fold(sample.names[at]).strip("<>") in CLOCK_NAMES
     return is_named and all(PACKED_CLOCK.fullmatch(as_text(cell)) for cell in sample.cells[at])
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
-from shiftwatch.connectors.files.cells import (
+from shiftwatch.connectors.files.cells.kinds import (
     JUDGED,
     is_all_names,
     is_blank,
@@ -16,11 +16,12 @@ from shiftwatch.connectors.files.cells import (
     outline,
     used_width,
 )
-from shiftwatch.connectors.files.header import best_header, names_in, with_second_row
-from shiftwatch.connectors.files.sheet import NoRows, Numbered, Row, check_width
+from shiftwatch.connectors.files.formats.header import best_header, names_in, with_second_row
+from shiftwatch.connectors.files.formats.sheet import NoRows, Numbered, Row, check_width
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
+TOP_LINES = 300  # the header and the first data are sought among these
 LEAST_TABLE = 20  # fewer rows above another header are settings
 
 

@@ -8,16 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
-from shiftwatch.connectors.files.body import Body
-from shiftwatch.connectors.files.cells import (
+from shiftwatch.connectors.files.cells.kinds import (
     JUDGED,
     is_comment,
     kind_of,
 )
-from shiftwatch.connectors.files.layout import Layout, find_layout
+from shiftwatch.connectors.files.formats.body import Body
+from shiftwatch.connectors.files.formats.layout import TOP_LINES, Layout, find_layout
+from shiftwatch.connectors.files.formats.sheet import Block, Numbered, Row, Sheet, Wanted, sample_size
+from shiftwatch.connectors.files.formats.text import Lines, Text, count_lines, top_of
 from shiftwatch.connectors.files.options import ReadOptions
-from shiftwatch.connectors.files.sheet import Block, Numbered, Row, Sheet, Wanted, sample_size
-from shiftwatch.connectors.files.text import Lines, Text, count_lines, top_of
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
@@ -76,7 +76,7 @@ def _split_quoted(texts: list[str], separator: str) -> tuple[Row, int] | None:
 
 def find_separator(head: str, options: ReadOptions) -> str:
     """The separator that cuts most lines alike, into the largest share of numbers and times."""
-    texts = [text for text in top_of(head, 300).texts() if text.strip()]
+    texts = [text for text in top_of(head, TOP_LINES).texts() if text.strip()]
     texts = [text for text in texts if not is_comment([text])]
     late = Lines.of(texts[len(texts) // 2 :][-20:])
     marks = [mark for mark in "\t;|," if mark.encode() in late.data]
@@ -116,9 +116,8 @@ def open_delimited(
             raise InputError(f"--sep must be one character, 'tab' or 'space', not {options.sep!r}")
     else:
         separator = declared[1] if declared else find_separator(head, options)
-    layout = find_layout(
-        split(top_of(head, 300 + (options.header or 0)), separator, final=True).rows, options.header, known
-    )
+    top = top_of(head, TOP_LINES + (options.header or 0))
+    layout = find_layout(split(top, separator, final=True).rows, options.header, known)
     if separator == " " and layout.least < len(layout.names):
         raise InputError(
             f"the header has {len(layout.names)} words, but the rows have {layout.least} cells: put names "
@@ -151,9 +150,8 @@ class _Parser:
                 yield block
                 continue
             for part in list(lines.in_parts(CAREFUL_PART)) or [lines]:
-                block, held = self._carefully(
-                    Lines(held.first, held.data + part.data) if held.data else part, wanted
-                )
+                joined = Lines(held.first, held.data + part.data) if held.data else part
+                block, held = self._carefully(joined, wanted)
                 yield block
         yield self._carefully(held, wanted, final=True)[0]
 
@@ -173,7 +171,7 @@ class _Parser:
         for lines in runs:
             seen += len(lines.data)
             if seen > ARROW_FROM and len(lines.data) > 4096 and self._separator.isascii():
-                from shiftwatch.connectors.files.arrow import CleanParser
+                from shiftwatch.connectors.files.formats.arrow import CleanParser
 
                 parser = CleanParser(wanted, self._separator, len(self._layout.names))
                 yield from parser.read_ahead(chain([lines], runs))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from shiftwatch.connectors.files.sheet import (
+from shiftwatch.connectors.files.formats.sheet import (
     MAX_COLUMNS,
     Block,
     NoRows,
@@ -19,6 +19,7 @@ from shiftwatch.connectors.records.names import fold
 from shiftwatch.connectors.records.roles import as_number, is_terse, why_not_channel
 from shiftwatch.data.panel import Name
 
+NESTED = frozenset({dict, list})
 MAX_DEPTH = 32
 
 TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
@@ -29,21 +30,23 @@ Values = Iterator[list[tuple[int, Any]]]
 
 def _flatten(value: Any) -> dict[Name, Any]:
     """A row as named cells: {"a": {"b": 1}} has the cell a.b, and [4, 5] has the cells 0 and 1."""
+    if type(value) is dict and NESTED.isdisjoint(map(type, value.values())):
+        return value
     if isinstance(value, ValueError):
         raise value
-    if isinstance(value, dict) and {dict, list}.isdisjoint(map(type, value.values())):
-        return value
-    return dict(leaves(value, (), lambda item: not isinstance(item, dict | list)))
+    cells: dict[Name, Any] = {}
+    _gather(value if type(value) in NESTED else [value], "", 1, cells)
+    return cells
 
 
-def leaves(value: Any, path: tuple[Name, ...], is_leaf: Callable[[Any], bool]) -> Iterator[tuple[Name, Any]]:
-    if is_leaf(value):
-        yield (".".join(map(str, path)) if len(path) > 1 else path[0] if path else 0), value
-    elif len(path) >= MAX_DEPTH:
+def _gather(nested: Any, prefix: str, depth: int, cells: dict[Name, Any]) -> None:
+    if depth > MAX_DEPTH:
         raise ValueError(TOO_DEEP)
-    elif isinstance(value, dict | list):
-        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from leaves(item, (*path, name), is_leaf)
+    for name, item in nested.items() if type(nested) is dict else enumerate(nested):
+        if type(item) in NESTED:
+            _gather(item, f"{prefix}{name}.", depth + 1, cells)
+        else:
+            cells[f"{prefix}{name}" if prefix else name] = item
 
 
 def sheet_of(
@@ -117,7 +120,7 @@ class _Fields:
     def cells(self, row: dict[Name, Any]) -> list[Any]:
         if not self._known.issuperset(row):
             row = {self._spelled.get(fold(name), name): cell for name, cell in row.items()}
-        return [row.get(name) for name in self._fields]
+        return list(map(row.get, self._fields))
 
     def blocks(self, run: list[tuple[int, Any]], wanted: Wanted) -> Iterator[Block]:
         """A row that brings a new field begins a block."""

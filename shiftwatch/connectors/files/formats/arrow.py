@@ -10,10 +10,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from shiftwatch.connectors.files.numbers import NumberStyle
-from shiftwatch.connectors.files.sheet import Block, Wanted
-from shiftwatch.connectors.files.text import Lines, count_lines
-from shiftwatch.connectors.files.times import OFFSET, TimeStyle, offset_of
+from shiftwatch.connectors.files.cells.numbers import NumberStyle
+from shiftwatch.connectors.files.cells.times import OFFSET, TimeStyle, offset_of
+from shiftwatch.connectors.files.formats.sheet import Block, Wanted
+from shiftwatch.connectors.files.formats.text import Lines, count_lines
 from shiftwatch.errors import InputError
 
 THREADS = 2

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from shiftwatch.connectors.files.cells import (
+from shiftwatch.connectors.files.cells.kinds import (
     ANNOTATIONS,
     JUDGED,
     is_comment,
@@ -12,8 +12,8 @@ from shiftwatch.connectors.files.cells import (
     kind_of,
     used_width,
 )
-from shiftwatch.connectors.files.sheet import Numbered, Row
-from shiftwatch.connectors.files.times import is_clock
+from shiftwatch.connectors.files.cells.times import is_clock
+from shiftwatch.connectors.files.formats.sheet import Numbered, Row
 from shiftwatch.connectors.records.names import TIME_WORDS, fold, names_a_time
 from shiftwatch.connectors.records.roles import is_missing
 from shiftwatch.data.panel import Name

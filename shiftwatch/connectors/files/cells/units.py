@@ -17,27 +17,9 @@ PREFIXES = {
 }
 # Only these take a prefix, so that mph is no thousandth of a pH. The empty one is Kubernetes' 512Mi.
 BASES = frozenset(
-    {
-        "B",
-        "b",
-        "bit",
-        "bps",
-        "Bps",
-        "p",
-        "pps",
-        "W",
-        "Wh",
-        "VA",
-        "var",
-        "V",
-        "A",
-        "Ah",
-        "J",
-        "Hz",
-        "Pa",
-        "bar",
-    }
-    | {"g", "m", "l", "L", "N", "F", "H", "\u03a9", "Sv", "req", "ops", "io", ""}
+    {"B", "b", "bit", "bps", "Bps", "p", "pps", "req", "ops", "io", ""}
+    | {"W", "Wh", "VA", "var", "V", "A", "Ah", "J", "Hz", "F", "H", "\u03a9"}
+    | {"Pa", "bar", "g", "m", "l", "L", "N", "Sv"}
 )
 
 

@@ -10,18 +10,19 @@ from typing import Any
 
 import orjson
 
-from shiftwatch.connectors.files.jsonsheet import TOO_DEEP, Values, leaves, sheet_of
-from shiftwatch.connectors.files.monitoring import SERIES, labelled_points, rows_of_series, series_in
-from shiftwatch.connectors.files.sheet import (
-    Sheet,
-)
-from shiftwatch.connectors.files.text import Lines, Text, top_of
+from shiftwatch.connectors.files.formats.jsonsheet import TOO_DEEP, Values, sheet_of
+from shiftwatch.connectors.files.formats.jsontables import find_table
+from shiftwatch.connectors.files.formats.sheet import PREVIEW_RUN, Sheet
+from shiftwatch.connectors.files.formats.telemetry import SERIES, labelled_points, rows_of_series, series_in
+from shiftwatch.connectors.files.formats.text import Lines, Text, top_of
 from shiftwatch.connectors.records.decode import batch_in
 from shiftwatch.connectors.records.names import names_a_time
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
-PREVIEW_RECORDS = 200_000
+SAMPLE_RECORDS = 1000
+# A preview takes the first records whole, and then some runs of them up to the last.
+PREVIEW_TOP, PREVIEW_RUNS, PREVIEW_RECORDS = 5000, 200, 200_000
 MAX_DOCUMENT = 32_000_000
 
 STARTS = re.compile(r'\s*(?:(?:```|//|#).*\n\s*)*(?=\{\s*["}]|\[\s*(?:[\[\]{"]|null|-?[\d.]+\s*[,\]eE]))')
@@ -40,7 +41,7 @@ def is_json_lines(head: str) -> bool:
         return (
             bool(whole)
             and isinstance(whole[0], dict)
-            and _find_table(whole[0]) is None
+            and find_table(whole[0]) is None
             and not _has_series(whole)
         )
     return len(whole) >= min(2, len(texts)) > 0 or (len(whole) == 1 and texts[0].rstrip().endswith("}"))
@@ -60,7 +61,7 @@ def open_lines(
     def points(lines: Lines) -> list[tuple[int, Any]]:
         return [(n, point) for n, value in values(lines) for point in labelled_points(value)]
 
-    top = top_of(text.head, 1000)
+    top = top_of(text.head, SAMPLE_RECORDS)
     rows = points if _has_series([value for _, value in values(top)]) else values
     return sheet_of(
         rows(top), lambda: map(rows, text.lines()), lambda: rows(text.skim()), "line", known, tell
@@ -72,31 +73,26 @@ def open_json(text: Text, known: Sequence[Name], tell: Callable[[str], None]) ->
     first: list[tuple[int, Any]] = []
     for run in runs:
         first += run
-        if len(first) >= 1000 or (not run and len(first) > 20):
+        if len(first) >= SAMPLE_RECORDS or (not run and len(first) > 20):
             break
     values, key = [value for _, value in first], None
     if _has_series(values):
         values += [value for run in runs for _, value in run]
         first, key = list(enumerate(rows_of_series(series_in(values)), 1)), SERIES
-    elif (
-        len(first) == 2
-        and isinstance(values[0], dict)
-        and isinstance(values[1], list)
-        and batch_in(values[1])
-    ):
+    elif list(map(type, values)) == [dict, list] and batch_in(values[1]):
         first = list(enumerate(values[1], 1))  # A page of an answer, after a word on its paging.
-    elif len(first) == 1 and (table := _find_table(values[0], tell)) is not None:
+    elif len(first) == 1 and (table := find_table(values[0], tell)) is not None:
         first = list(enumerate(table, 1))
 
     def spread() -> list[tuple[int, Any]]:
         more: list[tuple[int, Any]] = []
-        if len(first) == len(values) >= 1000:
+        if len(first) == len(values) >= SAMPLE_RECORDS:
             with suppress(InputError):
-                more += islice(
-                    chain.from_iterable(_stream_values(map(bytes.decode, text.again()))), PREVIEW_RECORDS
-                )
+                again = _stream_values(map(bytes.decode, text.again()))
+                more += islice(chain.from_iterable(again), PREVIEW_RECORDS)
         rows = _unbatched(more or first)
-        return [row for n, row in enumerate(rows) if n < 5000 or n % max(300, len(rows) // 200) < 30]
+        stride = max(10 * PREVIEW_RUN, len(rows) // PREVIEW_RUNS)
+        return [row for n, row in enumerate(rows) if n < PREVIEW_TOP or n % stride < PREVIEW_RUN]
 
     sheet = sheet_of(
         _unbatched(first), lambda: map(_unbatched, chain([first], runs)), spread, "record", known, tell
@@ -123,8 +119,10 @@ def _unbatched(values: Iterable[tuple[int, Any]]) -> list[tuple[int, Any]]:
 
 
 def load(text: str) -> Any:
-    with suppress(orjson.JSONDecodeError):
+    try:
         return orjson.loads(text)
+    except orjson.JSONDecodeError:
+        pass
     try:
         return json.loads(text)  # It also reads the NaN and Infinity that Python writes.
     except RecursionError:
@@ -165,45 +163,3 @@ def _stream_values(pieces: Iterator[str]) -> Values:
         raise InputError(f"the JSON is broken in record {count + 1:,} ({problem}), near {text[:40]!r}")
     if text.strip() or is_open:
         yield [(count + 1, ValueError("the JSON is cut off or broken from here to its end"))]
-
-
-def _find_table(document: Any, tell: Callable[[str], None] = lambda _: None) -> list[Any] | None:
-    """The rows of a document: its longest list of rows, or its longest lists of cells side by side."""
-    if not isinstance(document, dict):
-        return None
-    try:
-        lists = dict(leaves(document, (), _is_series))
-        labels = _flatten_labels(document)
-    except ValueError as error:
-        raise InputError(f"the JSON document cannot be read: {error}") from None
-    longest = max(map(len, lists.values()), default=0)
-    lists = {name: cells for name, cells in lists.items() if len(cells) == longest}
-    if not lists:
-        return None
-    for name, rows in lists.items():
-        if isinstance(rows, list) and isinstance(rows[0], dict | list):
-            tell(f"The rows are taken from the list {name!r:.60}.")
-            names = document.get("columns")
-            if isinstance(names, list) and all(isinstance(row, list) for row in rows):
-                return [dict(zip(map(str, names), row, strict=False)) for row in rows]
-            return rows
-    if all(isinstance(cells, dict) for cells in lists.values()):
-        index = next(iter(lists.values()))
-        return [{"index": at} | {name: cells.get(at) for name, cells in lists.items()} for at in index]
-    columns = {labels.get(str(name).rpartition(".")[0], name): cells for name, cells in lists.items()}
-    columns = columns if len(columns) == len(lists) else lists
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _is_series(value: Any) -> bool:
-    """A list of ten or more rows or cells, or what pandas writes for a column: cells by their index."""
-    if isinstance(value, dict):
-        return len(value) >= 10 and all(key[:1].isdigit() for key in islice(value, 10))
-    return isinstance(value, list) and len(value) >= 10
-
-
-def _flatten_labels(document: Any) -> dict[str, str]:
-    """The names that objects give themselves: {"label": "Flow", "values": [...]}."""
-    found = leaves(document, (), lambda item: isinstance(item, str) or _is_series(item))
-    split = ((str(path).rpartition("."), text) for path, text in found if isinstance(text, str))
-    return {parent: text for (parent, _, field), text in split if parent and field in ("label", "name")}

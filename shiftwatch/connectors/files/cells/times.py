@@ -2,25 +2,25 @@
 
 import calendar
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.months import foreign_names
-from shiftwatch.connectors.files.numbers import NumberStyle, is_number
+from shiftwatch.connectors.files.cells.months import foreign_names
+from shiftwatch.connectors.files.cells.numbers import NumberStyle, is_number
 from shiftwatch.connectors.records.roles import epoch_unit, is_missing
+from shiftwatch.data.times import EARLIEST, EPOCH, EPOCH_UTC, LATEST, MICROSECOND
 from shiftwatch.errors import InputError
 
 ORDERS = ("dmy", "mdy", "ymd")
+NO_TIME = np.iinfo(np.int64).min  # NaT
 SECOND, DAY = 10**6, 86_400 * 10**6
-EPOCH, EPOCH_UTC, TICK = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
-EARLIEST, LATEST = (datetime.min - EPOCH) // TICK, (datetime.max - EPOCH) // TICK
 SPREADSHEET_DAYS_TO_1970 = 25_569
 # Digits of 202401, 20240131, and so on.
 PACKED = (6, 8, 10, 12, 14)
@@ -45,7 +45,7 @@ def read_time(cell: str, order: str) -> tuple[int, bool]:
     text = cell.strip()
     with suppress(ValueError):
         moment = datetime.fromisoformat(text)
-        return (moment - (EPOCH_UTC if moment.tzinfo else EPOCH)) // TICK, moment.tzinfo is not None
+        return (moment - (EPOCH_UTC if moment.tzinfo else EPOCH)) // MICROSECOND, moment.tzinfo is not None
     if len(text) > 60:
         raise ValueError(text)
     text = " ".join(text.lower().split())
@@ -147,6 +147,12 @@ def is_time(cell: Any) -> bool:
     return is_clock(cell) or any(_reads(cell, order) for order in ORDERS)
 
 
+def are_dotted_clocks(texts: Collection[str]) -> bool:
+    """18.00.00 is a clock, and 18.03.24 may be a date: one cell that is no date settles it."""
+    dotted = [text for text in texts if DOTTED_CLOCK.fullmatch(text)]
+    return len(dotted) > 0.9 * len(texts) and not all(map(is_time, dotted))
+
+
 @dataclass(frozen=True)
 class TimeStyle:
     """How a column writes its times.
@@ -173,17 +179,27 @@ class TimeStyle:
         elif self.form == "clock":
             times = np.array([self._seconds(cell) for cell in cells], np.float64)
         else:
-            times = np.array([self._from_text(cell) for cell in cells], np.int64).view("M8[us]")
+            times = self._from_texts(cells)
         fault = "is not a time like the others of its column"
         return times, dict.fromkeys(np.flatnonzero(np.isnan(times)).tolist(), fault)
+
+    def _from_texts(self, cells: Sequence[Any]) -> NDArray[Any]:
+        epoch = EPOCH_UTC if self.zoned else EPOCH
+        try:  # A time that differs from its column in having a zone is a TypeError.
+            ticks = np.array(
+                [(datetime.fromisoformat(cell) - epoch) // MICROSECOND for cell in cells], np.int64
+            )
+        except (TypeError, ValueError):
+            ticks = np.array([self._from_text(cell) for cell in cells], np.int64)
+        return np.where((ticks >= EARLIEST) & (ticks <= LATEST), ticks, NO_TIME).view("M8[us]")
 
     def _from_text(self, cell: Any) -> int:
         with suppress(ValueError):
             ticks, zoned = read_time(str(cell), self.order or "dmy")
             is_guess = self.order is None and NUMERIC_DATE.match(str(cell).strip())
-            if zoned == self.zoned and not is_guess and EARLIEST <= ticks <= LATEST:
+            if zoned == self.zoned and not is_guess:
                 return ticks
-        return np.iinfo(np.int64).min
+        return NO_TIME
 
     def _seconds(self, cell: Any) -> float:
         with suppress(ValueError):
@@ -236,9 +252,7 @@ def text_style(
 ) -> TimeStyle:
     """The style of times in words or signs. `later_dates` looks past `cells` if they leave the order open."""
     texts = [str(cell).strip() for cell in cells if not is_missing(cell)]
-    dotted = [text for text in texts if DOTTED_CLOCK.fullmatch(text)]
-    are_dotted = len(dotted) > 0.9 * len(texts) and not all(map(is_time, dotted))
-    if are_dotted or 2 * sum(map(is_clock, texts)) > len(texts):
+    if are_dotted_clocks(texts) or 2 * sum(map(is_clock, texts)) > len(texts):
         return TimeStyle("clock")
     is_iso = 2 * sum(ISO.fullmatch(text) is not None for text in texts) > len(texts)
     if order is None and not is_iso:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from shiftwatch.connectors.files.numbers import SWITCHES, is_number, is_plain
-from shiftwatch.connectors.files.sheet import Row
-from shiftwatch.connectors.files.times import is_clock, is_time
+from shiftwatch.connectors.files.cells.numbers import SWITCHES, is_number, is_plain
+from shiftwatch.connectors.files.cells.times import is_clock, is_time
+from shiftwatch.connectors.files.formats.sheet import Row
 from shiftwatch.connectors.records.names import fold
 from shiftwatch.connectors.records.roles import STAND_INS, is_missing
 

@@ -3,18 +3,17 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.files.cells import (
-    kind_of,
-)
-from shiftwatch.connectors.files.numbers import NumberStyle, examine
-from shiftwatch.connectors.files.sheet import Row
+from shiftwatch.connectors.files.cells.kinds import kind_of
+from shiftwatch.connectors.files.cells.numbers import NumberStyle, examine
+from shiftwatch.connectors.files.formats.sheet import Row
 from shiftwatch.connectors.records.names import fold, listed
-from shiftwatch.connectors.records.roles import STAND_INS, is_missing, is_word
+from shiftwatch.connectors.records.roles import STAND_INS, is_missing, is_terse, is_word
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
@@ -60,6 +59,14 @@ class Sample:
 
     def first(self, at: int) -> Any:
         return next((cell for cell in self.cells[at] if not is_missing(cell)), "")
+
+    @cached_property
+    def is_terse(self) -> bool:
+        return is_terse({name: cells[0] for name, cells in zip(self.names, self.cells, strict=False)})
+
+    def is_idle_share(self, at: int) -> bool:
+        """Beside `us` and `sy`, as vmstat and iostat print them, `id` is no identifier."""
+        return fold(self.names[at]) == "id" and "us" in self.places and "sy" in self.places
 
     def style(self, at: int) -> NumberStyle:
         """As far as the cells show it."""

@@ -1,0 +1,1 @@
+"""What lets `watch` go on where an earlier run stopped."""
