@@ -1,28 +1,23 @@
 """Which changes matter: `min_change`, `direction` and `aspects`, for all channels or by channel."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from math import inf
 from numbers import Real
 from typing import Any
 
+from shiftwatch.data.by_channel import check_by_channel, for_channel
 from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 DIRECTIONS = ("up", "down", "both")
-MOST_RULES = 10_000
 
 
 @dataclass(frozen=True)
 class Relevance:
-    """Each option is None, one value, or a dict of them by channel, in the types of JSON.
-
-    A dict's key is a channel's whole name, else its part after the last dot, else a pattern such as `"*"`.
-    A channel that no key matches has no such rule.
-    """
+    """Each option is None, one value, or a dict of them by channel, in the types of JSON."""
 
     min_change: Any = None
     direction: Any = None
@@ -35,19 +30,19 @@ class Relevance:
         """Is the aspect wanted in this channel, or in any?"""
         if channel is None and isinstance(self.aspects, dict):
             return "*" not in self.aspects or any(aspect in wanted for wanted in self.aspects.values())
-        wanted = _rule(self.aspects, channel)
+        wanted = for_channel(self.aspects, channel)
         return wanted is None or aspect in wanted
 
     def has_direction(self, channel: Name, change: float) -> bool:
-        direction = _rule(self.direction, channel)
+        direction = for_channel(self.direction, channel)
         return direction in (None, "both") or (change > 0 if direction == "up" else change < 0)
 
     def least(self, channel: Name, aspect: str, before: float, level: float = 0.0) -> float:
         """The least change that matters. A spread's percentage is of the `level`, if that is more."""
-        least = _rule(self.min_change, channel)
+        least = for_channel(self.min_change, channel)
         if least is None:
             return 0.0
-        if aspect == "dynamics" and _rule(self.aspects, channel) is None:
+        if aspect == "dynamics" and for_channel(self.aspects, channel) is None:
             return inf  # a correlation has no size in the channel's units
         if isinstance(least, str):
             return float(least[:-1]) / 100 * max(abs(before), abs(level) if aspect == "spread" else 0.0)
@@ -70,9 +65,9 @@ def check_relevance(min_change: Any, direction: Any, aspects: Any, allowed: Iter
         return [aspect for aspect in known if aspect in chosen]
 
     return Relevance(
-        _by_channel("min_change", min_change, _check_size),
-        _by_channel("direction", direction, lambda name, value: choice(name, value, DIRECTIONS)),
-        _by_channel("aspects", aspects, check_aspects),
+        check_by_channel("min_change", min_change, _check_size),
+        check_by_channel("direction", direction, lambda name, value: choice(name, value, DIRECTIONS)),
+        check_by_channel("aspects", aspects, check_aspects),
     )
 
 
@@ -84,22 +79,3 @@ def _check_size(name: str, value: Any) -> float | str:
             if 0 <= size < inf:
                 return f"{size:.12g}%" if is_share else int(size) if size.is_integer() else size
     raise InputError(f'{name} must be a size such as 10, or a percentage such as "5%"; not {value!r:.40}')
-
-
-def _by_channel(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
-    if not isinstance(value, Mapping):
-        return None if value is None else check(name, value)
-    if len(value) > MOST_RULES:
-        raise InputError(f"{name} has {len(value):,} channels; the limit is {MOST_RULES:,}")
-    return {str(key): check(f"{name}[{key!r:.40}]", one) for key, one in value.items()} or None
-
-
-def _rule(option: Any, channel: Name | None) -> Any:
-    if not isinstance(option, dict):
-        return option
-    name = str(channel)
-    for key in (name, name.rpartition(".")[2]):
-        if key in option:
-            return option[key]
-    patterns = sorted((key for key in option if fnmatchcase(name, key)), key=lambda key: (-len(key), key))
-    return option[patterns[0]] if patterns else None

@@ -158,3 +158,9 @@ def test_codes_are_checked(codes):
 def test_bad_options(options, cause):
     with pytest.raises(InputError, match=cause):
         check_bars(*options)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_longest_pattern_gives_the_aggregate_in_any_order(order):
+    options = check_bars("1min", dict([("*", "max"), ("size*", "sum")][::order]), None)
+    assert [options.aggregate_of(name) for name in ("size_bid", "flow")] == ["sum", "max"]

@@ -8,7 +8,7 @@ from shiftwatch.data.bars.gatherer import Gatherer
 from shiftwatch.data.bars.options import AGGREGATES, BarOptions, check_bars, is_price
 from shiftwatch.data.bars.tables import Bars, Ticks, as_ticks
 from shiftwatch.data.panel import Panel, as_panel
-from shiftwatch.data.times import encode_times
+from shiftwatch.data.times import Stamps, encode_times
 from shiftwatch.errors import InputError
 
 __all__ = ["AGGREGATES", "BarOptions", "Bars", "Gatherer", "Ticks", "check_bars", "gather", "is_price"]
@@ -38,7 +38,7 @@ def gather(
     gatherer, stamps = Gatherer(options, prices=prices, timezone=timezone), encode_times(times, len(table))
     order = np.argsort(gatherer.grid.place(stamps)[0], kind="stable")
     ordered = Ticks(None, table.codes, table.values, table.names)[order]
-    bars = gatherer.add(ordered, type(stamps)(stamps.numbers[order], stamps.kinds[order]), final=True)
+    bars = gatherer.add(ordered, Stamps(stamps.numbers[order], stamps.kinds[order]), final=True)
     if gatherer.left_out:
         raise InputError(f"bars hold at most {len(gatherer.names):,} channels, not {len(table.names):,}")
     if not len(bars):

@@ -1,10 +1,9 @@
 """How long bars are, how long they stay open, and what they make of their readings."""
 
 import re
-from collections.abc import Mapping
-from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
+from shiftwatch.data.by_channel import check_by_channel, for_channel
 from shiftwatch.data.checks import choice
 from shiftwatch.data.durations import duration, format_duration
 from shiftwatch.data.panel import Name
@@ -24,13 +23,7 @@ class BarOptions(NamedTuple):
     lateness: str | None
 
     def aggregate_of(self, name: Name, prices: bool = False) -> str:
-        """By its name, or its field (`size` in `AAPL.size`), or the first pattern to match, or by default."""
-        if isinstance(self.aggregate, str):
-            return self.aggregate
-        chosen = self.aggregate or {}
-        matches = (way for pattern, way in chosen.items() if fnmatchcase(str(name), pattern))
-        own = chosen.get(str(name)) or chosen.get(str(name).rpartition(".")[2])
-        return own or next(matches, "last" if prices or is_price(name) else "mean")
+        return for_channel(self.aggregate, name) or ("last" if prices or is_price(name) else "mean")
 
 
 def check_bars(every: Any, aggregate: Any, lateness: Any) -> BarOptions | None:
@@ -44,13 +37,8 @@ def check_bars(every: Any, aggregate: Any, lateness: Any) -> BarOptions | None:
     wait = duration("lateness", 0 if lateness is None else lateness, zero=True, seconds=True)
     if wait / width > MOST_BARS_LATE:
         raise InputError(f"lateness is {wait / width:,.0f} bars long; the limit is {MOST_BARS_LATE:,}")
-    if isinstance(aggregate, Mapping):
-        aggregate = {
-            str(name): choice(f"aggregate[{name!r:.40}]", way, AGGREGATES) for name, way in aggregate.items()
-        }
-    elif aggregate is not None:
-        choice("aggregate", aggregate, AGGREGATES)
-    return BarOptions(format_duration(width), aggregate or None, format_duration(wait) if wait else None)
+    aggregate = check_by_channel("aggregate", aggregate, lambda name, way: choice(name, way, AGGREGATES))
+    return BarOptions(format_duration(width), aggregate, format_duration(wait) if wait else None)
 
 
 def is_price(name: Name) -> bool:
