@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 LINE = ("level", "slope")
 SAMPLED_ROWS = 20_000
+TINY = 1e-300  # stands in for a spread of 0
 PLAIN = 5.0  # standard errors: a move that was not tested, yet is beyond doubt
 
 
@@ -105,9 +106,9 @@ class Comparer:
     def _level_and_spread(self, name: Name, sides: list[Floats]) -> tuple[Move, Move]:
         (mean, spread), (later_mean, later_spread) = map(moments, sides)
         # A change of coefficients moves the spread too, so the spread counts for half.
-        widening = abs(log(later_spread + 1e-300) - log(spread + 1e-300)) / 2
+        widening = abs(log(later_spread + TINY) - log(spread + TINY)) / 2
         return (
-            Move(name, "level", mean, later_mean, abs(later_mean - mean) / max(spread, later_spread, 1e-300)),
+            Move(name, "level", mean, later_mean, abs(later_mean - mean) / max(spread, later_spread, TINY)),
             Move(name, "spread", spread, later_spread, widening),
         )
 
@@ -123,7 +124,7 @@ class Comparer:
                 term = result.regressors[j]
                 if self._concerns(term, name):
                     was, now = float(before[i, j]), float(after[i, j])
-                    size = abs(now - was) * self._spread(term) / max(self._spread(response), 1e-300)
+                    size = abs(now - was) * self._spread(term) / max(self._spread(response), TINY)
                     yield Move(name, "coefficients", was, now, size, term, None if is_response else response)
 
     def _concerns(self, term: Name, name: Name) -> bool:
@@ -150,10 +151,8 @@ class Comparer:
             (level, slope), (later_level, later_slope) = (
                 part.coefficients[result.responses.index(name)].tolist() for part in (first, second)
             )
-            reached, noise = (
-                level + slope * (first.stop - first.start),
-                max(spread.before or 0, spread.after or 0, 1e-300),
-            )
+            reached = level + slope * (first.stop - first.start)
+            noise = max(spread.before or 0, spread.after or 0, TINY)
             shorter = min(first.stop - first.start, second.stop - second.start)
             step = Move(name, "level", reached, later_level, abs(later_level - reached) / noise)
             turn = Move(name, "slope", slope, later_slope, abs(later_slope - slope) * shorter / 2 / noise)

@@ -20,6 +20,7 @@ FEWEST_VALUES_OF_A_TOTAL = 40
 # Rises that are this persistent, and change by less than this share from row to row, are smooth growth.
 PERSISTENT, SMOOTH = 0.7, 0.15
 MOST_CYCLES = 3
+SAME_PERIOD = 0.02  # a cycle this near in length to one taken out is what was left of it
 BLOCKS = 8192  # a long series is also searched as this many means, which show its longest cycles
 # Fewer switches than this between two levels, each held this many rows, are regimes that happen to be even.
 FEWEST_SWITCHES, SHORTEST_SPELL = 24, 16
@@ -41,8 +42,7 @@ def prepare(
     ):
         raise InputError(f"a period needs two rounds of at least two rows, and this one has {rows:,.4g} rows")
     elapsed = elapsed_of(panel.times, len(panel))
-    if transform == "log-return" and not (panel.values > 0).any():
-        raise InputError("transform log-return needs values above 0, and there are none: try transform diff")
+    check_transformable(panel, transform)
 
     def prepared(column: Floats) -> Prepared:
         as_rate = discover and transform is None and _counts_up(column[~np.isnan(column)])
@@ -57,6 +57,11 @@ def prepare(
         "totals": [name for name, column in columns.items() if column.is_total],
     }
     return replace(panel, values=np.column_stack([column.values for column in columns.values()])), found
+
+
+def check_transformable(panel: Panel, transform: str | None) -> None:
+    if transform == "log-return" and not (panel.values > 0).any():
+        raise InputError("transform log-return needs values above 0, and there are none: try transform diff")
 
 
 def described(found: dict[str, Any]) -> str:
@@ -100,7 +105,7 @@ def _without_cycles(column: Floats, timing: Timing) -> tuple[Floats, list[float]
         cycle = timing.cycle(column) or _long_cycle(column, timing)
         if cycle is None or (not timing.period and _is_regimes(cycle, timing)):
             break
-        if any(abs(timing.in_rows(cycle.period) / known - 1) < 0.02 for known in periods):
+        if any(abs(timing.in_rows(cycle.period) / known - 1) < SAME_PERIOD for known in periods):
             break
         column = cycle.removed(column, timing.clock)
         periods.append(timing.in_rows(cycle.period))
@@ -120,13 +125,12 @@ def _long_cycle(column: Floats, timing: Timing) -> Cycle | None:
 
 
 def _is_regimes(cycle: Cycle, timing: Timing) -> bool:
-    if (timing.dated and cycle.period in (DAY, WEEK)) or 2 * np.ptp(
-        timing.clock
-    ) >= FEWEST_SWITCHES * cycle.period:
+    """Whether it is only a few long spells at two levels, which the calendar does not explain."""
+    switches = 2 * np.ptp(timing.clock) / cycle.period
+    if switches >= FEWEST_SWITCHES or (timing.dated and cycle.period in (DAY, WEEK)):
         return False
-    usual = (cycle.shape if cycle.in_level else cycle.size)(
-        cycle.origin + cycle.period * np.arange(512) / 512
-    )
+    one_round = cycle.origin + cycle.period * np.linspace(0, 1, 512, endpoint=False)
+    usual = cycle.shape(one_round) if cycle.in_level else cycle.size(one_round)
     usual = (usual - usual.min()) / (np.ptp(usual) or 1.0)
     high = usual > 0.5
     spell = min(high.mean(), 1 - high.mean()) * timing.in_rows(cycle.period)

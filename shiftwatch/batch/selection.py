@@ -26,9 +26,8 @@ def selected(result: Segmentation, relevance: Relevance) -> Segmentation:
             part = result.segments[k + 1]
             aspect, was, now = "level", level, level + (now - was) * (part.stop - part.start)
         # Like dynamics, a correlation has no size in the channel's units.
-        if abs(now - was) < relevance.least(
-            move.channel, aspect.replace("correlation", "dynamics"), was, level
-        ):
+        least = relevance.least(move.channel, aspect.replace("correlation", "dynamics"), was, level)
+        if abs(now - was) < least:
             unreported[key] = built_up
             return None
         is_wanted = relevance.wants(aspect, move.channel) and relevance.has_direction(move.channel, now - was)

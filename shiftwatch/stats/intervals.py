@@ -8,6 +8,8 @@ from scipy.special import ndtr, roots_legendre
 
 from shiftwatch.stats.thresholds import level_for
 
+# The 95% point of the best split's gain in deviance over the true one: -2 log(1 - sqrt(0.95)).
+LIKELIHOOD_RATIO_95 = 7.35
 # Drifts of a walk, in deviations of one step. Below the first it is as good as Brownian motion;
 # above the second it never leaves 0.
 SLOWEST_WALK, FASTEST_WALK = 0.25, 9.0

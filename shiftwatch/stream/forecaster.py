@@ -77,16 +77,8 @@ class Forecaster(time_series.base.Forecaster):
         self.transform, self.period, self.false_alarm_every = transform, period, false_alarm_every
         self.timezone = timezone
         whole("history", history, 50, LONGEST_HISTORY)
-        self._asked = self._options = Options(
-            model=model,
-            order=order,
-            factors=factors,
-            window=window,
-            history=history,
-            transform=transform,
-            period=period,
-            timezone=timezone,
-        ).checked()
+        asked = Options(model, order, factors, window, history, transform, period, timezone)
+        self._asked = self._options = asked.checked()
         self._monitor = None if false_alarm_every is None else Monitor(false_alarm_every=false_alarm_every)
         self._budget = self._monitor and self._monitor.settings["false_alarm_every"]
         self._channels: Names = ()
@@ -298,15 +290,8 @@ class Forecaster(time_series.base.Forecaster):
         changes = [change for change in self._recent.changes if start < change < stop]
         steady = past.span(start - first, stop - first)
         timing = steady.timing
-        key = (
-            start,
-            changes,
-            self._channels,
-            timing.by_rows,
-            timing.dated,
-            timing.period,
-            timing.clock.tobytes(),
-        )
+        clock = timing.by_rows, timing.dated, timing.period, timing.clock.tobytes()
+        key = start, changes, self._channels, clock
         if self._chosen is None or self._chosen[0] != key:
             self._chosen = key, choose(steady, self._options, Changes.everywhere(changes).after(start))[0]
         return self._chosen[1]

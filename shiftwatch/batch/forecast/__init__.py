@@ -1,5 +1,6 @@
 """Forecasts that allow for a series' changes (Owens's thesis, 5.3.2)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,16 +70,10 @@ def forecast(
     data, target = as_panels(X, y)
     if is_network and target is not None:
         raise InputError(f"model {model} takes no y: make y a column of X")
-    options = Options(
-        model="factor-var" if is_network else model,
-        order=order,
-        factors=None if is_network else factors,
-        window=window,
-        history=history,
-        transform=transform,
-        period=period,
-        timezone=timezone,
-    ).settled(data, target)
+    options = Options(model, order, factors, window, history, transform, period, timezone)
+    if is_network:  # FNETS counts its own factors, and takes the series and changes of a factor VAR
+        options = replace(options, model="factor-var", factors=None)
+    options = options.settled(data, target)
     horizon = check_horizon(horizon, len(data.names))
     known = None if future is None else _future_rows(future, data, target, horizon)
     start = max(len(data) - options.history, 0)

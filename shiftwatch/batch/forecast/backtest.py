@@ -119,16 +119,8 @@ def backtest(
     if isinstance(model, str) and model in NETWORK_MODELS:
         raise InputError(f"model {model} has no backtest: use model factor-var")
     data, target = as_panels(X, y)
-    options = Options(
-        model=model,
-        order=order,
-        factors=factors,
-        window=window,
-        history=history,
-        transform=transform,
-        period=period,
-        timezone=timezone,
-    ).settled(data, target)
+    options = Options(model, order, factors, window, history, transform, period, timezone)
+    options = options.settled(data, target)
     level = fraction("level", level)
     horizon, truth = check_horizon(horizon, len(data.names)), data if target is None else target
     needed = options.rows_needed(len(data.names), 0 if target is None else len(target.names))
@@ -137,10 +129,8 @@ def backtest(
 
     times = data.times if truth.times is None else truth.times
     timing = timing_of(times, len(data), options.period, options.timezone)
-    whole_past, held = (
-        Past(data.values, None if target is None else target.values, timing),
-        _held(truth.values),
-    )
+    whole_past = Past(data.values, None if target is None else target.values, timing)
+    held = _held(truth.values)
 
     def forecasts_from(counts: list[int]) -> tuple[list[Floats], Floats, bool]:
         """From each of these numbers of rows: weightings x (value, lower, upper) x channels, and the

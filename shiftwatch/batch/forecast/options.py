@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from shiftwatch.batch.preparation import TRANSFORMS
+from shiftwatch.batch.preparation import TRANSFORMS, check_transformable
 from shiftwatch.data.checks import choice, cycle_length, whole
 from shiftwatch.data.clock import check_timezone
 from shiftwatch.data.panel import Panel
@@ -19,7 +19,7 @@ MOST_FORECAST_VALUES = 2_000_000
 FEWEST_ROWS = 10
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Options:
     model: str
     order: int | None
@@ -85,10 +85,8 @@ class Options:
                 f"model {options.model} needs at least {needed:,} rows here, and there are {len(data):,}: "
                 "give more rows, or use fewer channels, lags or factors"
             )
-        if options.transform == "log-return" and not all((p.values > 0).any() for p in (data, target) if p):
-            raise InputError(
-                "transform log-return needs values above 0, and there are none: try transform diff"
-            )
+        for panel in filter(None, (data, target)):
+            check_transformable(panel, options.transform)
         return options
 
     def takes_factors(self, channels: int) -> bool:

@@ -39,10 +39,8 @@ def next_times(times: Any, horizon: int, timezone: str | None = None) -> NDArray
                 return None
             return np.asarray(pd.date_range(index[-1], periods=horizon + 1, freq=frequency)[1:])
         if (is_open := _open_slots(wall, step)) is not None:
-            by_wall, steps = (
-                True,
-                1 + np.flatnonzero(np.tile(is_open, horizon // is_open.sum() + 1))[:horizon],
-            )
+            weeks = np.tile(is_open, horizon // is_open.sum() + 1)
+            by_wall, steps = True, 1 + np.flatnonzero(weeks)[:horizon]
         offsets = pd.to_timedelta(np.round(1e6 * step * steps).astype(np.int64), "us")
         zone = timezone or index.tz
         if not (by_wall and zone):

@@ -11,9 +11,8 @@ from shiftwatch.batch.mosum.scan import Candidate
 from shiftwatch.kernels.gram import add_residual_scatter, fit
 from shiftwatch.kernels.mosum import split_gains
 from shiftwatch.stats.design import Floats
+from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95
 
-# The 95% point of the best split's gain over the true one: -2 log(1 - sqrt(0.95)).
-INTERVAL_GAIN = 7.35
 SETTLING_PASSES = 2
 # A change with this much support is left where it is until its weak neighbours have gone.
 BEYOND_DOUBT = 3.0
@@ -83,7 +82,7 @@ def locate(
         near, middle = model.stretch(start + low, start + min(split + reach, n)), split - low
         gain = split_gains(near, model.free, _precision(near, model.free, middle), middle, middle)[0]
         evidence = max(evidence, _evidence(gain, middle, len(near), model.free))
-    plausible = first + np.flatnonzero(gains >= gains.max() - INTERVAL_GAIN)
+    plausible = first + np.flatnonzero(gains >= gains.max() - LIKELIHOOD_RATIO_95)
     low, high = min(int(plausible[0]), split), max(int(plausible[-1]), split)
     return Located(start + split, start + low, start + high, evidence / level)
 

@@ -6,6 +6,7 @@ from scipy.special import ndtri
 
 from shiftwatch.kernels.jit import Floats
 
+NORMAL_MOVE = 1.63  # the upper quartile of the moves of standard normal noise
 JUMP = 5.0  # times the median move
 # Of a flicker's moves that are not small, the share that have its size; of those, the least share that are
 # soon undone, and the greatest that are undone in the next row, as those of stray values are.
@@ -32,7 +33,7 @@ def pulled_in(series: Floats, reach: int, deviations: float, least: float = 0.0)
     moves = np.abs(np.diff(series[seen]))
     if len(moves) > 2 * reach and moves.any():
         usual = np.quantile(moves, 0.75) or np.median(moves[moves > 0])
-        width = deviations * max(usual, least) / 1.63  # that quantile of the moves of standard normal noise
+        width = deviations * max(usual, least) / NORMAL_MOVE
         centre = running_median(series[seen], reach)
         for ends, values in ((centre, series[seen]), (centre[::-1], series[seen][::-1])):
             # Tukey's end rule, since a mirror would take the ends of a steep line for outliers.

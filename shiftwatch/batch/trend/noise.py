@@ -23,16 +23,14 @@ def noise_features(table: Channels, labels: list[Label]) -> tuple[Floats, list[L
     """
     steady = ((labels[k][0][0], table.values[k]) for k in np.flatnonzero(table.flickers == 0))
     scores = {c: z for c, series in steady if (z := _innovation_scores(series, table.times)) is not None}
-    roots = {
-        c: np.copysign(np.sqrt(np.abs(z)), z) for c, z in scores.items()
-    }  # their products have light tails
+    # The products of square roots have light tails.
+    roots = {c: np.copysign(np.sqrt(np.abs(z)), z) for c, z in scores.items()}
     features: dict[Label, Floats] = {((c,), "spread"): np.abs(z) for c, z in scores.items()}
     features |= {((c,), "dynamics"): np.append(np.nan, root[1:] * root[:-1]) for c, root in roots.items()}
     if len(roots) <= MOST_PAIRED_CHANNELS:
         features |= {((a, b), "correlation"): roots[a] * roots[b] for a, b in combinations(roots, 2)}
-    return np.array([standardise(series[:, None]).values[:, 0] for series in features.values()]), list(
-        features
-    )
+    standardised = [standardise(series[:, None]).values[:, 0] for series in features.values()]
+    return np.array(standardised), list(features)
 
 
 def _innovation_scores(series: Floats, times: Floats) -> Floats | None:

@@ -10,13 +10,13 @@ from shiftwatch.batch.trend.significance import TERM_PRICE, Judge
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.trend import LEAST_VARIANCE, best_splits, split_gains
 from shiftwatch.parallel import parallel_map
+from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95
 from shiftwatch.stats.pruning import settle
 
+NORMAL_MAD = 0.6745
 PROPOSAL_GAIN = 8.0
 VALUES_PER_TASK = 5_000_000
 SHORTEST_WITHOUT_SLOPES = 15
-# The fall in deviance from its peak that bounds a 95% interval for a change.
-INTERVAL_FALL = 7.35
 
 
 class Search:
@@ -91,7 +91,7 @@ class Search:
     def interval(self, start: int, change: int, stop: int) -> tuple[int, int]:
         """The splits that fit nearly as well."""
         gains = self.gains(start, change, stop)
-        near = np.flatnonzero(gains >= gains[change - start] - INTERVAL_FALL)
+        near = np.flatnonzero(gains >= gains[change - start] - LIKELIHOOD_RATIO_95)
         return start + int(near[0]), start + int(near[-1])
 
 
@@ -116,7 +116,7 @@ def rough_noise(series: Floats) -> float:
     bends = np.abs(np.diff(seen[: len(seen) // width * width].reshape(-1, width).mean(axis=1), 2))
     if not len(bends):
         return 1.0
-    spread = max(float(np.median(bends)) / 0.6745, float(bends.mean()) / 10)
+    spread = max(float(np.median(bends)) / NORMAL_MAD, float(bends.mean()) / 10)
     return min(max(width * spread**2 / 6, 1e3 * LEAST_VARIANCE), 1.0)
 
 

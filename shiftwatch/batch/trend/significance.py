@@ -71,9 +71,8 @@ class Judge:
         channels, fits = len(self.values), curve_fits(self.table, start, change, stop)
         places = self.rows * (1 / (change - start) + 1 / (stop - change))
         level = 2 * log(places / self.alpha) + ALLOWANCE
-        level += 4 * log(
-            max(level / 15, 1)
-        )  # a high level is crossed more often than its tail alone suggests
+        # A high level is crossed more often than its tail alone suggests.
+        level += 4 * log(max(level / 15, 1))
         memory = fits.persistence[LINE] ** 2
         needed = (level + 2 * log(channels) + PERSISTENCE_ALLOWANCE * memory) * self.caution
 

@@ -8,12 +8,13 @@ from scipy.special import chdtrc
 
 from shiftwatch.batch.trend.channels import Channels
 from shiftwatch.batch.trend.cleaning import normal_scores
-from shiftwatch.batch.trend.search import INTERVAL_FALL, shortest_segment
+from shiftwatch.batch.trend.search import shortest_segment
 from shiftwatch.batch.trend.significance import curve_fits, large_gain
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.trend import CUBIC, TWO_LINES, split_gains
 from shiftwatch.parallel import parallel_map
 from shiftwatch.stats.design import fill_gaps, lagged, least_squares, with_intercept
+from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95
 from shiftwatch.stats.pruning import with_neighbours
 
 # A series wanders if its rows are worth fewer independent ones than this.
@@ -95,7 +96,7 @@ def main_turns(table: Channels) -> list[Turn]:
         low = change - start - width + 1
         best = low + int(total[low : low + 2 * width - 1].argmax())
         near = start + np.flatnonzero(
-            total >= total[best] - INTERVAL_FALL * min(fits.noise[TWO_LINES].mean(), 1)
+            total >= total[best] - LIKELIHOOD_RATIO_95 * min(fits.noise[TWO_LINES].mean(), 1)
         )
         order = np.argsort(-gains[:, best], kind="stable")
         moved = [int(c) for c in order if gains[c, best] >= min(gains[:, best].max(), log(rows))]

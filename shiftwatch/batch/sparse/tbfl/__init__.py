@@ -40,11 +40,8 @@ def segment_tbfl(
     """
     alpha = fraction("alpha", alpha)
     kind = _kind(model, data, target, order)
-    lags = (
-        whole("order", 1 if order is None else order, 1, len(data))
-        if kind == "var" or order is not None
-        else 0
-    )
+    order = 1 if order is None and kind == "var" else order
+    lags = 0 if order is None else whole("order", order, 1, len(data))
     var = SparseModel("var", data, None, lags) if kind == "graph" and lags else None
     linear = SparseModel(kind, data, target, lags) if var is None else _graph_of_errors(var, None)
     sizes = block_sizes(linear, block)
