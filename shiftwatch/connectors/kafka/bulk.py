@@ -7,14 +7,15 @@ key, with just the fields of the shape that all those keys share.
 from array import array
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from operator import itemgetter
+from itertools import repeat
+from operator import contains, itemgetter
 from typing import Any
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.kafka.key import Key, zone_in
+from shiftwatch.connectors.kafka.key import MARK, Key, zone_in
 from shiftwatch.connectors.kafka.outbox import Record
 from shiftwatch.connectors.records.decode import MAX_RECORD_BYTES, BadRecord, Row
 from shiftwatch.connectors.records.keys import key_in
@@ -49,11 +50,15 @@ class Bulk:
         return run[0], _share_out(*run)
 
     def _read(self, records: Sequence[Record], next_tick: float) -> tuple[Any, ...] | None:
-        offsets, stamps, raws, values = (list(map(itemgetter(part), records)) for part in range(4))
-        if min(stamps) < 0 or max(stamps) >= next_tick or max(map(len, values)) > MAX_RECORD_BYTES:
+        marks = np.zeros(len(records), MARK)
+        for part, name in enumerate(("offset", "stamp")):
+            marks[name] = np.fromiter(map(itemgetter(part), records), np.int64, len(records))
+        raws, values = (list(map(itemgetter(part), records)) for part in (2, 3))
+        stamps = marks["stamp"]
+        if stamps.min() < 0 or stamps.max() >= next_tick or max(map(len, values)) > MAX_RECORD_BYTES:
             return None
         rows = list(map(orjson.loads, values))
-        if set(map(type, rows)) != {dict} or any("metrics" in row for row in rows):
+        if set(map(type, rows)) != {dict} or any(map(contains, rows, repeat("metrics"))):
             return None
         if fields := self._layout.key_fields:
             raws = [key_in(row, fields) for row in rows]
@@ -67,12 +72,11 @@ class Bulk:
         ):
             return None
         shape = keys[0].shape
-        columns = {"offsets": offsets, "stamps": stamps}
-        columns["times"] = stamps if shape.time is None else list(map(shape.time_in, rows))
+        marks["time"] = stamps if shape.time is None else list(map(shape.time_in, rows))
         if shape.time is not None and shape.dated:
-            columns["zones"] = [zone_in(row, shape.time) for row in rows]
+            marks["zone"] = [zone_in(row, shape.time) for row in rows]
         owners = np.fromiter(map(places.__getitem__, raws), np.int64, len(raws))
-        return keys, owners, rows, _numbers(shape, rows), columns
+        return keys, owners, rows, _numbers(shape, rows), marks
 
 
 def _numbers(shape: Shape, rows: list[Row]) -> NDArray[np.float64]:
@@ -94,24 +98,23 @@ def _share_out(
     owners: NDArray[np.int64],
     rows: list[Row],
     numbers: NDArray[np.float64],
-    columns: dict[str, list[Any]],
+    marks: NDArray[np.void],
 ) -> int:
     order = np.argsort(owners.astype(np.min_scalar_type(len(keys))), kind="stable")
     stops = np.cumsum(np.bincount(owners))
     starts = np.append(0, stops[:-1])
-    ordered = {name: np.array(column)[order] for name, column in columns.items()}
-    before = np.roll(ordered["times"], 1).astype(float)
+    marks = marks.take(order)
+    times = marks["time"]
+    before = np.roll(times, 1)
     before[starts] = [key.last_time for key in keys]
-    offsets, stamps, times = (ordered[name].tolist() for name in ("offsets", "stamps", "times"))
-    zones = ordered["zones"].tolist() if "zones" in ordered else []
-    doubles, size = numbers[order].tobytes(), numbers.shape[1] * numbers.itemsize
-    for key, start, stop in zip(keys, starts.tolist(), stops.tolist(), strict=True):
-        key.offsets += offsets[start:stop]
-        key.stamps += stamps[start:stop]
-        key.times += times[start:stop]
-        key.zones += zones[start:stop]
+    marked, doubles = marks.tobytes(), numbers.take(order, axis=0).tobytes()
+    mark, size = MARK.itemsize, numbers.shape[1] * numbers.itemsize
+    for key, start, stop, last in zip(
+        keys, starts.tolist(), stops.tolist(), times[stops - 1].tolist(), strict=True
+    ):
+        key.marks += marked[start * mark : stop * mark]
         key.values += doubles[start * size : stop * size]
-        key.last_time = times[stop - 1]
+        key.last_time = last
         if key.sample is not None:
             key.sample += [rows[place] for place in order[start:stop]]
-    return int(np.count_nonzero(ordered["times"] < before))
+    return int(np.count_nonzero(times < before))

@@ -1,7 +1,7 @@
 """One key: its monitor, and the rows that wait for it."""
 
 import logging
-from collections.abc import Sequence
+import struct
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 MOST_CHOICES = 50
 logged_choices: set[tuple[Any, ...]] = set()
 
-Numbers = Sequence[int] | NDArray[np.int64]
+# What is kept of a waiting row besides its values.
+MARK = np.dtype([("offset", "i8"), ("stamp", "i8"), ("time", "f8"), ("zone", "i8")])
+_pack_mark = struct.Struct("qqdq").pack
 
 
 @dataclass(slots=True)
@@ -34,19 +36,19 @@ class Rows:
     Dates are in UTC. `zones` has the seconds by which each was ahead of that, as it was written.
     """
 
-    offsets: Numbers
-    stamps: Numbers
+    offsets: NDArray[np.int64]
+    stamps: NDArray[np.int64]
     times: NDArray[Any]
     values: Array | Ticks
     names: tuple[str, ...] = ()
     partitions: NDArray[np.int64] | None = None
-    zones: NDArray[np.int32] | None = None
+    zones: NDArray[np.integer] | None = None
 
     def __len__(self) -> int:
         return len(self.offsets)
 
     def __getitem__(self, rows: Any) -> "Rows":
-        offsets, stamps = np.asarray(self.offsets)[rows], np.asarray(self.stamps)[rows]
+        offsets, stamps = self.offsets[rows], self.stamps[rows]
         partitions, zones = (None if own is None else own[rows] for own in (self.partitions, self.zones))
         return Rows(offsets, stamps, self.times[rows], self.values[rows], self.names, partitions, zones)
 
@@ -95,13 +97,15 @@ class Key:
     last_time: float = -np.inf
     stats: KeyStats = field(default_factory=KeyStats)
     sample: list[Row] | None = None
-    # The waiting rows. The latest, which have today's shape, are kept as they came, with doubles in bytes.
+    # The waiting rows. The latest, which have today's shape, are the bytes of MARKs and of doubles.
     ready: list[Rows] = field(default_factory=list)
-    offsets: list[int] = field(default_factory=list)
-    stamps: list[int] = field(default_factory=list)
-    times: list[float] = field(default_factory=list)
-    zones: list[int] = field(default_factory=list)
+    marks: bytearray = field(default_factory=bytearray)
     values: bytearray = field(default_factory=bytearray)
+
+    @property
+    def count(self) -> int:
+        """The number of the latest waiting rows."""
+        return len(self.marks) // MARK.itemsize
 
     def add(self, offset: int, stamp: int, row: Row) -> bool:
         """Queue a row, and say whether its time runs backwards. A BadRecord leaves the key as it was."""
@@ -109,18 +113,15 @@ class Key:
         if shape.time is not None:
             when = shape.time_in(row)
         else:
-            when = stamp if stamp >= 0 else max(self.last_time, 0)
+            when = float(stamp) if stamp >= 0 else max(self.last_time, 0.0)
         if shape is not self.shape:
             if shape.numbers != self.shape.numbers:
                 self._close_rows()
                 log_choice(self.name, shape)
             self.shape = shape
-        if shape.time is not None and shape.dated:
-            self.zones.append(zone_in(row, shape.time))
+        zone = zone_in(row, shape.time) if shape.dated and shape.time is not None else 0
+        self.marks += _pack_mark(offset, stamp, when, zone)
         self.values += numbers
-        self.offsets.append(offset)
-        self.stamps.append(stamp)
-        self.times.append(when)
         backward = when < self.last_time
         self.last_time = when
         return backward
@@ -132,7 +133,7 @@ class Key:
 
     def clear(self) -> None:
         """Let go of the latest waiting rows."""
-        self.offsets, self.stamps, self.times, self.zones, self.values = [], [], [], [], bytearray()
+        self.marks, self.values = bytearray(), bytearray()
 
     def update(self, rows: Rows, **forecasting: Any) -> tuple[list[Event], list[dict[str, Any]]]:
         if isinstance(rows.values, Ticks):
@@ -181,24 +182,23 @@ class Key:
         return tuple(name for name in self.feed.monitor.channels if isinstance(name, int))
 
     def _close_rows(self) -> None:
-        if self.offsets:
-            numbers = np.frombuffer(self.values).reshape(len(self.offsets), -1)
-            times = self.shape.moments(self.times)
-            zones = np.array(self.zones, np.int32) if self.zones else None
-            self.ready.append(
-                Rows(self.offsets, self.stamps, times, numbers, self.shape.channels, zones=zones)
-            )
+        if self.marks:
+            self.ready.append(_rows_in(self.marks, self.values, self.shape))
             self.clear()
 
 
 def waiting_rows(keys: list[Key]) -> Panel:
     """The latest waiting rows of keys that have one shape and no response, one key's after another's."""
-    shape = keys[0].shape
-    times = shape.moments([when for key in keys for when in key.times])
-    numbers = np.frombuffer(bytearray().join([key.values for key in keys])).reshape(len(times), -1)
-    zones = np.array([zone for key in keys for zone in key.zones], np.int32)
-    local: Any = Rows((), (), times, numbers, zones=zones).local_times()
-    return Panel(numbers, shape.channels, local)
+    marks, values = bytearray().join([k.marks for k in keys]), bytearray().join([k.values for k in keys])
+    rows = _rows_in(marks, values, keys[0].shape)
+    local: Any = rows.local_times()
+    return Panel(np.asarray(rows.values), rows.names, local)
+
+
+def _rows_in(marks: bytearray, values: bytearray, shape: Shape) -> Rows:
+    own, numbers = np.frombuffer(marks, MARK), np.frombuffer(values).reshape(-1, len(shape.numbers))
+    times = shape.moments(np.ascontiguousarray(own["time"]))
+    return Rows(own["offset"], own["stamp"], times, numbers, shape.channels, zones=own["zone"])
 
 
 def zone_in(row: Row, field: str) -> int:

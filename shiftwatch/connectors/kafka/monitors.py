@@ -80,6 +80,10 @@ class Monitors:
         """How much a new owner would have to replay."""
         return self.position - self.progress.replay_offset
 
+    @property
+    def next_tick(self) -> float:
+        return self._clock + self._tick
+
     def advance(self, position: int) -> None:
         """Move on to `position`, over offsets that hold no record, such as the markers of transactions."""
         if self.position < self.progress.offset <= position:
@@ -148,7 +152,7 @@ class Monitors:
             if shape is None or shape.layout.target or self._metrics.pages or len(keys) < FEWEST_KEYS:
                 rest |= dict.fromkeys(keys, 0)
                 continue
-            counts = [len(key.offsets) for key in keys]
+            counts = [key.count for key in keys]
             left = step_many([key.feed for key in keys], waiting_rows(keys), counts)
             self._metrics.observe_quiet([key.name for key in keys], counts, left)
             for place, key in enumerate(keys):
@@ -172,7 +176,7 @@ class Monitors:
         self.outbox.state([saved.key_entry(key)])
         return key
 
-    def _pass_tick(self, origin: Origin) -> None:
+    def pass_tick(self, origin: Origin) -> None:
         """Set the clock by this record. The saved keys are those that outlived all that a replay covers."""
         self.apply()
         keys = () if self.replaying else self.keys.values()
@@ -211,7 +215,7 @@ class Monitors:
         if self._metrics.pages:
             self._metrics.pages.add_rows(key.name, monitor, *key.taken(rows), events)
         if silent:
-            key.stats.last_row = min(rows.stamps[-1] / 1000, time.time())
+            key.stats.last_row = min(int(rows.stamps[-1]) / 1000, time.time())
             return
         for event in events:
             self._publish(key, event, self._origin(rows, feed.place_of(event.at, len(rows))))

@@ -8,15 +8,14 @@ from operator import itemgetter
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.bulk import Bulk
 from shiftwatch.connectors.kafka.config import Config
+from shiftwatch.connectors.kafka.intake import first_shape, take_rows
 from shiftwatch.connectors.kafka.key import Key, log_choice
 from shiftwatch.connectors.kafka.monitors import Monitors
-from shiftwatch.connectors.kafka.outbox import Origin, Outbox, Record
+from shiftwatch.connectors.kafka.outbox import Outbox, Record
 from shiftwatch.connectors.metrics import Metrics
-from shiftwatch.connectors.records.decode import BadRecord, Row, parse
+from shiftwatch.connectors.records.decode import Row
 from shiftwatch.connectors.records.keys import key_in, key_name
-from shiftwatch.connectors.records.schemas import RegistryAway
 from shiftwatch.connectors.records.series import SAMPLE_ROWS, suggest_key
-from shiftwatch.connectors.records.shape import Layout, Shape, shape_of
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +47,7 @@ class Partition(Monitors):
             self._queue(records[:known], live=False)
             self.advance(min(end, self.progress.offset))
             records = records[known:]
-        if queued := self._bulk.queue(records, self._clock + self._tick):
+        if queued := self._bulk.queue(records, self.next_tick):
             self._waiting.update(dict.fromkeys(queued[0]))
             self._metrics.backward_rows += queued[1]
         else:
@@ -60,39 +59,22 @@ class Partition(Monitors):
 
     def _queue(self, records: Sequence[Record], *, live: bool) -> None:
         """The saved keys are those that got past limits and expiry, so a replay applies only their rows."""
-        keys, waiting, framed = self.keys, self._waiting, self._config.frames.rows
+        keys, waiting, metrics = self.keys, self._waiting, self._metrics
         layout, unkeyed = self._config.layout, self.name.encode()
         fields, keyless = layout.key_fields, layout.key is not None and not layout.key_fields
-        next_tick, backward = self._clock + self._tick, 0
-        try:
-            for offset, stamp, record_key, value in records:
-                if stamp >= next_tick:
-                    self._pass_tick(Origin(self.outbox.number, offset, stamp))
-                    next_tick = stamp + self._tick
-                fault, index = None, -1
-                try:
-                    rows = parse(value) if value and value[0] else framed(value)
-                except BadRecord as bad:
-                    fault, rows = bad, []
-                for row in rows:
-                    index += 1
-                    try:
-                        raw = key_in(row, fields) if fields else unkeyed if keyless else record_key or unkeyed
-                        key = keys.get(raw) or self._find(raw, row, offset, index, live)
-                        if key is not None and (live or (offset, index) >= (key.offset, key.first_row)):
-                            backward += key.add(offset, stamp, row)
-                            waiting[key] = None
-                            if key.sample is not None:
-                                key.sample.append(row)
-                    except BadRecord as bad:
-                        fault = fault or of_row(bad, index, len(rows))
-                if fault and live:
-                    self.outbox.dead_letter(fault, Origin(self.outbox.number, offset), record_key, value)
-        except RegistryAway:
-            self.position = offset
-            raise
-        finally:
-            self._metrics.backward_rows += backward * live
+
+        def take(row: Row, record: Record, index: int) -> None:
+            offset, stamp, record_key, _ = record
+            raw = key_in(row, fields) if fields else unkeyed if keyless else record_key or unkeyed
+            key = keys.get(raw) or self._find(raw, row, offset, index, live)
+            if key is not None and (live or (offset, index) >= (key.offset, key.first_row)):
+                if key.add(offset, stamp, row) and live:
+                    metrics.backward_rows += 1
+                waiting[key] = None
+                if key.sample is not None:
+                    key.sample.append(row)
+
+        take_rows(self, records, self._config.frames, take, live=live)
 
     def _find(self, raw: bytes, row: Row, offset: int, index: int, live: bool) -> Key | None:
         """A key that is new, or whose name is not its bytes."""
@@ -116,17 +98,3 @@ class Partition(Monitors):
             )
             whole = ",".join((*self._config.layout.key_fields, *fields))
             log.warning(text, self.name, key.name, whole, ",".join(fields))
-
-
-def first_shape(row: Row, layout: Layout) -> Shape:
-    """A bad first row must not fix a key's fields."""
-    shape = shape_of(row, layout)
-    shape.read(row)
-    if shape.time is not None:
-        shape.time_in(row)
-    return shape
-
-
-def of_row(bad: BadRecord, index: int, count: int) -> BadRecord:
-    """A record of several rows gets one dead letter, for the first that is bad."""
-    return bad if count == 1 else BadRecord(bad.reason, f"row {index} of {count}: {bad.detail}")

@@ -41,7 +41,7 @@ def test_the_outcome_is_that_of_records_taken_one_by_one(monkeypatch, form, layo
             monkeypatch.setattr(bulk, "FEWEST_RECORDS", fewest)
             owner = Owner(log, layout=layout, monitor={"warmup": 1000}).read(100).read(100).read(100).read()
             keys = owner.partition.keys.values()
-            queued = [(key.offsets, key.stamps, key.last_time, key.shape.saved(), key.sample) for key in keys]
+            queued = [(bytes(key.marks), key.last_time, key.shape.saved(), key.sample) for key in keys]
             states = [key.feed.monitor.to_bytes() for key in owner.commit().partition.keys.values()]
             outcomes.append((queued, states, owner.results(), owner.metrics.backward_rows))
         assert outcomes[0] == outcomes[1], oddity

@@ -58,9 +58,9 @@ class Panels(Monitors):
         values, channels = self.merge.take(min(stops) - self.position, count)
         start = 0
         while start < len(values):
-            if (first := values[start])["stamp"] >= self._clock + self._tick:
-                self._pass_tick(_origin(first))
-            later = values["stamp"][start:] >= self._clock + self._tick
+            if (first := values[start])["stamp"] >= self.next_tick:
+                self.pass_tick(_origin(first))
+            later = values["stamp"][start:] >= self.next_tick
             stop = start + int(later.argmax()) if later.any() else len(values)
             self._queue(values[start:stop], channels)
             self.apply()

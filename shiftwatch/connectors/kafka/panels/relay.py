@@ -7,16 +7,15 @@ import numpy as np
 
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import DAY, RECORD_KEY, Config
+from shiftwatch.connectors.kafka.intake import first_shape, take_rows
 from shiftwatch.connectors.kafka.key import log_choice, zone_in
 from shiftwatch.connectors.kafka.monitors import has_expired, tick_of
 from shiftwatch.connectors.kafka.outbox import Origin, Outbox, Record
 from shiftwatch.connectors.kafka.panels.chunks import Form, encode_readings
 from shiftwatch.connectors.kafka.panels.panels import Panels
-from shiftwatch.connectors.kafka.partition import first_shape, of_row
 from shiftwatch.connectors.metrics import Metrics
-from shiftwatch.connectors.records.decode import BadRecord, Row, parse
+from shiftwatch.connectors.records.decode import BadRecord, Row
 from shiftwatch.connectors.records.keys import key_in, key_name
-from shiftwatch.connectors.records.schemas import RegistryAway
 from shiftwatch.connectors.records.shape import Shape
 from shiftwatch.data.times import EARLIEST, LATEST
 
@@ -44,6 +43,9 @@ class Relay:
         self.panels: Panels | None = None
         self._config, self._progress, self._series, self._tick = config, progress, series, tick_of(config)
         self._topic = config.topics.source.encode()
+        # One field of text, the usual case, is looked up as it stands.
+        fields = (*config.layout.key_fields, *config.layout.pivot_fields)
+        self._field = fields[0] if len(fields) == 1 and config.layout.pivot != RECORD_KEY else ""
         self._sent: int | None = None
         self._sent_at = 0.0
         # The readings that wait: five numbers for each (form, time, zone, offset, stamp), and their values.
@@ -75,48 +77,13 @@ class Relay:
         merged = {(topics.readings, number): cursor.offset for number, cursor in cursors}
         return {(topics.source, self.outbox.number): self.position, **merged}
 
+    @property
+    def next_tick(self) -> float:
+        return self._progress.replay_clock + self._tick
+
     def take(self, records: Sequence[Record]) -> None:
         """Queue the records' readings. RegistryAway leaves the position at the record that waits."""
-        layout, framed, progress = self._config.layout, self._config.frames.rows, self._progress
-        # One field of text, the usual case, is looked up as it stands.
-        fields = (*layout.key_fields, *layout.pivot_fields)
-        field = fields[0] if len(fields) == 1 and layout.pivot != RECORD_KEY else ""
-        known, columns, next_tick = self._known, self._columns, progress.replay_clock + self._tick
-        try:
-            for offset, stamp, record_key, value in records:
-                if stamp >= next_tick:
-                    self._pass_tick(stamp)
-                    next_tick = stamp + self._tick
-                fault, index = None, -1
-                try:
-                    rows = parse(value) if value and value[0] else framed(value)
-                except BadRecord as bad:
-                    fault, rows = bad, []
-                for row in rows:
-                    index += 1
-                    try:
-                        names = row.get(field) if field else None
-                        if type(names) is not str:
-                            names = self._names_in(row, record_key)
-                        series, place = known.get(names) or self._find(names, row)
-                        shape, numbers = series.shape.read(row)
-                        when = stamp if shape.time is None else shape.time_in(row)
-                        if progress.latest < (moment := when * series.milliseconds) < stamp + MOST_AHEAD:
-                            progress.latest = moment
-                        elif not 0 <= moment <= progress.latest:
-                            self._check_time(moment, stamp, shape)
-                        if shape is not series.shape:
-                            place = self._new_form(names, series, shape)
-                        zone = zone_in(row, shape.time) if shape.dated and shape.time else 0
-                        columns += place, when, zone, offset, stamp
-                        self._numbers += numbers
-                    except BadRecord as bad:
-                        fault = fault or of_row(bad, index, len(rows))
-                if fault:
-                    self.outbox.dead_letter(fault, Origin(self.outbox.number, offset), record_key, value)
-        except RegistryAway:
-            self.position = offset
-            raise
+        take_rows(self, records, self._config.frames, self._take_row, live=True)
         if records:
             self.position = records[-1][0] + 1
         if len(self._numbers) >= GATHER_BYTES:
@@ -148,6 +115,32 @@ class Relay:
         self.outbox.state([saved.progress_entry(progress)])
         if self.panels:
             self.panels.checkpoint()
+
+    def pass_tick(self, origin: Origin) -> None:
+        self._known.clear()
+        for names, series in list(self._series.items()):
+            if has_expired(series.seen, self._progress.replay_clock, self._tick):
+                del self._series[names]
+                self.outbox.state([saved.series_tombstone(series)])
+        self._progress.replay_clock = origin.stamp
+
+    def _take_row(self, row: Row, record: Record, _: int) -> None:
+        offset, stamp, record_key, _value = record
+        names, progress = row.get(self._field) if self._field else None, self._progress
+        if type(names) is not str:
+            names = self._names_in(row, record_key)
+        series, place = self._known.get(names) or self._find(names, row)
+        shape, numbers = series.shape.read(row)
+        when = stamp if shape.time is None else shape.time_in(row)
+        if progress.latest < (moment := when * series.milliseconds) < stamp + MOST_AHEAD:
+            progress.latest = moment
+        elif not 0 <= moment <= progress.latest:
+            self._check_time(moment, stamp, shape)
+        if shape is not series.shape:
+            place = self._new_form(names, series, shape)
+        zone = zone_in(row, shape.time) if shape.dated and shape.time else 0
+        self._columns += place, when, zone, offset, stamp
+        self._numbers += numbers
 
     def _names_in(self, row: Row, record_key: bytes | None) -> tuple[bytes, bytes]:
         layout = self._config.layout
@@ -191,14 +184,6 @@ class Relay:
             self._series[panel.encode(), name.encode()] = series
             self.outbox.state([saved.series_entry(series)])
         return series, self._new_form(names, series, series.shape)
-
-    def _pass_tick(self, stamp: int) -> None:
-        self._known.clear()
-        for names, series in list(self._series.items()):
-            if has_expired(series.seen, self._progress.replay_clock, self._tick):
-                del self._series[names]
-                self.outbox.state([saved.series_tombstone(series)])
-        self._progress.replay_clock = stamp
 
     def _send(self, through: int) -> None:
         if through == self._sent:
