@@ -51,6 +51,11 @@ def fast_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})
 
 
+def flat_kernel(function: Function) -> Function:
+    """A strict kernel that makes no arrays, so it counts no references. It compiles and runs quicker."""
+    return _compile(function, **speed_options(counts_references=False))
+
+
 def brief_kernel(function: Function) -> Function:
     """A strict kernel that is over before releasing the GIL would pay."""
     return _compile(function, nogil=False, **speed_options(counts_references=False))

@@ -8,7 +8,7 @@ from math import isnan
 
 import numpy as np
 
-from shiftwatch.kernels.jit import row_subkernel, subkernel
+from shiftwatch.kernels.jit import row_subkernel
 from shiftwatch.kernels.live.memory import STEPS, Arrays
 from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block, warning_line
 from shiftwatch.kernels.live.runs import BULK, PEAKS
@@ -106,22 +106,3 @@ def close_blocks(arrays: Arrays, w: int, block: int) -> None:
             if peers > 1:
                 warning = warning_line(limit, block * rate)
                 close_block(arrays.records[w, components + f], 1.0, limit, warning, block, rate, UNBOUNDED)
-
-
-@subkernel
-def clear(arrays: Arrays, rows: int, until: int) -> None:
-    """Begin a regime after `rows`, and pass over the evaluations that leave no trace at row `until`.
-
-    The grid is fixed to the row count, so a replay meets the same one.
-    """
-    arrays.clock[0].long_due = 0
-    for j in range(len(arrays.totals)):
-        for k in range(2):
-            arrays.totals[j, k] = 0.0
-            for w in range(len(arrays.windows)):
-                for mark in range(STEPS):
-                    arrays.marks[w, mark, j, k] = 0.0
-    for w in range(len(arrays.windows)):
-        step = arrays.windows[w] // STEPS
-        arrays.grid[w] = max(rows // step + 1, until // step - STEPS) * step
-        arrays.ratios[w] = 0.0

@@ -9,7 +9,7 @@ from math import isnan
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
+from shiftwatch.kernels.jit import Bools, Floats, kernel, subkernel
 from shiftwatch.kernels.live.samples import dot
 
 CARRY = 0.7
@@ -27,13 +27,15 @@ def measure_links(scores: Floats, links: Floats, moments: Floats) -> None:
 
 
 @kernel
-def learn_links(scores: Floats, components: Ints, inherited: Floats, links: Floats, moments: Floats) -> None:
+def learn_links(scores: Floats, chosen: Bools, inherited: Floats, links: Floats, moments: Floats) -> None:
     """`measure_links` for some components, pooled with a young regime's `inherited` ones.
 
     The last row of both holds the number of rows behind the others.
     """
     blocks = np.empty(len(scores))
-    for j in components:
+    for j in range(len(chosen)):
+        if not chosen[j]:
+            continue
         _measure(scores, j, blocks, links[:-1], moments)
         lent = min(inherited[-1, j], max(2 * INHERITED_ROWS - moments[0, j], 0.0))
         links[-1, j] = moments[0, j] + lent

@@ -1,11 +1,9 @@
 """Go over the kept rows again, for the channels that are `owed` it."""
 
-from math import nan
+from math import isnan, nan
 
-import numpy as np
-
-from shiftwatch.kernels.jit import Floats, Ints, kernel
-from shiftwatch.kernels.live.bank import add_scores, clear
+from shiftwatch.kernels.jit import Bools, Floats, Ints, flat_kernel
+from shiftwatch.kernels.live.bank import evaluate
 from shiftwatch.kernels.live.channel import UNSCORED, cell_for, rewind
 from shiftwatch.kernels.live.memory import RELEARN, RERUN, STEPS, arrays_of
 from shiftwatch.kernels.live.runs import BULK, add_value
@@ -14,7 +12,7 @@ from shiftwatch.kernels.live.scores import score_row
 SEEDING_ROWS = 256
 
 
-@kernel
+@flat_kernel
 def rescore(memory: Ints, residuals: Floats, regressors: Floats, first_row: int, scores: Floats) -> None:
     """Fill `scores` for the kept rows. Those before a channel's regime get NaN, as do their residuals."""
     arrays = arrays_of(memory)
@@ -29,40 +27,51 @@ def rescore(memory: Ints, residuals: Floats, regressors: Floats, first_row: int,
                 arrays.cells[(first_row + i) & mask, j] = cell_for(channel, residuals[i, j], first_row + i)
         channel.lean = 0.0
     for i in range(len(residuals)):
-        score_row(arrays, (first_row + i) & mask, regressors, i)
-        for j in range(len(arrays.scores)):
-            scores[i, j] = arrays.scores[j]
+        score_row(arrays, (first_row + i) & mask, regressors, i, scores[i])
 
 
-@kernel
-def refill(memory: Ints, scores: Floats, first_row: int, components: Ints) -> None:
-    """Build these components' moving sums afresh, from the scores of a regime that starts at `first_row`.
+@flat_kernel
+def refill(memory: Ints, scores: Floats, first_row: int, chosen: Bools, spare: Floats) -> None:
+    """Build the moving sums of the `chosen` components afresh, from a regime that starts at `first_row`.
 
-    The others keep their sums, and count again from each window's next evaluation.
+    The others wait in `spare`, which has room for all marks and totals. They count again from each window's
+    next evaluation.
     """
     arrays = arrays_of(memory)
-    rows, windows, d = first_row + len(scores), len(arrays.windows), len(arrays.totals)
-    kept = np.empty((windows * STEPS + 1, d, 2))
-    is_kept = np.empty(d, np.bool_)
-    for j in range(d):
-        is_kept[j], arrays.scores[j] = True, nan
+    rows, totals, marks, grid = first_row + len(scores), arrays.totals, arrays.marks, arrays.grid
+    for j in range(len(totals)):
         for k in range(2):
-            kept[-1, j, k] = arrays.totals[j, k]
-            for mark in range(windows * STEPS):
-                kept[mark, j, k] = arrays.marks[mark // STEPS, mark % STEPS, j, k]
-    clear(arrays, first_row, rows)
-    for i in range(len(scores)):
-        for j in components:
-            is_kept[j], arrays.scores[j] = False, scores[i, j]
-        arrays.clock[0].score = add_scores(arrays, first_row + i + 1, 0)
-    for j in range(d):
-        for k in range(2 * is_kept[j]):
-            arrays.totals[j, k] = kept[-1, j, k]
-            for mark in range(windows * STEPS):
-                arrays.marks[mark // STEPS, mark % STEPS, j, k] = kept[mark, j, k]
+            spare[j, k, -1], totals[j, k] = totals[j, k], 0.0
+            for mark in range(STEPS * len(grid)):
+                w, turn = mark // STEPS, mark % STEPS
+                spare[j, k, mark], marks[w, turn, j, k] = marks[w, turn, j, k], 0.0
+    for w in range(len(grid)):
+        # The grid is fixed to the row count. Only a window's last few evaluations leave a trace.
+        step = arrays.windows[w] // STEPS
+        grid[w], arrays.ratios[w] = max(first_row // step + 1, rows // step - STEPS) * step, 0.0
+    row = first_row
+    while row < rows:
+        start, row = row, rows
+        for w in range(len(grid)):
+            row = min(row, grid[w])
+        for i in range(start - first_row, row - first_row):
+            for j in range(len(totals)):
+                counts = chosen[j] & (not isnan(scores[i, j]))
+                totals[j, 0] += scores[i, j] if counts else 0.0
+                totals[j, 1] += 1.0 if counts else 0.0
+        arrays.clock[0].score = arrays.clock[0].long_due = 0
+        for w in range(len(grid)):
+            if grid[w] == row:
+                evaluate(arrays, w, row, 0)
+            arrays.clock[0].score = max(arrays.clock[0].score, arrays.ratios[w])
+    for j in range(len(totals)):
+        for k in range(0 if chosen[j] else 2):
+            totals[j, k] = spare[j, k, -1]
+            for mark in range(STEPS * len(grid)):
+                marks[mark // STEPS, mark % STEPS, j, k] = spare[j, k, mark]
 
 
-@kernel
+@flat_kernel
 def rerun(memory: Ints, residuals: Floats, first_row: int) -> None:
     """Begin runs afresh from their channel's last change. This is the last that a channel is owed."""
     arrays = arrays_of(memory)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, kernel, row_subkernel
+from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, flat_kernel, kernel, row_subkernel
 from shiftwatch.kernels.live.bank import add_scores
 from shiftwatch.kernels.live.bins import add_to_bins, move_to
 from shiftwatch.kernels.live.channel import LASTING_JUMP, cell_for
@@ -82,7 +82,7 @@ def _take(
         if is_due:
             attention, channel.owed = True, channel.owed | REFIT
         arrays.cells[slot, j] = cell_for(channel, residuals[i, j], row)
-    score_row(arrays, slot, regressors, i)
+    score_row(arrays, slot, regressors, i, arrays.scores)
     top = max(top, add_scores(arrays, row + 1, learning))
     if clock.is_waiting:
         return row + 1 >= clock.due
@@ -90,7 +90,7 @@ def _take(
     return attention or clock.score >= 1
 
 
-@kernel
+@flat_kernel
 def advance(
     memory: Ints, rows: Floats, times: Ints, residuals: Floats, regressors: Floats, ratios: Floats
 ) -> int:

@@ -36,6 +36,8 @@ MOST_SQUARE, KEPT_SQUARE = 3.0, 0.86  # squares count up to this many V, which l
 LONGEST_STEP = 6.0  # in mean steps: a longer one counts as this
 SPIKE = 2.6  # so a spike's two steps add at most this many usual blocks to a window's size
 ROUNDING = 1e-12
+ROUNDING_SHARE = 1 / 48  # of a unit's square: the variance that rounding adds to a mean of four
+NEGLIGIBLE = 4.0  # in V: a smaller square is below every warning line, and passing over it saves time
 BULK, PEAKS = 1, 2  # what a row may teach: V and the sizes, the open block's peaks, both or neither
 
 RUNS = np.dtype(
@@ -152,9 +154,8 @@ def _summarise(runs: Any, channel: Any, seen: int, learning: int) -> None:
 @row_subkernel
 def _look(runs: Any, view: int, distance: float, mean: float, floor: float, learning: int) -> None:
     """Judge a distance, of which `floor` may be rounding, and learn from the window's `mean` distance."""
-    square = runs.square[view] + floor * floor / 48 + 1e-300
-    # Most distances are too small to matter to the score or the record, and a division is slow.
-    if distance * distance > square and abs(distance) > floor and runs.factor[view] > 0:
+    square = runs.square[view] + floor * floor * ROUNDING_SHARE + 1e-300
+    if distance * distance > NEGLIGIBLE * square and abs(distance) > floor and runs.factor[view] > 0:
         statistic, side = distance * distance / (square * runs.factor[view]), int(distance > 0)
         if learning & PEAKS:
             runs.records[view, side, PEAK] = max(runs.records[view, side, PEAK], statistic)
@@ -165,7 +166,7 @@ def _look(runs: Any, view: int, distance: float, mean: float, floor: float, lear
         runs.looks[view] = looks = min(runs.looks[view] + 1, MOST_LOOKS)
         most = MOST_SQUARE * square if looks > FEWEST_LOOKS and runs.square[view] > 0 else 1e300
         share = 1 / looks if looks < MOST_LOOKS else 1 / MOST_LOOKS
-        runs.square[view] += share * (min(mean * mean, most) / KEPT_SQUARE - runs.square[view])
+        runs.square[view] += share * (min(mean * mean, most) * (1 / KEPT_SQUARE) - runs.square[view])
         runs.change[view] += share * (min((mean - runs.last[view]) ** 2, 3 * most) - runs.change[view])
     runs.last[view] = mean
 

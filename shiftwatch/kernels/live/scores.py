@@ -10,9 +10,9 @@ from shiftwatch.kernels.live.memory import Arrays
 
 
 @row_subkernel
-def score_row(arrays: Arrays, slot: int, regressors: Floats, i: int) -> None:
-    """Fill `arrays.scores` for the row that is kept in `slot`, whose regressors are row i of those given."""
-    scores, k = arrays.scores, len(arrays.channels)
+def score_row(arrays: Arrays, slot: int, regressors: Floats, i: int, scores: Floats) -> None:
+    """Of the row that is kept in `slot`, whose regressors are row i of those given."""
+    k = len(arrays.channels)
     for j in range(k):
         scores[j], scores[k + j], scores[2 * k + j] = scores_of(arrays.channels[j], arrays.cells[slot, j])
     for pair in range(len(arrays.pairs)):

@@ -70,10 +70,21 @@ def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
 
 
 def measure_laws(arrays: Arrays, layout: Layout, scores: Floats) -> None:
+    if all(family.size == 1 for family in layout.families):
+        return
+    units = scores[-CORRELATION_ROWS:].T.copy()  # numpy is slow across short rows
+    missing = units != units
+    counts = units.shape[1] - missing.sum(axis=1)
+    units[missing] = 0.0
+    units -= (units.sum(axis=1) / np.maximum(counts, 1))[:, None]
+    units[missing] = 0.0
+    sizes = np.sqrt(np.einsum("ij,ij->i", units, units))
+    units *= (1 / np.where(sizes > 1e-6, sizes, np.inf))[:, None]
     for f, family in enumerate(layout.families):
         if family.size > 1:
-            members = scores[-CORRELATION_ROWS:, family.members]
-            arrays.laws[f] = joint_law(members, int((members == members).any(axis=0).sum()))
+            members, seen = family.members, ~missing[family.members].all(axis=0)
+            active, varying = np.count_nonzero(counts[members]), np.count_nonzero(sizes[members] > 1e-6)
+            arrays.laws[f] = joint_law(units[members, seen if seen.any() else ~seen], active, varying)
 
 
 def set_dense_limits(arrays: Arrays, layout: Layout, budget: float, lasting: Floats) -> None:
@@ -93,25 +104,18 @@ def rate_of_test(family: Family, budget: float) -> float:
     return OVERLAP * family.share / budget / min(family.size, 2)
 
 
-def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
+def joint_law(units: Floats, active: int, varying: int) -> tuple[float, float, float]:
     """The scale and freedom of a chi-square that varies as the sum of the components' statistics does.
 
     It has the sum's variance, and the tail of its strongest principal component. Nothing is inverted,
     so duplicated channels, and more channels than rows, do no harm. The third number is the variance of
     a row's sum of squares beyond that of normal scores, which is large where they share their volatility.
+    `units` has each component's centred scores with length 1, or 0 for all but the `varying` ones.
     """
-    missing = np.isnan(scores)
-    if missing.any():
-        known = np.where(missing, 0.0, scores)
-        scores = np.where(missing, known.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1), scores)
-        scores = scores[~missing.all(axis=1)] if not missing.all() else scores
-    units = scores - scores.mean(axis=0)
-    sizes = np.sqrt(np.einsum("ij,ij->j", units, units))
-    units *= 1 / np.where(sizes > 1e-6, sizes, np.inf)
-    varying, rows = int((sizes > 1e-6).sum()), max(len(units) - 1, 1)
+    rows = max(units.shape[1] - 1, 1)
     # BLAS keeps a small product to one thread by itself.
     with serial_blas() if units.size > SMALL_PRODUCT else nullcontext():
-        product = units.T @ units if units.shape[1] <= len(units) else units @ units.T
+        product = units @ units.T if len(units) <= units.shape[1] else units.T @ units
         shared = max(np.vdot(product, product) - varying - varying * (varying - 1) / rows, 0.0)
         squares, top = max(active, 1) + shared, 1.0
         if shared > 4 * varying / rows:
@@ -121,6 +125,6 @@ def joint_law(scores: Floats, active: int) -> tuple[float, float, float]:
     scale = max(top, squares / max(active, 1))
     # On a grid, so that thresholds are cached.
     freedom = 2 ** (floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8)
-    energies = rows * np.einsum("ij,ij->i", units, units)
-    surging = max(energies.var() - 2 * squares, 0.0)
+    energies = np.einsum("ij,ij->j", units, units) - varying / units.shape[1]
+    surging = max(rows * rows * (energies * energies).sum() / len(energies) - 2 * squares, 0.0)
     return sqrt(squares / freedom), freedom, surging

@@ -208,12 +208,12 @@ class Engine:
             set_sparse_limits(arrays, layout, self.budget)
             set_dense_limits(arrays, layout, self.budget, lasting)
             clock["budget"] = self.budget
-        components = arrays.channels["owed"][layout.owners].nonzero()[0]
+        chosen = arrays.channels["owed"].take(layout.owners) != 0
         links, inflation = self.links, np.empty_like(self.links[:-1])
-        dependence.learn_links(scores[fitted], components, self.inherited, links, self.score_moments)
+        dependence.learn_links(scores[fitted], chosen, self.inherited, links, self.score_moments)
         dependence.inflation(links[:-1], links[-1], inflation)
         variances.set_variances(self.memory, self.score_moments, inflation, lasting, slowest)
-        self.refill(scores, None if whole else components)
+        self.refill(scores, None if whole else chosen)
         return scores
 
     def _score_and_measure(self, residuals: Floats, regressors: Floats, first: int, fitted: slice) -> Floats:
@@ -239,10 +239,11 @@ class Engine:
         )
         return scores
 
-    def refill(self, scores: Floats, components: Ints | None = None) -> None:
+    def refill(self, scores: Floats, chosen: Bools | None = None) -> None:
         """Rebuild the moving sums, or some, from the regime's `scores`, which end at the present row."""
-        components = np.arange(scores.shape[1]) if components is None else components
-        replay.refill(self.memory, scores, self.rows - len(scores), components)
+        d, marks = scores.shape[1], STEPS * len(self.arrays.windows)
+        chosen = np.ones(d, bool) if chosen is None else chosen
+        replay.refill(self.memory, scores, self.rows - len(scores), chosen, np.empty((d, 2, marks + 1)))
 
     def rerun(self, residuals: Floats) -> None:
         """End a fit. The `residuals` end at the present row."""
