@@ -43,14 +43,19 @@ def reading(member, keys, statuses):
 def rates(bench, keys, rounds):
     """Records a second, by the clock and by CPU time: without pages, with them, and while they are read."""
     lead_in, encoded = bench.load(keys)
-    topics, found, statuses = [bench.broker.new_topic(), bench.broker.new_topic()], [], []
-    with bench.member(topics[0]) as plain, bench.member(topics[1], "--pages") as paged:
-        for member, topic in zip((plain, paged), topics, strict=True):
+    topics, found, statuses = [bench.broker.new_topic() for _ in range(3)], [], []
+    # Each has a member of its own, so that all three meet the same monitors and take the same snapshots.
+    with (
+        bench.member(topics[0]) as plain,
+        bench.member(topics[1], "--pages") as kept,
+        bench.member(topics[2], "--pages") as read,
+    ):
+        for member, topic in zip((plain, kept, read), topics, strict=True):
             bench.feed([member.wait_until_ready()], topic, lead_in)
         for _ in range(rounds):
-            found += [bench.feed([plain], topics[0], encoded), bench.feed([paged], topics[1], encoded)]
-            with reading(paged, keys, statuses):
-                found.append(bench.feed([paged], topics[1], encoded))
+            found += [bench.feed([plain], topics[0], encoded), bench.feed([kept], topics[1], encoded)]
+            with reading(read, keys, statuses):
+                found.append(bench.feed([read], topics[2], encoded))
     return np.median(np.reshape(found, (rounds, 3, 2)), axis=0), statuses
 
 
