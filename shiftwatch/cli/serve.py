@@ -140,11 +140,17 @@ def _config(ctx: click.Context, given: dict[str, Any]) -> Config:
         ctx.meta.get("patterns", ()),
         **picked("forecast", "forecast_every", "start", "max_keys"),
         **picked("expire_after", "snapshot_every", "session_timeout"),
-        registry=_registry(ctx, given) if given["schema_registry"] else None,
+        registry=_registry(ctx, given),
     )
 
 
-def _registry(ctx: click.Context, given: dict[str, Any]) -> Registry:
+def _registry(ctx: click.Context, given: dict[str, Any]) -> Registry | None:
+    if not given["schema_registry"]:
+        if stray := next(
+            (name for name in given if name.startswith("schema_registry_") and given[name]), None
+        ):
+            raise InputError(f"--{stray.replace('_', '-')} needs --schema-registry")
+        return None
     return Registry(
         given["schema_registry"],
         password=secret(ctx, "schema_registry_password", given["schema_registry_password_file"]),

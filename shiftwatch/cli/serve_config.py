@@ -12,15 +12,15 @@ import click
 
 from shiftwatch.cli.options import monitor_options
 from shiftwatch.connectors.records.keys import BY_CHANNEL
+from shiftwatch.data.durations import LONGEST, duration, is_duration
 from shiftwatch.errors import InputError
 
 PREFIX = "SHIFTWATCH"
 SECRETS = ("sasl_password", "tls_key_password", "schema_registry_password")
-UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 class Duration(click.ParamType):
-    """Seconds, from `90s`, `5m`, `12h` or `7d`."""
+    """Seconds, from a number of them or any duration that `--every` takes."""
 
     name = "duration"
 
@@ -30,10 +30,13 @@ class Duration(click.ParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         if self._never and value == "never":
             return math.inf
-        match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([smhd]?)", str(value))
-        if not match or not float(match[1]):
-            self.fail(f"{value!r} is not a duration such as 90s, 5m, 12h or 7d", param, ctx)
-        return float(match[1]) * UNITS[match[2]]
+        try:
+            return duration("it", value, seconds=True).total_seconds()
+        except InputError:
+            # Such as 999999d, written for "never".
+            if is_duration(value) and re.match("[1-9]", value):
+                return LONGEST.total_seconds()
+            self.fail(f"{value!r} is not a duration such as 90s, 5min, 12h or 7d", param, ctx)
 
 
 def read_file(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:

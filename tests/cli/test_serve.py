@@ -41,6 +41,14 @@ def test_flags_come_before_the_environment_and_that_before_the_file(check):
     assert (shown["bootstrap"], shown["windows"]) == ("a:1,b:2", [16, 64])
 
 
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [("90", 90), ("1.5 m", 90), ("5min", 300), ("1h30min", 5400), ("2w", 1_209_600), ("999999d", 3.1536e10)],
+)
+def test_durations_are_those_of_the_monitor(check, text, seconds):
+    assert settings(check(SHIFTWATCH_EXPIRE_AFTER=text))["expire_after"] == seconds
+
+
 def test_a_pattern_has_only_its_own_options(check):
     toml = '[[keys]]\nmatch = "fx-*"\ntransform = "log-return"\nvolatility = true\nfalse-alarm-every = 1e6'
     shown = settings(check(toml=toml, SHIFTWATCH_WARMUP="400"))
@@ -83,6 +91,8 @@ def test_an_option_by_channel_is_a_table(check):
         (f"{NEEDED} --sasl-mechanism MSK-IAM", None, "--aws-region"),
         (f"{NEEDED} --oauth-token-url https://issuer", None, "OAUTHBEARER"),
         (f"{NEEDED} --oauth-extensions pool", None, "NAME=VALUE"),
+        (f"{NEEDED} --oauth-scope kafka", None, "need --sasl-mechanism OAUTHBEARER"),
+        (f"{NEEDED} --schema-registry-username u", None, "username needs --schema-registry"),
         (f"{NEEDED} --pivot symbol", None, "--pivot needs --every"),
         (f"{NEEDED} --schema-registry registry:8081", None, "takes a URL"),
         (f"{NEEDED} --schema-registry http://r --schema-registry-username u", None, "a password"),

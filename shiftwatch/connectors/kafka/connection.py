@@ -87,6 +87,8 @@ class Connection:
             check_url("--oauth-token-url", self.oauth_token_url)
         if not all(EXTENSION.fullmatch(pair) for pair in self.oauth_extensions):
             raise InputError("--oauth-extensions takes NAME=VALUE,..., such as logicalCluster=lkc-1")
+        if (self.oauth_scope or self.oauth_extensions) and self.sasl_mechanism != OAUTH:
+            raise InputError(f"--oauth-scope and --oauth-extensions need --sasl-mechanism {OAUTH}")
 
     def _tls_context(self) -> Any:
         return tls_context("--tls", self.tls_ca, self.tls_cert, self.tls_key, self.tls_key_password)
