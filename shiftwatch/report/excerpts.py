@@ -12,7 +12,7 @@ CHUNK = 256
 RECENT_CHUNKS = 8
 
 
-class CloseUps:
+class Excerpts:
     """Chunks of rows, counted from the first row seen. When there is no more room, the oldest go.
 
     A change is known only after its rows came, so nothing is dropped until the next rows come.

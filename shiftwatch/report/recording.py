@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.batch.result import Result
 from shiftwatch.data.panel import Panel
-from shiftwatch.report.excerpts import CloseUps
+from shiftwatch.report.excerpts import Excerpts
 from shiftwatch.report.picture import Floats
 from shiftwatch.report.taken import Channels, Points, widened
 from shiftwatch.stream.events import Event
@@ -41,7 +41,7 @@ class Trace:
         # The least values, then the negated greatest ones, so that one reduction serves both.
         self._least = np.empty((0, 2, 0))
         self.times: NDArray[Any] | None = None
-        self._close_ups = CloseUps(cells)
+        self._excerpts = Excerpts(cells)
 
     @property
     def rows(self) -> NDArray[np.int64]:
@@ -64,10 +64,10 @@ class Trace:
             if times is not None:
                 self.times = np.concatenate([times[:0] if self.times is None else self.times, times[starts]])
         self.count += len(table)
-        self._close_ups.add(table, times)
+        self._excerpts.add(table, times)
 
     def keep_rows_near(self, row: int) -> None:
-        self._close_ups.want(row - self.first)
+        self._excerpts.want(row - self.first)
 
     def buckets(self) -> Points:
         is_timed = self.times is not None and len(self.times) == len(self._least)
@@ -75,7 +75,7 @@ class Trace:
 
     def points(self) -> Points:
         """The buckets, with single rows in place of those whose rows were all kept."""
-        buckets, (offsets, table, times) = self.buckets(), self._close_ups.kept()
+        buckets, (offsets, table, times) = self.buckets(), self._excerpts.kept()
         sizes = np.diff(self.rows, append=self.first + self.count)
         opened = np.bincount(offsets // self.stride, minlength=len(sizes)) == sizes
         single = opened[offsets // self.stride]

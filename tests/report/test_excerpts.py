@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shiftwatch.report.excerpts import CHUNK, CloseUps
+from shiftwatch.report.excerpts import CHUNK, Excerpts
 from shiftwatch.report.recording import Trace
 from shiftwatch.report.taken import Channels, kept_rows
 
@@ -28,7 +28,7 @@ def test_points_cover_every_row_once_and_are_single_near_a_change_and_at_the_end
 
 @pytest.mark.parametrize("chunks", [0, 10])
 def test_the_oldest_rows_make_room(chunks):
-    kept = CloseUps(chunks * CHUNK)
+    kept = Excerpts(chunks * CHUNK)
     for start in range(0, 100 * CHUNK, 200):
         kept.add(np.tile(np.arange(start, start + 200.0)[:, None], 3), None)
         kept.want(start)
