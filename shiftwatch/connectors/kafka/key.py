@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.metrics import KeyStats
 from shiftwatch.connectors.records.decode import Row, find
 from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.shape import Shape
@@ -18,6 +17,7 @@ from shiftwatch.data.panel import Name, Panel
 from shiftwatch.data.times import NAIVE, ZONED, Stamps
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Array, Feed
+from shiftwatch.stream.key_stats import KeyStats
 
 log = logging.getLogger(__name__)
 

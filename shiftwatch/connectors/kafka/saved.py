@@ -18,9 +18,10 @@ import orjson
 from shiftwatch.connectors.kafka.config import of_series
 from shiftwatch.connectors.kafka.key import Key, new_feed
 from shiftwatch.connectors.kafka.outbox import Entry
-from shiftwatch.connectors.metrics import KeyStats
 from shiftwatch.connectors.records.shape import Layout, Shape, restored_shape
+from shiftwatch.errors import StateError
 from shiftwatch.stream.feed import Feed
+from shiftwatch.stream.key_stats import KeyStats
 from shiftwatch.stream.state.container import pack, unpack
 
 VERSION = 2
@@ -167,7 +168,11 @@ def load(entries: dict[bytes, bytes]) -> Saved:
     layout = of_series(progress.layout)
     for name in list(entries):
         if name.startswith(KEY):
-            state.keys[name.removeprefix(KEY)] = _load_key(name.removeprefix(KEY), entries, layout)
+            raw = name.removeprefix(KEY)
+            try:
+                state.keys[raw] = _load_key(raw, entries, layout)
+            except StateError as error:
+                raise StateError(f"key {raw.decode(errors='replace')!r}: {error}") from None
         elif name.startswith(SERIES):
             header = unpack(entries[name], "service series", VERSION)[1]
             series = Series(shape=restored_shape(layout, header.pop("shape")), **header)

@@ -163,7 +163,7 @@ class Service(ConsumerRebalanceListener):
         if isinstance(error, MissingTopic):
             # All that the topic will hold is later than the start.
             self._start = "earliest"
-        self._failures += 1
+        self._failures, self._stalls = self._failures + 1, StallWatch(self._consumer)
         delay = back_off(self._failures)
         cause = missing_right(error, self._config.topics) or self._last_failure.explain(error)
         self._trouble = f"Kafka at {self._config.connection}: {cause}"

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaError
@@ -35,10 +34,13 @@ class StallWatch:
         seconds = time.monotonic() - self._began
         if self._polls < POLLS or seconds < SECONDS:
             return
-        for (topic, number), at in self._behind.items():
-            raise Stalled(f"{topic}-{number} has stood at offset {at} for {seconds:.0f} s, short of its end")
-        # Brokers that are away are no stall, and a new client would not help.
-        with suppress(KafkaError):
-            ends = self._consumer.end_offsets(list(positions), 1000 * BOOTSTRAP_SECONDS)
-            self._behind = {source: at for source, at in positions.items() if at < ends[source]}
+        stood, self._behind = self._behind, {}
         self._began, self._polls = time.monotonic(), 0
+        try:
+            ends = self._consumer.end_offsets(list(positions), 1000 * BOOTSTRAP_SECONDS)
+        except KafkaError:
+            # Brokers that are away are no stall, and a new client would not help.
+            return
+        for (topic, number), at in stood.items():
+            raise Stalled(f"{topic}-{number} has stood at offset {at} for {seconds:.0f} s, short of its end")
+        self._behind = {source: at for source, at in positions.items() if at < ends[source]}

@@ -60,6 +60,13 @@ def test_a_missing_chunk_is_noticed(entries):
         saved.load(entries)
 
 
+def test_damaged_state_names_its_key(entries):
+    name = next(name for name in entries if name.startswith(saved.KEY))
+    entries[name] = entries[name][:-1]
+    with pytest.raises(StateError, match=f"key {name.removeprefix(saved.KEY).decode()!r}: .* damaged"):
+        saved.load(entries)
+
+
 def test_state_of_a_later_release_is_refused_not_overwritten(entries):
     entries[saved.PROGRESS] = pack("service progress", saved.VERSION + 1, {}, {})
     with pytest.raises(StateError, match="upgrade shiftwatch"):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from kafka import TopicPartition
-from kafka.errors import ProducerFencedError
+from kafka.errors import KafkaTimeoutError, ProducerFencedError
 
 from shiftwatch.connectors.kafka import claim, ledger, stalls
 from shiftwatch.connectors.kafka.config import Config, Topics
@@ -124,6 +124,7 @@ def test_panels_that_get_no_readings_are_loaded_again(broker, caplog):
         ([5, 5], [9, 9], True, True),
         pytest.param([5, 5], [5, 5], True, False, id="idle"),
         pytest.param([5, 5], [5, 9], True, False, id="records-have-just-come"),
+        pytest.param([5, 5], [9, None], True, False, id="brokers-are-away"),
         pytest.param([5, 6], [9, 9], True, False, id="slow"),
         pytest.param([5, 5], [9, 9], False, False, id="others-go-first"),
     ],
@@ -132,11 +133,16 @@ def test_only_records_that_waited_through_a_whole_period_are_a_stall(
     monkeypatch, positions, ends, drained, stalled
 ):
     monkeypatch.setattr(stalls, "SECONDS", 0)
-    source, found = TopicPartition("t", 0), False
-    consumer = SimpleNamespace(end_offsets=lambda *_: {source: end})
-    watch = stalls.StallWatch(consumer)
+    source, found, answers = TopicPartition("t", 0), False, iter(ends)
+
+    def end_offsets(*_):
+        if (end := next(answers)) is None:
+            raise KafkaTimeoutError
+        return {source: end}
+
+    watch = stalls.StallWatch(SimpleNamespace(end_offsets=end_offsets))
     try:
-        for position, end in zip(positions, ends, strict=True):  # noqa: B007
+        for position in positions:
             for _ in range(stalls.POLLS):
                 watch.polled({source: position}, drained=drained)
     except stalls.Stalled:

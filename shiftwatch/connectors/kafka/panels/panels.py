@@ -16,6 +16,7 @@ from shiftwatch.connectors.kafka.panels.merge import Merge
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.connectors.records.decode import BadRecord
 from shiftwatch.data.bars import Ticks
+from shiftwatch.errors import StateError
 
 PORTION = 30_000
 
@@ -44,7 +45,12 @@ class Panels(Monitors):
 
     def receive(self, partition: int, offset: int, data: bytes) -> None:
         """Take the next record of a partition of the inner topic."""
-        self.merge.sources[partition].add(offset, decode(self._config.series_layout, partition, data))
+        try:
+            chunk = decode(self._config.series_layout, partition, data)
+        except StateError as error:
+            place = f"{self._config.topics.readings}, partition {partition}, offset {offset}"
+            raise StateError(f"{place}: {error}") from None
+        self.merge.sources[partition].add(offset, chunk)
 
     def mark_idle(self, partition: int, time: int) -> None:
         """The partition has nothing more up to this time. That holds once it is read from the log."""

@@ -19,6 +19,7 @@ from shiftwatch.connectors.kafka.topics import describe, ensure_topics
 
 # How much later a reading may reach its partition than later ones reach theirs, beyond --lateness.
 IDLE_SECONDS = 2.0
+LONGEST_LOOK = 60.0
 # Values that wait for the slowest partition. Any more stay in Kafka.
 MOST_HELD = 800_000
 STEP_SECONDS = 1.0
@@ -35,7 +36,7 @@ class Reader(ExitStack):
         self._started = False
         # The look at the input's ends that is under way; and the last, with the front from before it.
         self._looking: Future[tuple[int, dict[int, int]]] | None = None
-        self._front, self._ends = NO_TIME, dict[int, int]()
+        self._front, self._ends, self._looked_at = NO_TIME, dict[int, int](), 0.0
 
     def open(self) -> list[Extent]:
         connection, topics = self._config.connection, self._config.topics
@@ -79,7 +80,9 @@ class Reader(ExitStack):
         if self._looking is not None and self._looking.done():
             (self._front, self._ends), self._looking = self._looking.result(), None
         if self._looking is None:
-            self._looking = in_background(self._look, panels.merge.front)
+            self._looking, self._looked_at = in_background(self._look, panels.merge.front), time.monotonic()
+        elif time.monotonic() - self._looked_at > LONGEST_LOOK:
+            raise NotYet(f"no broker says where the topic {self._config.topics.source} ends")
         for number, source in enumerate(panels.merge.sources):
             if number in self._ends and source.through >= self._ends[number]:
                 del self._ends[number]

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 import pytest
 
+from shiftwatch import StateError
 from shiftwatch.connectors.kafka import monitors
 from shiftwatch.connectors.kafka.panels import chunks
 from shiftwatch.connectors.records.shape import Layout
@@ -58,6 +59,11 @@ def test_a_backlog_gives_the_events_of_one_monitor():
     events, _, letters = group.finish()
     assert (essence(events), letters) == (offline(TICKS, **BARS), [])
     assert (events[1]["key"], events[1]["change_time"]) == ("t", START + 1000 * events[1]["change"])
+
+
+def test_a_foreign_record_in_the_inner_topic_is_named():
+    with pytest.raises(StateError, match=r"t\.readings, partition 2, offset 7: this is not saved"):
+        Group(TICKS).panels.receive(2, 7, b"{}")
 
 
 def unruly():
