@@ -18,6 +18,11 @@ def clustered(shocks, reaction=0.1, memory=0.88):
     return shocks * np.sqrt(variances)
 
 
+def with_gaps(rng, values):
+    """A tenth are missing."""
+    return np.where(rng.random(values.shape) < 0.1, np.nan, values)
+
+
 # Feeds with no change: name -> function of (generator, (rows, channels)).
 NOISES = {
     "normal": lambda rng, shape: rng.normal(size=shape),

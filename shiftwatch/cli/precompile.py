@@ -6,16 +6,18 @@ numba compiles one function at a time in each process, so a second core needs a 
 import numpy as np
 
 from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
-from shiftwatch.kernels.splits import scan_splits
+from shiftwatch.kernels.live.runs import BURST
 from shiftwatch.stats.cycles import find_cycle
 from shiftwatch.stream.detect.detector import Detector
-from shiftwatch.stream.detect.engine import Engine
+from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.monitor import Monitor
-from shiftwatch.stream.refine.localisation import contrast_at
+from shiftwatch.stream.refine.crossing import Crossing, unwhitened
+from shiftwatch.stream.refine.estimate import estimate_change
 
 
 def compile_later_kernels() -> None:
-    engine: Engine = Detector(Monitor()._settings, (0,)).engine
+    detector = Detector(Monitor()._settings, (0,))
+    engine = detector.engine
     arrays, moments = engine.arrays, np.arange(64.0)
     rows = np.sin(moments)[:, None].copy()
     bin_rows(engine.memory, rows, moments)
@@ -24,8 +26,9 @@ def compile_later_kernels() -> None:
     scores = engine.score(rows, rows, 0)
     engine.refill(scores)
     engine.rerun(rows)
-    contrast_at(scores, np.ones(3), 8)
-    scan_splits(rows, np.ones(1), moments.copy())
+    crossing = Crossing(40, 0, 1.0, BURST, (0,))
+    evidence = unwhitened(engine, Evidence(0, rows, rows, rows, rows.repeat(3, axis=1)), crossing)
+    estimate_change(detector.model, engine, evidence, crossing)
     prepare_rows(engine.memory, arrays.columns.copy(), arrays.cycles.copy(), rows, moments, 0)
 
 

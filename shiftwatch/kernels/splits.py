@@ -1,64 +1,81 @@
-"""The exhaustive search for a change in the mean of several series."""
+"""The search for a change in the mean of several series. NaN is skipped."""
 
 from math import isnan
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, Ints, kernel
+from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, kernel
 
-MOST_LINK = 0.7
-
-
-@kernel
-def scan_splits(series: Floats, weights: Floats, gains: Floats) -> None:
-    """Add to `gains[k]` the weighted sum of squares that a split before row k explains. NaN is skipped."""
-    n = len(series)
-    for j in range(series.shape[1]):
-        total = count = 0.0
-        for i in range(n):
-            if not isnan(series[i, j]):
-                total += series[i, j]
-                count += 1
-        left = before = 0.0
-        for i in range(n):
-            if 0 < before < count:
-                contrast = total * before - left * count
-                gains[i] += weights[j] * contrast * contrast / (before * (count - before) * count)
-            if not isnan(series[i, j]):
-                left += series[i, j]
-                before += 1
+COUNT, SUM = range(2)  # the rows of `totals`
+LANES = 128  # values that are added side by side, at the least
 
 
 @kernel
-def contrast_splits(series: Floats, variances: Floats, splits: Ints, found: Floats) -> None:
-    """For each of the rising `splits` and each column, give three numbers about the rows after it.
+def total_columns(series: Floats, totals: Floats) -> None:
+    """Fill `totals` with each column's count and sum. Several rows are taken as one, so that SIMD pays."""
+    d, flat = series.shape[1], series.ravel()
+    lanes = d * (1 + LANES // d)
+    counts, sums = np.empty(lanes), np.empty(lanes)
+    for k in range(lanes):
+        counts[k] = sums[k] = 0.0
+    for start in range(0, len(flat), lanes):
+        for k in range(min(lanes, len(flat) - start)):
+            value = flat[np.uint64(start + k)]  # an unsigned index needs no check for counting from the end
+            counts[k] += 0.0 if isnan(value) else 1.0
+            sums[k] += 0.0 if isnan(value) else value
+    for j in range(d):
+        count = total = 0.0
+        for k in range(j, lanes, d):
+            count, total = count + counts[k], total + sums[k]
+        totals[COUNT, j], totals[SUM, j] = count, total
 
-    They are the shift of the mean, its statistic, and the long-run variance over the one given, or 1 if more.
+
+@brief_kernel
+def add_gains(series: Floats, j: int, totals: Floats, variance: float, first: int, gains: Floats) -> None:
+    """Add to `gains[k]` the scaled squares in column j that a split before row `first + k` explains."""
+    count, total, after, right = totals[COUNT, j], totals[SUM, j], 0.0, 0.0
+    for i in range(len(series) - 1, first - 1, -1):
+        if not isnan(series[i, j]):
+            right += series[i, j]
+            after += 1.0
+        if after > 0.0 and after < count and i - first < len(gains):
+            contrast = right * count - total * after
+            gains[i - first] += contrast * contrast / (after * (count - after) * count * variance)
+
+
+@brief_kernel
+def project_rows(series: Floats, columns: Ints, weights: Floats, along: Floats) -> None:
+    """Each row's sum over some columns. Every column has a weight."""
+    for i in range(len(along)):
+        total = 0.0
+        for c in range(len(columns)):
+            j = np.uint64(columns[c])
+            total += 0.0 if isnan(series[i, j]) else series[i, j] * weights[j]
+        along[i] = total
+
+
+@brief_kernel
+def span_above(gains: Floats, least: float) -> tuple[int, int]:
+    """The first and the last that reach `least`, which one must."""
+    low, high = 0, len(gains) - 1
+    while low < high and gains[low] < least:
+        low += 1
+    while low < high and gains[high] < least:
+        high -= 1
+    return low, high
+
+
+@brief_kernel
+def strongest_stop(along: Floats, usual: float, split: int, least: int) -> tuple[int, float, float]:
+    """Of the stops from `least` on, the one up to which the rows from `split` are most plainly above `usual`.
+
+    With it come its gain, and that of the last.
     """
-    n, d = series.shape
-    # Each column's count and sum; from the split on, those, the squares and neighbours' products; the last.
-    sums = np.zeros((7, d))
-    for i in range(n):
-        for j in range(d):
-            sums[0, j] += 0.0 if isnan(series[i, j]) else 1.0
-            sums[1, j] += 0.0 if isnan(series[i, j]) else series[i, j]
-    row = n
-    for s in range(len(splits) - 1, -1, -1):
-        while row > splits[s]:
-            row -= 1
-            for j in range(d):
-                value = 0.0 if isnan(series[row, j]) else series[row, j]
-                sums[2, j] += 0.0 if isnan(series[row, j]) else 1.0
-                sums[3, j] += value
-                sums[4, j] += value * value
-                sums[5, j] += value * sums[6, j]
-                sums[6, j] = value
-        for j in range(d):
-            after, before = sums[2, j], sums[0, j] - sums[2, j]
-            mean = sums[3, j] / max(after, 1.0)
-            shift = mean - (sums[1, j] - sums[3, j]) / max(before, 1.0)
-            squares = max(sums[4, j] - after * mean * mean, 1e-9)
-            link = min(max((sums[5, j] - (after - 1) * mean * mean) / squares, 0.0), MOST_LINK)
-            found[0, s, j] = shift
-            found[1, s, j] = shift * shift * before * after / (max(sums[0, j], 1.0) * variances[j])
-            found[2, s, j] = max(squares / max(after, 1.0) * (1 + link) / (1 - link) / variances[j], 1.0)
+    stop, rise, most, gain = least, 0.0, 0.0, 0.0
+    for i in range(split, len(along)):
+        rise += along[i] - usual
+        inside = i + 1.0 - split
+        gain = rise * max(rise, 0.0) / (inside * (1.0 + inside / split))
+        if i + 1 >= least and gain > most:
+            stop, most = i + 1, gain
+    return stop, most, gain

@@ -4,11 +4,12 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live import dependence
+from shiftwatch.kernels.swings import direction_of_move, raise_limits
 from shiftwatch.stream.detect.calibration import rate_of_test, thresholds
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.models.base import Evidence, Model
+from shiftwatch.stream.refine.columns import contrast, project, totals_of
 from shiftwatch.stream.refine.jumps import is_shared_trend, is_trend
-from shiftwatch.stream.refine.localisation import contrast_at, known
 
 PLAIN_INFLATION = 1.5
 PLAIN_LEVERAGE = 1.3
@@ -19,7 +20,8 @@ def adopt_trend(model: Model, engine: Engine, evidence: Evidence, window: int) -
     """A slight trend shows only now, in all the rows together. If that is all, mark it for the next fit."""
     arrays, k = engine.arrays, model.layout.residuals
     split = max(len(evidence.scores) - arrays.windows[window], 1)
-    shifts, statistics, _ = contrast_at(evidence.scores, arrays.variances[window], split)
+    shifts, statistics = contrast(evidence.scores[:split], evidence.scores[split:])
+    statistics /= arrays.variances[window]
     top = int(model.layout.owners[np.argmax(statistics)])
     if statistics[top] < statistics[k:].max() / 3 or model.own_order is not None:
         return False
@@ -53,33 +55,36 @@ def allow_for_swings(engine: Engine, scores: Floats, window: int) -> None:
     Each channel may hold too little of such swings for its own fit to see. The direction comes from the
     window alone, so the rows before it give an unbiased measure.
     """
-    arrays, raised = engine.arrays, False
-    split = len(scores) - arrays.windows[window]
-    scales = np.ceil(np.log2(arrays.windows)).astype(int) - 1
-    for f, family in enumerate(engine.layout.families if split > 0 else ()):
-        if family.size == 1:
+    arrays, families = engine.arrays, engine.layout.families
+    windows, raised = arrays.windows.tolist(), False
+    length, split = windows[window], len(scores) - windows[window]
+    if split <= 0 or max([family.size for family in families]) == 1:
+        return
+    before, direction = scores[:split], np.empty(scores.shape[1])
+    old, new = totals_of(before), totals_of(scores[split:])
+    for f, family in enumerate(families):
+        first, stop = family.first, family.stop
+        if family.size == 1 or direction_of_move(old, split, new, length, first, stop, direction) > OWN_MOVE:
             continue
-        members = known(scores[:, family.members])
-        direction = members[split:].mean(axis=0) - members[:split].mean(axis=0)
-        direction /= max(np.sqrt((direction**2).sum()), 1e-12)
-        variance, inflation = _long_run((members[:split] * direction).sum(axis=1), scales[-1] + 1)
-        if inflation[scales[window]] < PLAIN_INFLATION or (direction**2).max() > OWN_MOVE:
-            continue
-        used, raised = slice(arrays.families[f, 2], None), True
-        windows, long_run = arrays.windows[used], variance * inflation[scales[used]]
-        variances = arrays.variances[used, family.members]
-        np.maximum(variances, 1 + np.outer(long_run - variance, direction**2), out=variances)
-        levels = thresholds(tuple(windows.tolist()), rate_of_test(family, engine.budget), 1.0)
-        levels = levels * (1 + levels * np.minimum(windows / split, 0.25) / 4)  # Student's tails
-        excess = levels * long_run * (direction**2 / variances).sum(axis=1)
-        arrays.limits[used, f, 2] = np.minimum(arrays.limits[used, f, 2], 1 / excess)
+        variance, inflation = _long_run(project(before, np.arange(first, stop), direction), windows[-1])
+        if inflation.item(_scale(length)) >= PLAIN_INFLATION:
+            used, raised = tuple(windows[arrays.families.item(f, 2) :]), True
+            levels = thresholds(used, rate_of_test(family, engine.budget), 1.0)
+            bank = arrays.windows, arrays.families, f, arrays.variances, arrays.limits
+            raise_limits(direction, variance, inflation, split, levels, *bank)
     if raised:
         engine.refill(scores)
 
 
-def _long_run(series: Floats, scales: int) -> tuple[float, Floats]:
-    """The series' variance, and how much more its sums vary at each scale."""
+def _scale(window: int) -> int:
+    """The first at which `inflation` is for sums of so many rows."""
+    return (window - 1).bit_length() - 1
+
+
+def _long_run(series: Floats, longest: int) -> tuple[float, Floats]:
+    """The series' variance, and in a column how much more its sums vary at each scale."""
+    scales = _scale(longest) + 1
     links, inflation, moments = np.empty((scales, 1)), np.empty((scales, 1)), np.empty((3, 1))
-    dependence.measure_links(series[:, None].copy(), links, moments)
+    dependence.measure_links(series.reshape(-1, 1), links, moments)
     dependence.inflation(links, moments[0], inflation)
-    return float(moments[1, 0]), inflation[:, 0]
+    return moments.item(1, 0), inflation

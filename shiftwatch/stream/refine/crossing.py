@@ -1,5 +1,6 @@
 """A crossing, and scores in which one of the runs can be placed as those of the moving sums are."""
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,15 @@ import numpy as np
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.record import DAMPING, PEAK
 from shiftwatch.kernels.live.runs import BLOCKS, BURST, RAMP, WILD
-from shiftwatch.stats.cycles.grid import median, quantile
+from shiftwatch.kernels.steps import MOST_SCORE, distance_of_run, score_levels
+from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.models.base import Evidence
 
 SUMS = -1  # as a view: the moving sums crossed, and no run did
 RECENT_ROWS, RAMP_ROWS, SIZE_ROWS = 32, 128, 192  # about what each moving average of the runs remembers
 NEARLY = 0.5  # a statistic that is this near its limit has a part in the crossing
-MOST_SCORE = 4.0
+SPARE_ROWS = 3  # a run is seen at the end of a block, so it may have ended this much sooner
 
 
 class Crossing(NamedTuple):
@@ -27,13 +29,15 @@ class Crossing(NamedTuple):
 
 
 def strongest(engine: Engine) -> Crossing:
-    arrays, runs, at = engine.arrays, engine.run_ratios(), engine.rows - 1
-    if runs.max() < 1 or runs.max() <= arrays.ratios.max():
-        return Crossing(at, int(np.argmax(arrays.ratios)), float(arrays.ratios.max()))
-    leader = arrays.runs[np.argmax(runs)]
-    view = int(leader["view"]) if leader["ratio"] >= 1 else BURST
-    window = int(np.argmin(np.abs(arrays.windows - 4 * BLOCKS[view])))
-    return Crossing(at, window, float(runs.max()), view, tuple(np.flatnonzero(runs > NEARLY).tolist()))
+    arrays, at = engine.arrays, engine.rows - 1
+    sums, runs = arrays.ratios.tolist(), engine.run_ratios().tolist()
+    if (score := max(runs)) < 1 or score <= max(sums):
+        return Crossing(at, sums.index(max(sums)), max(sums))
+    leader = runs.index(score)
+    view = arrays.runs["view"].item(leader) if arrays.runs["ratio"].item(leader) >= 1 else BURST
+    misses = [abs(length - 4 * BLOCKS[view]) for length in arrays.windows.tolist()]
+    residuals = tuple([j for j, ratio in enumerate(runs) if ratio > NEARLY])
+    return Crossing(at, misses.index(min(misses)), score, view, residuals)
 
 
 def run_distance(engine: Engine, crossing: Crossing) -> float:
@@ -41,9 +45,8 @@ def run_distance(engine: Engine, crossing: Crossing) -> float:
     if crossing.view == SUMS or crossing.view >= WILD or engine.clock["joint"]:
         return 0.0
     length = 3 if crossing.view == BURST else 4 * BLOCKS[crossing.view]
-    values = engine.kept(max(engine.rows - length - 4 - RECENT_ROWS, 0))[:, crossing.residuals]
-    away = np.abs(values[-length - 3 :] - median(values[: -length - 3]))
-    return float(np.sort(np.where(away == away, away, 0.0), axis=0)[-length:].mean(axis=0).max())
+    rows = engine.kept(max(engine.rows - length - SPARE_ROWS - 1 - RECENT_ROWS, 0))
+    return max([distance_of_run(rows, j, length, SPARE_ROWS) for j in crossing.residuals])
 
 
 def suspects(engine: Engine, crossing: Crossing) -> Ints:
@@ -51,46 +54,42 @@ def suspects(engine: Engine, crossing: Crossing) -> Ints:
     arrays, layout = engine.arrays, engine.layout
     if engine.clock["joint"]:
         return np.argsort(arrays.columns["searched_at"], kind="stable")
-    records = arrays.records[crossing.window, : layout.components]
-    strengths = (records[:, PEAK] * records[:, DAMPING]).reshape(3, -1).max(axis=0)
-    strengths = engine.run_ratios() if crossing.view != SUMS else strengths
-    order = np.argsort(-strengths, kind="stable")
-    return order[strengths[order] >= NEARLY * strengths.max()]
+    if crossing.view == SUMS:
+        records, k = arrays.records[crossing.window], layout.residuals
+        peaks = (records[:, PEAK] * records[:, DAMPING]).tolist()
+        strengths = list(map(max, peaks[:k], peaks[k : 2 * k], peaks[2 * k : 3 * k]))
+    else:
+        strengths = engine.run_ratios().tolist()
+    least = NEARLY * max(strengths)
+    parties = [j for j, strength in enumerate(strengths) if strength >= least]
+    return np.array(sorted(parties, key=strengths.__getitem__, reverse=True))
 
 
 def unwhitened(engine: Engine, evidence: Evidence, crossing: Crossing) -> Evidence:
     """Whitening leaves little of a slow channel's step, so those that crossed get scores of their values."""
     if crossing.view == SUMS:
         return evidence
-    scores, k = evidence.scores.copy(), engine.layout.residuals
-    stop = crossing.at + 1 - evidence.first
+    scores, residuals = evidence.scores.copy(), np.ascontiguousarray(evidence.residuals)
+    channels, variances = engine.arrays.channels, engine.arrays.variances[crossing.window]
+    stop = min(max(crossing.at + 1 - evidence.first, 1), len(scores))
     split = max(stop - 4 * BLOCKS[crossing.view], 1)
     for j in crossing.residuals:
-        channel, values = engine.arrays.channels[j], evidence.residuals[:, j]
+        is_filtered = channels["filtered"].item(j)
         if crossing.view < WILD:
-            recent = (RAMP_ROWS if crossing.view == RAMP else RECENT_ROWS) if channel["filtered"] else split
-            component, first = j, max(split - recent, 0)
-            column = _level_scores(values, first, split, stop)
-        elif channel["filtered"] or channel["clustered"]:
-            component, first = k + j, max(split - SIZE_ROWS, 0)
-            column = _size_scores(values, first, split)
-        else:
-            continue
-        column[:first] = np.nan
-        scores[:, component] = column * np.sqrt(engine.arrays.variances[crossing.window, component])
-    return evidence._replace(scores=scores)
-
-
-def _level_scores(values: Floats, first: int, split: int, stop: int) -> Floats:
-    away = values - quantile(values[first:split], 0.5)
-    # A step is at most 3 of these, so that its first row counts for no more than its last.
-    unit = max(quantile(np.abs(away[first:split]), 0.68), quantile(np.abs(away[split:stop]), 0.7) / 3, 1e-300)
-    return np.clip(away, -MOST_SCORE * unit, MOST_SCORE * unit) / unit
+            recent = (RAMP_ROWS if crossing.view == RAMP else RECENT_ROWS) if is_filtered else split
+            score_levels(residuals, j, max(split - recent, 0), split, stop, sqrt(variances[j]), scores)
+        elif is_filtered or channels["clustered"].item(j):
+            component, first = engine.layout.residuals + j, max(split - SIZE_ROWS, 0)
+            scores[:first, component] = np.nan
+            scores[first:, component] = _size_scores(residuals[:, j], first, split) * sqrt(
+                variances[component]
+            )
+    return Evidence(evidence.first, evidence.rows, evidence.residuals, evidence.regressors, scores)
 
 
 def _size_scores(values: Floats, first: int, split: int) -> Floats:
-    """The root of a normal step's size has a deviation of 0.44 times its median."""
-    roots = np.sqrt(np.abs(np.diff(values, prepend=np.nan)))
-    before = roots[first:split]
+    """From `first` on. The root of a normal step's size has a deviation of 0.44 times its median."""
+    roots = np.sqrt(np.abs(np.diff(values[first:], prepend=values[first - 1] if first else np.nan)))
+    before = roots[: split - first]
     usual = max(quantile(before[before > 0], 0.5), 1e-150)
     return (np.minimum(roots, (1 + 0.44 * MOST_SCORE) * usual) / usual - 1) / 0.44

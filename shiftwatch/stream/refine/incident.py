@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.kernels.swings import measure_swings
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.refine.estimate import Estimate
 from shiftwatch.stream.refine.jumps import is_trend
@@ -15,6 +16,7 @@ RIPPLE = 0.25  # of a channel's move: lesser swings leave its new level plain
 WIDESPREAD, FEWEST = 0.07, 4  # the share and the number of the channels that make the whole feed unsettled
 NEAR = 16  # rows by which another channel may show a change sooner
 LULL = 256  # rows without a crossing, after which it is over
+CALM_STRETCHES = 4
 LONGEST = 2048  # rows; a feed that is still unsettled then has a new normal
 
 
@@ -37,12 +39,15 @@ class Incident:
     ) -> "Incident":
         """`start` is the first row of the regime that the change ended."""
         low = estimate.interval[0]
-        first = max(min(start, low - 4 * BLOCK), engine.rows - engine.depth, 0)
+        first = max(
+            min(start, low - 4 * BLOCK), low - CALM_STRETCHES * STRETCH, engine.rows - engine.depth, 0
+        )
         rows = engine.kept(first)[: max(low - first, 0)]
-        stops = range(len(rows), 3 * BLOCK, -STRETCH)[:4]
-        swings = [_swings(rows[max(stop - STRETCH, 0) : stop])[0] for stop in stops]
-        most = np.fmax.reduce(swings or [np.full(rows.shape[1], np.nan)])
-        calm = np.array([np.where(most == most, most, np.inf), _mean(rows[-STRETCH:])])
+        level, latest, _ = _swings(rows[-STRETCH:])
+        most = latest if len(rows) > 3 * BLOCK else np.full(len(level), np.nan)
+        for stop in range(len(rows) - STRETCH, 3 * BLOCK, -STRETCH):
+            most = np.fmax(most, _swings(rows[max(stop - STRETCH, 0) : stop])[1])
+        calm = np.array([np.fmin(most, np.inf), level])
         return cls(low, estimate.change, alarm, estimate.leader, is_over, 0, alarm, calm)
 
     def follow(self, last: "Incident | None") -> None:
@@ -62,7 +67,7 @@ class Incident:
 
     def _lingers(self, estimate: Estimate, engine: Engine) -> bool:
         unsettled = self._unsettled(engine, estimate.change)
-        if unsettled.sum() >= max(FEWEST, WIDESPREAD * len(unsettled)):
+        if np.count_nonzero(unsettled) >= max(FEWEST, WIDESPREAD * len(unsettled)):
             self.spread_at = engine.rows
         is_own = bool(not engine.clock["joint"] and unsettled[estimate.leader])
         if self.spread_at and estimate.change < self.spread_at + LULL:  # a plant takes long to rest
@@ -80,21 +85,13 @@ class Incident:
         )  # too few to tell, but for those since
         first = max(self.change, stop - STRETCH, engine.rows - engine.depth)
         rows = engine.kept(first)[: max(stop - first, 0)]
-        (swings, noise), moved = _swings(rows), np.nan_to_num(_mean(rows) - self.calm[1])
-        return swings > np.maximum(UNSETTLED * np.maximum(self.calm[0], noise), (RIPPLE * moved) ** 2)
+        level, swings, noise = _swings(rows)
+        ripple = (RIPPLE * np.fmax(np.abs(level - self.calm[1]), 0.0)) ** 2
+        return swings > np.maximum(UNSETTLED * np.maximum(self.calm[0], noise), ripple)
 
 
-def _swings(rows: Floats) -> tuple[Floats, Floats]:
-    """The variance of each column's block means, and what independent rows with its steps would give."""
-    blocks = len(rows) // BLOCK
-    if blocks < 2:
-        return np.full(rows.shape[1], np.nan), np.zeros(rows.shape[1])
-    rows = rows[len(rows) - blocks * BLOCK :]
-    means = _mean(rows.reshape(blocks, BLOCK, -1).swapaxes(0, 1))
-    return _mean((means - _mean(means)) ** 2), _mean(np.diff(rows, axis=0) ** 2) / (2 * BLOCK)
-
-
-def _mean(table: Floats) -> Floats:
-    seen = table == table
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.where(seen, table, 0.0).sum(axis=0) / seen.sum(axis=0))
+def _swings(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column's mean, the variance of its block means, and that variance for independent rows."""
+    found = np.empty((3, rows.shape[1]))
+    measure_swings(rows, BLOCK, found)
+    return found[0], found[1], found[2]

@@ -1,12 +1,18 @@
 """The shape of a change in one series: a plain jump, a stuck value, or no change but a trend."""
 
+from math import sqrt
+from statistics import median, median_low
+
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.splits import scan_splits
+from shiftwatch.kernels.splits import add_gains
+from shiftwatch.kernels.steps import has_long_step
 from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.stream.refine.columns import totals_of
 
 PLAIN_JUMP = 7.0  # in typical steps from one value to the next
+RARE_JUMP, RARE = 1.5, 0.98  # and in that quantile of them
 SHARP = 3.5  # in deviations of the noise
 WILDER = 2.0  # a ratio of typical steps
 NEAR = 4
@@ -18,39 +24,55 @@ def plain_jump(values: Floats, low: int, high: int, lasting: int) -> tuple[int, 
 
     Returns its row, and the row where the values came back, or else their number.
     """
-    rows = np.flatnonzero(~np.isnan(values))
+    values = values.ravel()
+    # Most are ruled out by counting, which needs no sort.
+    for ratio, share in ((RARE_JUMP, RARE), (PLAIN_JUMP, 0.5)):
+        if not has_long_step(values, low - NEAR, high, ratio, share):
+            return None
+    rows = (values == values).nonzero()[0]
     seen = values[rows]
-    steps = np.diff(seen)
-    first, stop = np.searchsorted(rows[1:], [low - NEAR, high + 1])
+    sizes = np.abs(seen[1:] - seen[:-1])
+    first, stop = rows[1:].searchsorted((low - NEAR, high + 1)).tolist()
     if first < 2 or stop <= first:
         return None
-    usual = np.abs(steps[:first])
-    usual = np.sort(usual[usual > 0])
-    n = len(usual)
-    limit = max(PLAIN_JUMP * usual[n // 2], 1.5 * usual[round(0.98 * (n - 1))]) if n else 0.0
-    sizes = np.abs(steps[first:stop])
+    typical, large = _usual_steps(sizes[:first])
+    limit, candidates = max(PLAIN_JUMP * typical, RARE_JUMP * large), sizes[first:stop]
+    if (largest := candidates.item(candidates.argmax())) <= limit:
+        return None
     # A fall can take a few rows, each of which is then plain too.
-    place = first + 1 + int(np.argmax(sizes >= min(max(sizes.max() / 4, limit), sizes.max())))
-    step = steps[place - 1]
+    place = first + 1 + int((candidates >= max(largest / 4, limit)).argmax())
+    step = seen.item(place) - seen.item(place - 1)
     if abs(step) <= limit:
         return None
-    later = np.abs(steps[place:])  # a wider spread makes jumps too, and goes on making them
-    if len(later) >= 2 * NEAR:
-        has_grown = n > 0 and np.median(later) > WILDER * usual[n // 2]
-        if abs(step) < PLAIN_JUMP / (1 if has_grown else 2) * np.median(later):
+    if len(sizes) - place >= 2 * NEAR:  # a wider spread makes jumps too, and goes on making them
+        later = median(sizes[place:].tolist())
+        has_grown = later > WILDER * typical > 0
+        if abs(step) < PLAIN_JUMP / (1 if has_grown else 2) * later:
             return None
-    away = (seen[place:] - np.median(seen[max(place - NEAR, 0) : place])) * np.sign(step)
-    if away[:lasting].min() <= abs(step) / 2:
+    level = median(seen[max(place - NEAR, 0) : place].tolist())
+    away = (seen[place:] - level if step > 0 else level - seen[place:]).tolist()
+    if min(away[:lasting]) <= abs(step) / 2:
         return None
-    near = away < np.median(away[:NEAR]) / 2
-    back = np.flatnonzero(near[NEAR - 1 : -1] & near[NEAR:]) + NEAR - 1
-    return int(rows[place]), int(rows[place + back[0]]) if len(back) else len(values)
+    half = median(away[:NEAR]) / 2
+    back = next((k for k in range(NEAR - 1, len(away) - 1) if away[k] < half and away[k + 1] < half), None)
+    return rows.item(place), len(values) if back is None else rows.item(place + back)
+
+
+def _usual_steps(sizes: Floats) -> tuple[float, float]:
+    """The median and the RARE quantile of those that are not 0."""
+    ordered = sizes.copy()
+    ordered.sort()
+    zeros = 0 if ordered.item(0) else int(ordered.searchsorted(0.0, "right"))
+    n = len(ordered) - zeros
+    return (ordered.item(zeros + n // 2), ordered.item(zeros + round(RARE * (n - 1)))) if n else (0.0, 0.0)
 
 
 def is_wilder(values: Floats, split: int) -> bool:
     """Are the steps after a split, leaving out its own, typically much longer than those before it?"""
-    before, after = np.abs(np.diff(values[max(split - 256, 0) : split])), np.abs(np.diff(values[split:]))
-    return len(after) >= 3 * NEAR and quantile(after, 0.5) > WILDER * quantile(before, 0.5) > 0
+    old, new = values[max(split - 256, 0) : split], values[split:]
+    if len(new) <= 3 * NEAR:
+        return False
+    return quantile(np.abs(new[1:] - new[:-1]), 0.5) > WILDER * quantile(np.abs(old[1:] - old[:-1]), 0.5) > 0
 
 
 def sharp_step(values: Floats, low: int, high: int) -> int | None:
@@ -59,23 +81,35 @@ def sharp_step(values: Floats, low: int, high: int) -> int | None:
     Ranks cannot tell the highest of the old values from the lowest of the new.
     """
     low, high = max(low - NEAR, 0), min(high + NEAR, len(values) - 2)
-    sides = values[max(low - 6 * NEAR, 0) : low], values[high : high + 6 * NEAR]
-    if high <= low or min(np.count_nonzero(side == side) for side in sides) < 2:
+    old, new = _present(values[max(low - 6 * NEAR, 0) : low]), _present(values[high : high + 6 * NEAR])
+    if high <= low or min(len(old), len(new)) < 2:
         return None
-    before, after = (quantile(side, 0.5) for side in sides)
-    noise = quantile(np.abs(np.concatenate([sides[0] - before, sides[1] - after])), 0.68)
-    if not abs(after - before) > SHARP * noise:
+    before, after = median_low(old), median_low(new)
+    misses = sorted([abs(value - before) for value in old] + [abs(value - after) for value in new])
+    if not abs(after - before) > SHARP * misses[int(0.68 * (len(misses) - 1))]:
         return None
-    middle = values[low:high]
-    gains = np.nan_to_num(np.abs(middle - before) - np.abs(middle - after))
-    return high - int(np.argmax(np.cumsum(np.append(0.0, gains[::-1]))))
+    split, gain, most = high, 0.0, 0.0
+    for back, value in enumerate(values[low:high].tolist()[::-1], 1):
+        gain += abs(value - before) - abs(value - after) if value == value else 0.0
+        if gain > most:
+            split, most = high - back, gain
+    return split
+
+
+def _present(values: Floats) -> list[float]:
+    """Those that are not NaN. For a few dozen values, a list is quicker than an array."""
+    return [value for value in values.tolist() if value == value]
 
 
 def stuck_since(values: Floats, repeats: int) -> int | None:
     """The first row of the last run of equal values, if the run has more than that many repeats."""
-    rows = np.flatnonzero(~np.isnan(values))
-    moves = np.flatnonzero(np.diff(values[rows]))
-    return int(rows[moves[-1] + 1]) if len(moves) and len(rows) - moves[-1] - 2 > repeats else None
+    first, length = 0, 0
+    for row in range(len(values) - 1, -1, -1):
+        if (value := values.item(row)) == value:
+            if length and value != values.item(first):
+                return first if length - 1 > repeats else None
+            first, length = row, length + 1
+    return None
 
 
 def is_trend(series: Floats, slight: bool) -> bool:
@@ -83,28 +117,34 @@ def is_trend(series: Floats, slight: bool) -> bool:
 
     A `slight` move gets the benefit of the doubt, since a step gains from the choice of its place.
     """
-    rows = np.flatnonzero(~np.isnan(series))
-    if len(rows) < 2 or np.ptp(series[rows]) == 0:
+    seen = series[series == series]
+    if len(seen) < 2 or (extent := seen.max() - seen.min()) == 0:
         return False
-    series = (series - series[rows[0]]) / np.ptp(series[rows])
-    (line,), step = _lines_and_step(series[:, None])
+    (line,), step, _ = _lines_and_step(((series - seen[0]) / extent)[:, None])
     return bool(line > (NEARLY if slight else 0.95) * step)
 
 
 def is_shared_trend(scores: Floats) -> bool:
     """Do lines explain the columns about as well as their best step does, and not just one of them?"""
-    lines, step = _lines_and_step(scores)
-    by_chance = np.count_nonzero((~np.isnan(scores)).sum(axis=0) > 1)
-    is_shared = lines.sum() - lines.max() > by_chance + 2 * np.sqrt(2 * by_chance)
-    return bool(is_shared and lines.sum() - by_chance > NEARLY * (step - by_chance))
+    lines, step, by_chance = _lines_and_step(scores)
+    is_shared = sum(lines) - max(lines) > by_chance + 2 * sqrt(2 * by_chance)
+    return bool(is_shared and sum(lines) - by_chance > NEARLY * (step - by_chance))
 
 
-def _lines_and_step(table: Floats) -> tuple[Floats, float]:
-    """The sum of squares that a line explains in each column, and that the best step explains in all."""
-    seen = ~np.isnan(table)
-    times = np.arange(len(table))[:, None] * seen
-    times = (times - times.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)) * seen
-    lines = np.nansum(times * table, axis=0) ** 2 / np.maximum((times * times).sum(axis=0), 1e-9)
-    steps = np.zeros(len(table))
-    scan_splits(table.copy(), np.ones(table.shape[1]), steps)
-    return lines, float(steps.max())
+def _lines_and_step(table: Floats) -> tuple[list[float], float, int]:
+    """The sum of squares that a line explains in each column, and that the best step explains in all.
+
+    With them comes the number of columns that have values enough for a line.
+    """
+    table, (n, d) = table.copy(), table.shape
+    totals, steps = totals_of(table), np.zeros(n)
+    for j in range(d):
+        add_gains(table, j, totals, 1.0, 0, steps)
+    gaps, times = table != table, np.arange(float(n))
+    table[gaps] = 0.0
+    (counts, sums), seen = totals, 1.0 - gaps
+    time_sums = times @ seen
+    middles = time_sums / np.maximum(counts, 1.0)
+    spreads = np.maximum((times * times) @ seen - middles * time_sums, 1e-9)
+    lines = (times @ table - middles * sums) ** 2 / spreads
+    return lines.tolist(), float(steps.max()), int(np.count_nonzero(counts > 1))

@@ -29,8 +29,9 @@ def creep(model: Model, engine: Engine, evidence: Evidence, anchors: Mapping[Tra
         if (anchor := anchors.get((LEVEL, name, None))) is not None:
             values = _series(model, engine, evidence, j, LEVEL)[change - evidence.first :]
             if np.count_nonzero(values == values) >= SURE_ROWS:
-                moved.append(Moved(name, anchor, summary(LEVEL, values)))
-                noises.append(summary(SPREAD, values) or 0.0)
+                latest = summary(values)
+                moved.append(Moved(name, anchor, latest[LEVEL]))
+                noises.append(latest[SPREAD] or 0.0)
                 earliest = min(earliest, int(engine.arrays.channels["since"][j]))
     return Measured(change, (earliest, change), LEVEL, moved, noises, [0.0] * len(moved))
 
@@ -39,7 +40,7 @@ def renewed_level(engine: Engine, j: int) -> tuple[float | None, float]:
     """The latest level of a column with a new cycle or form, and the most by which that may have moved it."""
     arrays = engine.arrays
     ring, phases = arrays.raw if arrays.columns["form"][j] == PRICE else None, arrays.cycles["phases"][j]
-    level = summary(LEVEL, engine.kept(max(engine.rows - LATEST_ROWS, 0), ring)[:, j])
+    level = summary(engine.kept(max(engine.rows - LATEST_ROWS, 0), ring)[:, j])[LEVEL]
     return level, float(np.abs(arrays.profiles[j, :phases, SHAPE]).max()) if phases else inf
 
 
@@ -53,9 +54,10 @@ def alongside(model: Model, engine: Engine, evidence: Evidence, estimate: Estima
         sides = [side[side == side] for side in (values[:split], values[split:stop])]
         is_slow = bool(engine.arrays.channels["wanders"][places[name]])
         if min(map(len, sides)) >= SURE_ROWS and _differ(aspect, sides, is_slow=is_slow):
-            found.moved.append(Moved(name, *before_and_after(aspect, sides[0], sides[1], is_slow)))
-            found.noises.append(summary(SPREAD, sides[1]) or 0.0)
-            found.levels.append(summary(LEVEL, sides[0]) or 0.0)
+            before, after, noise = before_and_after(aspect, sides[0], sides[1], is_slow)
+            found.moved.append(Moved(name, before, after))
+            found.noises.append(noise)
+            found.levels.append(summary(sides[0])[LEVEL] or 0.0)
     return found
 
 
@@ -65,12 +67,13 @@ def _differ(aspect: str, sides: list[Floats], *, is_slow: bool) -> bool:
         sizes = [float(np.median(np.abs(np.diff(side)))) + 1e-300 for side in sides]
         error = 1.3 * sqrt(sum(1 / len(side) for side in sides))  # of the log of a median step
         return abs(log(sizes[1]) - log(sizes[0])) > PLAIN * error
-    variance = 0.0
-    for side in sides:
-        link = min(max(summary(DYNAMICS, side) or 0.0, 0.0) + 2 / len(side), 0.99)
-        variance += (summary(SPREAD, side) or 0.0) ** 2 * (1 + link) / (1 - link) / len(side)
-    before, after = before_and_after(LEVEL, sides[0], sides[1], is_slow)
-    return not is_slow and abs((after or 0.0) - (before or 0.0)) > PLAIN * sqrt(variance)
+    if is_slow:
+        return False
+    variance, (old, new) = 0.0, map(summary, sides)
+    for side, found in zip(sides, (old, new), strict=True):
+        link = min(max(found[DYNAMICS] or 0.0, 0.0) + 2 / len(side), 0.99)
+        variance += (found[SPREAD] or 0.0) ** 2 * (1 + link) / (1 - link) / len(side)
+    return abs((new[LEVEL] or 0.0) - (old[LEVEL] or 0.0)) > PLAIN * sqrt(variance)
 
 
 def _places(model: Model) -> dict[Name, int]:

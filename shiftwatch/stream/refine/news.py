@@ -70,6 +70,9 @@ class News:
     def moves(self, change: Change) -> list[Move]:
         """Those that end a regime: of a wanted aspect and size, whichever way they go."""
         moves, aspect = [], change.aspect
+        if not self.relevance:
+            sides = zip(change.moved, change.noises, strict=True)
+            return [Move(aspect, moved, noise) for moved, noise in sides if None not in moved[1:3]]
         for moved, before, after, noise, level in self._from_anchors(change):
             least = self.relevance.least(moved.channel, aspect, before, level)
             if self.relevance.wants(aspect, moved.channel) and abs(after - before) >= least:
@@ -78,6 +81,8 @@ class News:
 
     def settle(self, change: Change, news: list[Moved]) -> None:
         """Remember the part of a lasting change that was no `news`, if it may yet add up to some."""
+        if not self.relevance:
+            return
         reported, aspect = {(moved.channel, moved.term) for moved in news}, change.aspect
         for moved, start, after, _, level in list(self._from_anchors(change)):
             trait = (aspect, moved.channel, moved.term)

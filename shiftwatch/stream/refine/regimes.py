@@ -55,25 +55,30 @@ class Regimes:
     def enter(self, moves: Sequence[Move], measure: Measure, *, lasts: bool) -> Regime:
         """The regime after a change. `measure` gives a trait's value there, if it can."""
         present, named = self.known[-1], self._take_in(moves)
-        values = present.values | {
-            trait: _scaled(trait, value)
-            for trait in self.tolerances
-            if trait not in named and (value := measure(*trait[:2])) is not None
-        }
-        checked, values = {trait for trait in values if measure(*trait[:2]) is not None}, values | named
-        misfits = [self._misfit(regime, values, named, checked) for regime in self.known[:-1]]
+        measured = {trait: value for trait in self.tolerances if (value := measure(*trait[:2])) is not None}
+        values = present.values | {trait: _scaled(trait, value) for trait, value in measured.items()} | named
+        # Only a level can rule a regime out without being named.
+        telling = named.keys() | {trait for trait in measured if trait[0] == LEVEL}
+        checks = [(trait, values[trait], self.tolerances[trait]) for trait in telling]
+        misfits = [
+            _misfit(regime, checks) if named.keys() <= regime.values.keys() else 2.0
+            for regime in self.known[:-1]
+        ]
         most = min(min(misfits, default=1.0) + AS_CLOSE, 1.0)
         alike = [regime for regime, misfit in zip(self.known, misfits, strict=False) if misfit <= most]
         if named and alike:
             regime = max(alike, key=lambda old: (old.entries, -old.number))
-            self.known.remove(regime)
+            self._forget(regime)
             regime.entries, regime.values = regime.entries + 1, values | regime.values
         else:
             regime, self.count = Regime(self.count, 1, values), self.count + 1
         self.known.insert(len(self.known) - (not lasts), regime)
         if len(self.known) > MOST_REGIMES:  # the first regime and the much used ones go last
-            self.known.remove(min(self.known[:-2], key=lambda old: (old.number == 0, min(old.entries, 3))))
+            self._forget(min(self.known[:-2], key=lambda old: (old.number == 0, min(old.entries, 3))))
         return regime
+
+    def _forget(self, regime: Regime) -> None:
+        self.known = [other for other in self.known if other is not regime]
 
     def _take_in(self, moves: Sequence[Move]) -> dict[Trait, float]:
         """Note the values that are being left, and return the new ones."""
@@ -84,10 +89,8 @@ class Regimes:
             trait = (aspect, moved.channel, moved.term)
             before, after = _scaled(trait, moved.before), _scaled(trait, moved.after)
             for regime in self.known:
-                # A channel at another level may well have had another spread.
-                others = (other for other in regime.values if other[0] == LEVEL and other[1] == trait[1])
-                if regime is present or not any(self._differs(regime, present, other) for other in others):
-                    regime.values.setdefault(trait, before)
+                if trait not in regime.values and not self._has_other_level(regime, moved.channel):
+                    regime.values[trait] = before
             size = abs(after - before)
             least = max(slack, LEAST_TOLERANCE * size) if aspect == LEVEL else size
             self.tolerances.pop(trait, None)
@@ -99,17 +102,14 @@ class Regimes:
                 regime.values.pop(trait, None)
         return named
 
-    def _differs(self, one: Regime, other: Regime, trait: Trait) -> bool:
-        return abs(one.values[trait] - other.values.get(trait, one.values[trait])) > self.tolerances[trait]
-
-    def _misfit(
-        self, regime: Regime, values: Mapping[Trait, float], named: Mapping[Trait, float], checked: set[Trait]
-    ) -> float:
-        """The greatest difference, in tolerances. Only a level can rule a regime out without being named."""
-        if not named.keys() <= regime.values.keys():
-            return 2.0
-        traits = [*named, *(trait for trait in checked if trait in regime.values and trait[0] == LEVEL)]
-        return max((abs(regime.values[t] - values[t]) / self.tolerances[t] for t in traits), default=2.0)
+    def _has_other_level(self, regime: Regime, channel: Name) -> bool:
+        """A channel at another level may well have had another spread."""
+        present = self.known[-1].values
+        return any(
+            abs(value - present.get(trait, value)) > self.tolerances[trait]
+            for trait, value in regime.values.items()
+            if trait[1] == channel and trait[0] == LEVEL
+        )
 
     def saved(self) -> dict[str, Any]:
         traits = list(self.tolerances)
@@ -133,6 +133,17 @@ class Regimes:
             for number, entries, values in saved["known"]
         ]
         return cls(known, dict(zip(traits, saved["tolerances"], strict=True)), int(saved["count"]))
+
+
+def _misfit(regime: Regime, checks: list[tuple[Trait, float, float]]) -> float:
+    """The greatest difference from these values of traits, in their tolerances."""
+    known, most = regime.values, 0.0
+    for trait, value, tolerance in checks:
+        if (misfit := abs(known.get(trait, value) - value) / tolerance) > most:
+            if misfit > 1:  # it is ruled out, and by how much is of no use
+                return misfit
+            most = misfit
+    return most
 
 
 def _scaled(trait: Trait, value: float) -> float:

@@ -1,7 +1,7 @@
 """From changes to events: those that are news, each with its regime."""
 
 from collections.abc import Mapping
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from math import inf, sqrt
 from typing import Any
 
@@ -57,8 +57,12 @@ class Reporter:
             return []
         last = self.incident
         if crossing.is_reported and last and not last.is_over and estimate.change <= last.alarm:
-            again = _event("refined", engine, crossing, estimate, estimate.moved)  # the last change once more
-            return [replace(again, regime=self.regimes.present.number, until=until)]
+            # The last change once more.
+            return [
+                _event(
+                    "refined", engine, crossing, estimate, estimate.moved, self.regimes.present.number, until
+                )
+            ]
         incident = Incident.begun_by(estimate, crossing.at, engine, start, is_over=until is not None)
         incident.follow(last)
         self.incident = incident
@@ -101,11 +105,11 @@ class Reporter:
     ) -> list[Event]:
         """`rows` are those after the change."""
         places = {} if model.joint else {name: j for j, name in enumerate(model.names)}
+        wanders = engine.arrays.channels["wanders"].tolist()
 
         def measure(aspect: str, channel: Name) -> float | None:
-            j = places.get(channel)
-            is_steady = j is not None and not engine.arrays.channels["wanders"][j]
-            return summary(aspect, rows[:, j]) if is_steady and aspect == LEVEL else None
+            j = places.get(channel) if aspect == LEVEL else None
+            return None if j is None or wanders[j] else summary(rows[:, j])[LEVEL]
 
         moved, moves, events = self.news.matters(change), self.news.moves(change), []
         regime = self.regimes.present
@@ -118,8 +122,10 @@ class Reporter:
                 return []
             crossing = crossing._replace(at=engine.rows - 1)
             events.append(_event("alarm", engine, crossing, change, moved))
-        refined = _event("refined", engine, crossing, change, moved or change.moved)
-        return [*events, replace(refined, regime=regime.number, until=until)]
+        return [
+            *events,
+            _event("refined", engine, crossing, change, moved or change.moved, regime.number, until),
+        ]
 
     def unlearn(self, model: Model, engine: Engine, columns: Bools) -> None:
         """These are now prepared in another way, which is no change."""
@@ -159,7 +165,15 @@ class Reporter:
             self.incident = Incident(low, change, alarm, leader, is_over, spread_at, last_at, calm)
 
 
-def _event(kind: str, engine: Engine, crossing: Crossing, estimate: Change, moved: list[Moved]) -> Event:
+def _event(
+    kind: str,
+    engine: Engine,
+    crossing: Crossing,
+    estimate: Change,
+    moved: list[Moved],
+    regime: int | None = None,
+    until: int | None = None,
+) -> Event:
     at = engine.rows - 1
     channels, before, after, terms = zip(*moved, strict=True)
     return Event(
@@ -176,4 +190,6 @@ def _event(kind: str, engine: Engine, crossing: Crossing, estimate: Change, move
         time=engine.time_of(at),
         change_time=engine.time_of(estimate.change),
         terms=terms if terms[0] is not None else None,
+        regime=regime,
+        until=until,
     )

@@ -6,15 +6,18 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.prepare import PRICE
+from shiftwatch.kernels.moments import mean_and_variance
+from shiftwatch.kernels.steps import end_of_excursion
 from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import DYNAMICS, LEVEL, SPREAD
 from shiftwatch.stream.models.base import Evidence
+from shiftwatch.stream.refine.columns import contrast
 from shiftwatch.stream.refine.crossing import SUMS, Crossing
-from shiftwatch.stream.refine.effect_sizes import before_and_after
+from shiftwatch.stream.refine.effect_sizes import summary
 from shiftwatch.stream.refine.estimate import Estimate
 from shiftwatch.stream.refine.jumps import is_wilder, plain_jump
-from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, contrast_at, diagnose
+from shiftwatch.stream.refine.localisation import PLAINLY_STRONGER, diagnose
 
 FEWEST_AFTER = 4
 CALM_ROWS = 12
@@ -44,43 +47,48 @@ def end_of_blip(engine: Engine, evidence: Evidence, estimate: Estimate, crossing
 
 def _return(values: Floats, split: int, seen: int) -> int | None:
     """Where values that were away from `split` up to `seen` came back, if the latest are back too."""
-    away = values - quantile(values[max(split - LONGEST_BLIP // 2, 0) : split], 0.5)
-    size = quantile(away[split:seen], 0.5) or quantile(away[split:], 0.5)
-    is_away = (
-        np.clip(np.nan_to_num(away[split:] * np.sign(size), nan=abs(size) / 2), 0, abs(size)) - abs(size) / 2
-    )
-    end = split + 1 + int(np.argmax(np.cumsum(is_away)))
+    away = values[split:] - quantile(values[max(split - LONGEST_BLIP // 2, 0) : split], 0.5)
+    size = quantile(away[: max(seen - split, 0)], 0.5) or quantile(away, 0.5)
+    end = end_of_excursion(away, size)
     latest = away[max(end, len(away) - CALM_ROWS) :]
-    return end if len(latest) >= FEWEST_AFTER and abs(quantile(latest, 0.5)) < BACK * abs(size) else None
+    is_back = len(latest) >= FEWEST_AFTER and abs(quantile(latest, 0.5)) < BACK * abs(size)
+    return split + end if is_back else None
 
 
 def _is_over(engine: Engine, evidence: Evidence, estimate: Estimate, crossing: Crossing, since: int) -> bool:
     """Are the rows from `since` on like the old regime, and plainly unlike those that raised the alarm?"""
-    scores, channels = evidence.scores, engine.arrays.channels[estimate.changed]
-    split = estimate.change - evidence.first
-    # A close predictor hides a step that has lasted, and so does a deflated score a wilder spell.
-    is_deceptive = (channels["weights"].sum(axis=1) > MOST_PERSISTENCE).any() or (
-        estimate.aspect == SPREAD and channels["clustered"].any()
-    )
-    if (
-        since - split > LONGEST_BLIP
-        or len(scores) - since < CALM_ROWS
-        or (is_deceptive and crossing.view == SUMS)
-    ):
+    scores, split = evidence.scores, estimate.change - evidence.first
+    if since - split > LONGEST_BLIP or len(scores) - since < CALM_ROWS:
         return False
     along = estimate.finding.project(scores)
-    before = along[:split][along[:split] != 0] if along[:split].any() else along[:split]
-    along -= before.mean()
-    error = before.std() / sqrt(len(along) - since)
+    before = along[:split][along[:split] != 0]
+    usual, variance = mean_and_variance(before) if len(before) else (0.0, 0.0)
+    error = sqrt(variance / (len(along) - since))
     # Other aspects move their scores so little that a real change would often pass for none.
     unmoved = UNMOVED if estimate.aspect == LEVEL else 0.0
-    if along[since:].mean() >= unmoved * error or along[split:since].mean() <= PLAINLY_MOVED * error:
+    if (
+        _mean(along[since:]) - usual >= unmoved * error
+        or _mean(along[split:since]) - usual <= PLAINLY_MOVED * error
+    ):
+        return False
+    if crossing.view == SUMS and _is_deceptive(engine, estimate):
         return False
     # A wider spread or closer dependence often raises its alarm through the level.
     k, residual = engine.layout.residuals, engine.layout.owners[estimate.finding.named[0]]
-    own = scores[:, [k + residual, 2 * k + residual]]
-    shifts, statistics, _ = contrast_at(np.vstack([own[:split], own[since:]]), np.ones(2), split)
+    own = scores.take([k + residual, 2 * k + residual], axis=1)
+    shifts, statistics = contrast(own[:split], own[since:])
     return not (statistics[shifts > 0] > SUSPECT).any()
+
+
+def _is_deceptive(engine: Engine, estimate: Estimate) -> bool:
+    """A close predictor hides a step that has lasted, and so does a deflated score a wilder spell."""
+    channels, changed = engine.arrays.channels, estimate.changed
+    is_close = (channels["weights"][changed].sum(axis=1) > MOST_PERSISTENCE).any()
+    return bool(is_close or (estimate.aspect == SPREAD and channels["clustered"][changed].any()))
+
+
+def _mean(values: Floats) -> float:
+    return mean_and_variance(values)[0]
 
 
 def is_noise(engine: Engine, estimate: Estimate) -> bool:
@@ -102,8 +110,9 @@ def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> i
         if jump is not None and not is_wilder(evidence.residuals[:, j], latest - FEWEST_AFTER):
             return evidence.first + jump[0]
     earliest = latest - min(int(engine.arrays.windows[window]) // 4, FEWEST_AFTER)
-    sums = np.nancumsum(evidence.scores[:earliest:-1, : engine.layout.residuals], axis=0)
-    if (np.abs(sums).max(axis=1) < WORTH_A_SEARCH * np.sqrt(np.arange(1, len(sums) + 1))).all():
+    recent = evidence.scores[:earliest:-1, : engine.layout.residuals]
+    sums = np.where(recent == recent, recent, 0.0).cumsum(axis=0)
+    if not np.count_nonzero(np.abs(sums.T) >= WORTH_A_SEARCH * np.sqrt(np.arange(1.0, len(sums) + 1))):
         return None
     levels = evidence.scores.copy()
     levels[:, engine.layout.residuals :] = np.nan
@@ -112,9 +121,9 @@ def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> i
     if finding.strength < PLAINLY_STRONGER or split == earliest:
         return None
     along = finding.project(levels)
-    along -= along[:split].mean()
+    usual = _mean(along[:split])
     # The rows just before the best split of a ramp have already come half of the way.
-    is_abrupt = along[split - CALM_ROWS : split].mean() < along[split:].mean() / 4
+    is_abrupt = _mean(along[split - CALM_ROWS : split]) - usual < (_mean(along[split:]) - usual) / 4
     values = evidence.residuals[:, finding.named[0] % engine.layout.residuals]
     is_step = is_abrupt and not _swings(values[:split], values[split:])
     return evidence.first + max(split, latest + 1) if is_step else None
@@ -122,8 +131,6 @@ def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> i
 
 def _swings(before: Floats, after: Floats) -> bool:
     """A wider spread or closer dependence makes swings that look like steps."""
-    (spread, new_spread), (link, new_link) = (
-        [side or 0.0 for side in before_and_after(aspect, before, after, False)]
-        for aspect in (SPREAD, DYNAMICS)
-    )
-    return new_spread > WIDER * spread or new_link > link + CLOSER / sqrt(len(after))
+    old, new = summary(before), summary(after)
+    is_wider = (new[SPREAD] or 0.0) > WIDER * (old[SPREAD] or 0.0)
+    return is_wider or (new[DYNAMICS] or 0.0) > (old[DYNAMICS] or 0.0) + CLOSER / sqrt(len(after))

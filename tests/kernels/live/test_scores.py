@@ -9,7 +9,6 @@ from shiftwatch.kernels.live import channel, dependence, ranks, samples
 from shiftwatch.kernels.live.bank import FEWEST_BEFORE, LEAST_TAIL, LEAST_VARIANCE, SPREAD_SKEW
 from shiftwatch.kernels.live.memory import CELLS
 from shiftwatch.kernels.live.record import DAMPING
-from shiftwatch.kernels.splits import contrast_splits, scan_splits
 from tests.feeds import autoregressive, model_feed
 
 
@@ -126,30 +125,3 @@ def test_robust_summaries(rng):
     samples.remove_spikes(spiked, clean, 10)
     assert np.flatnonzero(clean != spiked).tolist() == [0, 9, 10, 30]
     np.testing.assert_allclose(clean, x, atol=6)
-
-
-def test_splits_explain_sums_of_squares(rng):
-    series, weights, gains = rng.normal(size=(40, 2)), np.array([1.0, 0.3]), np.zeros(40)
-    series[[5, 17], [0, 1]] = np.nan
-    scan_splits(series, weights, gains)
-
-    def squares(part):
-        return np.nansum((part - np.nanmean(part, axis=0)) ** 2, axis=0) @ weights
-
-    expected = [squares(series) - squares(series[:k]) - squares(series[k:]) for k in range(1, 40)]
-    np.testing.assert_allclose(gains, [0, *expected], atol=1e-12)
-
-
-def test_contrasts_are_shifts_of_the_mean_and_their_statistics(rng):
-    series, variances, found = rng.normal(size=(60, 2)), np.array([0.1, 2.0]), np.empty((3, 2, 2))
-    series[[5, 47], [0, 1]] = np.nan
-    contrast_splits(series, variances, np.array([20, 41]), found)
-    for (shifts, statistics, noise), split in zip(found.swapaxes(0, 1), (20, 41), strict=True):
-        before, after = series[:split], series[split:]
-        m, g = (~np.isnan(before)).sum(axis=0), (~np.isnan(after)).sum(axis=0)
-        np.testing.assert_allclose(shifts, np.nanmean(after, axis=0) - np.nanmean(before, axis=0))
-        np.testing.assert_allclose(statistics, shifts**2 / (variances * (1 / m + 1 / g)))
-        column = after[:, 0]
-        products = column[1:] @ column[:-1] - (len(column) - 1) * column.mean() ** 2
-        link = np.clip(products / (len(column) * column.var()), 0, 0.7)
-        assert noise == pytest.approx([column.var() * (1 + link) / (1 - link) / 0.1, 1.0])
