@@ -8,16 +8,15 @@ import numpy as np
 from shiftwatch.data.durations import format_duration
 from shiftwatch.kernels.cycles import SHAPE, SIZE
 from shiftwatch.kernels.jit import Bools, Floats, Ints
-from shiftwatch.kernels.live.band import fill_band
+from shiftwatch.kernels.live.band import FORM, LAST, RECENT_ROWS, WANDERS, fill_band, measure_usual
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS, STEPS, TOTAL
-from shiftwatch.stats.cycles.grid import median, quantile
-from shiftwatch.stream.detect.engine import Engine, robust_scale
+from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.stream.detect.engine import Engine
 
 if TYPE_CHECKING:
     from shiftwatch.stream.detect.detector import Detector
 
 KINDS = {STEPS: "total", TOTAL: "total", RETURNS: "price", PRICE: "price"}
-RECENT_ROWS = 256
 
 
 def cycle_at(engine: Engine, j: int, moments: Floats) -> tuple[Floats, Floats]:
@@ -57,31 +56,11 @@ class Usual:
 
     def __init__(self, detector: "Detector") -> None:
         engine = self.engine = detector.engine
-        first = max(engine.rows - RECENT_ROWS, 0)
-        rows = engine.kept(first)
-        since = (
-            np.full(rows.shape[1], detector.start)
-            if detector.model.joint
-            else engine.arrays.channels["since"]
-        )
-        rows = np.where(
-            np.arange(first, engine.rows)[:, None] < np.minimum(since, engine.rows - 8), np.nan, rows
-        )
-        rows = np.vstack([np.full((2, rows.shape[1]), np.nan), rows])
-        spread, steps = _deviation(rows), _deviation(np.diff(rows, axis=0))
-        self.forms = engine.arrays.columns["form"] + engine.clock["transform"]
-        # Where a step is under half of the deviation, the last value says more than the level does.
-        self.wanders = (steps < spread / 2) | (self.forms == PRICE)
-        self.level = np.where(self.wanders, median(rows[-3:]), median(rows))
-        self.spread = np.where(self.wanders, steps, spread)
-        latest = engine.kept(max(engine.rows - 8, 0), engine.arrays.raw)
-        self.last = engine.arrays.columns["last"].copy()
-        if len(latest):
-            newest = latest[
-                len(latest) - 1 - np.argmax((latest == latest)[::-1], axis=0), np.arange(len(self.last))
-            ]
-            self.last = np.where(self.forms == AS_IT_IS, newest, self.last)
-        self._known = np.array([self.level, self.spread, self.wanders, self.forms, self.last], float)
+        width = len(engine.arrays.columns)
+        since = np.full(width, detector.start) if detector.model.joint else engine.arrays.channels["since"]
+        self._known = np.empty((LAST + 1, width))
+        measure_usual(engine.memory, since.astype(np.int64), self._known)
+        self.wanders, self.forms, self.last = self._known[[WANDERS, FORM, LAST]]
         self._clocks = engine.arrays.clock.copy()
 
     def band(self, rows: Floats, times: Ints) -> Floats:
@@ -89,11 +68,6 @@ class Usual:
         band = np.empty((2, *rows.shape))
         fill_band(self.engine.memory, self._clocks, self._known, rows, times, band)
         return band
-
-
-def _deviation(rows: Floats) -> Floats:
-    spread = robust_scale(rows)[1]
-    return np.where(np.fmax.reduce(rows, initial=-np.inf) > np.fmin.reduce(rows, initial=np.inf), spread, 0.0)
 
 
 def learnt(detector: "Detector") -> list[dict[str, Any]]:
