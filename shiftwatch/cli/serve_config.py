@@ -45,13 +45,13 @@ def read_file(ctx: click.Context, _: click.Parameter, path: Path | None) -> None
         return
     try:
         table = _with_underscores(tomllib.loads(path.read_text("utf-8-sig")))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        cause = (
-            error
-            if isinstance(error, tomllib.TOMLDecodeError)
-            else "it is not UTF-8, or is nested too deeply"
-        )
-        raise InputError(f"{path} is not valid TOML: {cause}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path} is not valid TOML: line {line} is not UTF-8") from None
+    except RecursionError:
+        raise InputError(f"{path} is not valid TOML: it is nested too deeply") from None
     ctx.meta["patterns"] = _patterns(table.pop("keys", []), path)
     ctx.meta["secrets"] = {name: str(table.pop(name)) for name in SECRETS if name in table}
     ctx.default_map = _as_typed(table, ctx.command, str(path))

@@ -49,6 +49,11 @@ def test_durations_are_those_of_the_monitor(check, text, seconds):
     assert settings(check(SHIFTWATCH_EXPIRE_AFTER=text))["expire_after"] == seconds
 
 
+def test_a_file_in_another_encoding_is_refused_by_its_line(check, tmp_path):
+    (tmp_path / "old.toml").write_text('topic = "t"\n# Kühlung', "cp1252")
+    assert "line 2 is not UTF-8" in check(f"--config {tmp_path / 'old.toml'}").stderr
+
+
 def test_a_pattern_has_only_its_own_options(check):
     toml = '[[keys]]\nmatch = "fx-*"\ntransform = "log-return"\nvolatility = true\nfalse-alarm-every = 1e6'
     shown = settings(check(toml=toml, SHIFTWATCH_WARMUP="400"))
