@@ -47,7 +47,7 @@ CHANGING = {
 
 def share(rng, make, rows, runs, counts):
     series = (make(rng.standard_normal((rows, 5)), np.arange(rows) / rows) for _ in range(runs))
-    return np.mean([counts(np.array(sw.segment(x).changes) / rows) for x in series])
+    return np.mean([counts(sw.segment(x).changes, rows) for x in series])
 
 
 @click.command(help=f"{__doc__} A change counts as found within 5% of the rows.")
@@ -56,8 +56,12 @@ def share(rng, make, rows, runs, counts):
 def main(runs, seed):
     rng = np.random.default_rng(seed)
     for title, table, counts in (
-        ("any false change", QUIET, lambda found: len(found) > 0),
-        ("just the true change", CHANGING, lambda found: len(found) == 1 and abs(found[0] - 0.5) <= 0.05),
+        ("any false change", QUIET, lambda found, rows: len(found) > 0),
+        (
+            "just the true change",
+            CHANGING,
+            lambda found, n: len(found) == 1 and abs(found[0] - n / 2) <= n / 20,
+        ),
     ):
         click.echo(f"\n{title:<26}" + "".join(f"{rows:>7,}" for rows in ROWS) + " rows")
         for name, make in table.items():

@@ -42,7 +42,7 @@ class Segmentation(Result):
     `statistic[k]` belongs to the split whose right side starts at row k, and is NaN where there is none.
     `channels` names what moved at each change, strongest first. `settings` holds what was chosen.
     The factor methods add `loadings`, channels x factors. MOSEG and TBFL list the `rejected` candidates.
-    `searched` is `data` and `target` after any transform, and without their cycles.
+    `searched` is internal: `data` and `target` after any transform, and without their cycles.
     """
 
     method: str

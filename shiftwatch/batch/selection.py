@@ -1,17 +1,23 @@
 """Keep only the changes that matter to the user."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
+from itertools import chain
 
 from shiftwatch.batch.comparison import Comparer, Move
 from shiftwatch.batch.segmentation import Segmentation
+from shiftwatch.data.by_channel import refuse_unmatched
 from shiftwatch.data.panel import Name
 from shiftwatch.data.relevance import Relevance
+from shiftwatch.stats.design import INTERCEPT
 
 ASPECTS = ("level", "spread", "dynamics", "correlation", "coefficients")
 
 
 def selected(result: Segmentation, relevance: Relevance) -> Segmentation:
     """`segments` keeps every regime. A move too small to report counts towards the channel's next."""
+    names = {*result.data.names, *result.responses, *chain.from_iterable(result.channels), INTERCEPT}
+    for option, value in asdict(relevance).items():
+        refuse_unmatched(option, value, names)
     comparer, kept = Comparer(result), dict[int, list[Move]]()
     unreported: dict[tuple[Name, str, Name | None, Name | None], float] = {}
 

@@ -82,7 +82,9 @@ def timing_of(
     clock = None if stamps is None else bridged(wall_clock(stamps, timezone))
     if stamps is None or clock is None:
         if seconds is not None:
-            raise InputError(f"period {period} needs the time of each row: give times, or a number of rows")
+            raise InputError(
+                f"period {period} needs the time of each row, oldest first: or give a number of rows"
+            )
         return by_rows
     if usual_step(clock) >= SHORTEST_MONTH and has_dates(stamps):
         steps = by_rows.period if seconds is None else round(seconds * (rows - 1) / np.ptp(clock))

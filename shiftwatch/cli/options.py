@@ -81,7 +81,7 @@ def _source(file: tuple[str, ...], **options: Any) -> Source:
     shaping = Shaping(
         **{name: options.pop(name) for name in ("pivot", "every", "aggregate") if name in options}
     )
-    if shaping.aggregate and not shaping.every:
+    if shaping.aggregate and shaping.every is None:
         raise click.UsageError("--aggregate needs --every")
     return Source(file[0], ReadOptions(**options), file[1:], shaping)
 

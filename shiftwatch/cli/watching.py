@@ -18,9 +18,11 @@ from shiftwatch.connectors.files.resume.bookmark import Rewritten
 from shiftwatch.connectors.files.resume.checkpoint import AFRESH, Checkpoint
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.table import Table
-from shiftwatch.connectors.records.keys import pivot_settings
+from shiftwatch.connectors.records.keys import BY_CHANNEL, pivot_settings, split_fields
 from shiftwatch.connectors.records.names import fold, listed
 from shiftwatch.connectors.records.zones import aware
+from shiftwatch.data.by_channel import unmatched
+from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.keyed import Keyed, Outcome
@@ -80,7 +82,7 @@ class Watch:
         for part, chunks in enumerate(source.parts()):
             if part:
                 note(f"{source.name} was replaced or truncated: reading it from the top.")
-            apart = () if saved.target is None or saved.pivot else (saved.target,)
+            apart = () if saved.target is None or split_fields(saved.pivot) else (saved.target,)
             try:
                 table = Table(
                     self.opener, chunks, Roles(saved.key, saved.pivot, apart, find_key=True), saved.known
@@ -93,6 +95,7 @@ class Watch:
             self._adopt(table)
             if not part or not self._summary.rows:
                 table.describe("Watching")
+                self._doubt_names(table.panel_names)
             yield table
 
     def _adopt(self, table: Table) -> None:
@@ -118,6 +121,16 @@ class Watch:
                         f"{listed(new) or 'none'}. {AFRESH}"
                     )
         self._remember(table)
+
+    def _doubt_names(self, names: list[Name]) -> None:
+        """A channel may yet join, so a name that matches none is no error."""
+        settings, target = self.saved.keyed.settings, self.saved.target
+        strays = [(option, key) for option in BY_CHANNEL for key in unmatched(settings[option], names)]
+        if split_fields(self.saved.pivot) and target is not None and target not in names:
+            strays.append(("target", target))
+        for option, name in strays:
+            flag = option.replace("_", "-")
+            note(f"--{flag} names {name!r:.60}, which matches none of the channels so far: {listed(names)}.")
 
     def _remember(self, table: Table) -> None:
         """The monitors go on knowing each channel by its first spelling."""

@@ -1,6 +1,7 @@
 """Options that hold one value for all channels, or a dict of values by channel."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -32,3 +33,18 @@ def for_channel(option: Any, channel: Name | None) -> Any:
             return option[key]
     patterns = sorted((key for key in option if fnmatchcase(name, key)), key=lambda key: (-len(key), key))
     return option[patterns[0]] if patterns else None
+
+
+def unmatched(option: Any, channels: Collection[Name]) -> list[str]:
+    """The keys that match none of the channels, and so are likely to be misspelt."""
+    names = set(map(str, channels))
+    keys = [key for key in option if key not in names] if isinstance(option, dict) else []
+    return [key for key in keys if not any(for_channel({key: True}, channel) for channel in names)]
+
+
+def refuse_unmatched(name: str, option: Any, channels: Collection[Name]) -> None:
+    """For a finished table, to which no channel can be added."""
+    for key in unmatched(option, channels):
+        close = get_close_matches(key, list(map(str, channels)), 1)
+        hint = f"; did you mean {close[0]!r:.60}?" if close else ""
+        raise InputError(f"{name} names {key!r:.60}, which matches no channel{hint}")

@@ -60,3 +60,11 @@ def test_rules_by_channel():
     table = {"flow": levels(0, 5, 5), "heat": levels(0, 5, 0, seed=1)}
     result = sw.segment(table, min_change={"flow": 10}, direction={"heat": "up"})
     assert (result.changes, result.channels) == ([300], [("heat",)])
+
+
+@pytest.mark.parametrize(("option", "value"), [("min_change", 2), ("direction", "up"), ("aspects", "level")])
+def test_a_rule_for_no_channel_is_refused(option, value):
+    table = {"pump.flow": np.random.default_rng(0).normal(size=200) + 5 * (np.arange(200) >= 100)}
+    assert sw.segment(table, **{option: {"flow": value, "pump*": value}}).changes == [100]
+    with pytest.raises(sw.InputError, match=f"{option} names 'flwo', which matches no channel"):
+        sw.segment(table, **{option: {"flwo": value}})

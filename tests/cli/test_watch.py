@@ -413,3 +413,15 @@ def test_state_of_format_1_reads_its_file_as_it_did(watch):
     Path("s").write_bytes(STATE_V1.read_bytes())
     run = watch(sites(150) + "north,2024-03-08,-9999,1\n", "--state", "s", "--forecast", "1")
     assert "missing" not in run.err
+
+
+def test_a_name_that_matches_no_channel_is_mentioned(watch):
+    assert "matches none" not in watch(table(), "--min-change", "a=1,b*=2").err
+    assert "--min-change names 'A', which matches none" in watch(table(), "--min-change", "A=1").err
+    panel = ["--pivot", "site", "--direction", "a=up", "--target"]
+    assert "matches none" not in watch(sites(50), *panel, "north.a").err
+    assert "--target names 'north', which matches none" in watch(sites(50), *panel, "north").err
+
+
+def test_pivot_none_is_no_pivot(watch):
+    assert watch(table(), "--pivot", "none", "--target", "b").out == watch(table(), "--target", "b").out != []

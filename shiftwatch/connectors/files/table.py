@@ -17,6 +17,7 @@ from shiftwatch.connectors.files.ordering import by_time, reverse
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.source import Chunks
 from shiftwatch.connectors.files.timeline import Timeline, directions, is_stacked
+from shiftwatch.connectors.records.keys import pivot_names
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
@@ -64,6 +65,7 @@ class Table:
         seen = [at for place, at in enumerate(plan.channels) if not np.isnan(sample.values[:, place]).all()]
         self.sole = sheet.names[seen[0]] if plan.pivot and len(seen) == 1 else None
         self.shares_times = bool(plan.pivot) and _shares_times(sample)
+        self._series = [] if sample.series is None else list(dict.fromkeys(sample.series.tolist()))
         self._is_open = known.open if known.channels else not opener.options.columns
         self._has_found_key = roles.key is None and bool(plan.key)
 
@@ -71,6 +73,13 @@ class Table:
     def channels(self) -> tuple[Name, ...]:
         """Those so far: a JSON field joins with its first number."""
         return self._names(self._plan.channels + self._plan.late)
+
+    @property
+    def panel_names(self) -> list[Name]:
+        """What a monitor will call the channels and the columns set apart, as far as the first rows show."""
+        if not self.pivot:
+            return [*self.channels, *self.apart]
+        return [name for series in self._series for name in pivot_names(series, self.channels, self.sole)]
 
     @property
     def known(self) -> Known:

@@ -1,6 +1,7 @@
 """A whole table in memory, for the commands that work on a finished series."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.names import fold, listed
 from shiftwatch.connectors.records.panels import as_readings, row_for_each_time
 from shiftwatch.connectors.records.zones import aware, with_offsets
-from shiftwatch.data.bars import gather
+from shiftwatch.data.bars import Ticks, gather
 from shiftwatch.data.bars.tables import as_ticks
 from shiftwatch.data.panel import Name, Panel
+from shiftwatch.data.times import ZONED, Stamps, encode_times
 from shiftwatch.errors import InputError
 
 
@@ -40,7 +42,7 @@ def read_table(
     source = Input(path, progress=progress, more=tuple(more))
     roles = Roles(pivot=shaping.pivot, apart=() if shaping.pivot else apart, apart_flag=apart_flag)
     table = Table(Opener(source, options, tell), next(source.parts()), roles)
-    if shaping.every:
+    if shaping.every is not None:
         table.expect_bars()
     table.describe("Reading")
     rows = _all_rows(table)
@@ -95,20 +97,28 @@ def _all_rows(table: Table) -> Rows:
 def _shaped(
     rows: Rows, names: tuple[Name, ...], sole: Name | None, shaping: Shaping, tell: Callable[[str], None]
 ) -> Panel:
-    if rows.series is None and not shaping.every:
+    if rows.series is None and shaping.every is None:
         return Panel(rows.values, names, rows.times)
     if rows.series is None:
         ticks = as_ticks(rows.values, names, rows.times)
     else:
         ticks = as_readings(rows.times, rows.series, rows.values, names, sole)
-    if shaping.every:
-        settings = pivot_settings({"every": shaping.every, "aggregate": shaping.aggregate}, sole)
-        panel = gather(ticks, **settings, timezone=shaping.timezone)
+    if shaping.every is None:
+        panel, made = row_for_each_time(ticks), "rows, one for each time"
     else:
-        panel = row_for_each_time(ticks)
-    made = f"bars of {shaping.every}" if shaping.every else "rows, one for each time"
+        panel, made = _bars(ticks, rows, sole, shaping), f"bars of {shaping.every}"
     tell(f"That makes {len(panel):,} {made}, of {len(panel.names):,} channel{'s' * (len(panel.names) > 1)}.")
     return panel
+
+
+def _bars(ticks: Ticks, rows: Rows, sole: Name | None, shaping: Shaping) -> Panel:
+    """They follow the clock that the times were written in, as those of `watch` do. Their times are UTC."""
+    settings = pivot_settings({"every": shaping.every, "aggregate": shaping.aggregate}, sole)
+    if rows.offsets is None:
+        return gather(ticks, **settings, timezone=shaping.timezone)
+    stamps = Stamps(rows.ticks, (ZONED + rows.offsets).astype(np.int32))
+    bars = gather(ticks, **settings, times=stamps, timezone=shaping.timezone)
+    return replace(bars, times=encode_times(bars.times, len(bars)).numbers.view("M8[us]"))
 
 
 def _place(name: Name, names: Sequence[Name], flag: str) -> int:

@@ -7,6 +7,8 @@ import numpy as np
 from shiftwatch.data.bars.gatherer import Gatherer
 from shiftwatch.data.bars.options import AGGREGATES, BarOptions, check_bars, is_price
 from shiftwatch.data.bars.tables import Bars, Ticks, as_ticks
+from shiftwatch.data.by_channel import refuse_unmatched
+from shiftwatch.data.clock import check_timezone
 from shiftwatch.data.panel import Panel, as_panel
 from shiftwatch.data.times import Stamps, encode_times
 from shiftwatch.errors import InputError
@@ -35,6 +37,8 @@ def gather(
         table = as_ticks(panel.values, panel.names, panel.times)
     if times is None and (times := table.times) is None:
         raise InputError("every needs the time of each row, and the table has no times")
+    refuse_unmatched("aggregate", options.aggregate, table.names)
+    timezone = None if timezone is None else check_timezone(timezone)
     gatherer, stamps = Gatherer(options, prices=prices, timezone=timezone), encode_times(times, len(table))
     order = np.argsort(gatherer.grid.place(stamps)[0], kind="stable")
     ordered = Ticks(None, table.codes, table.values, table.names)[order]

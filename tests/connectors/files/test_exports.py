@@ -267,3 +267,24 @@ def test_what_is_not_read_is_refused_by_name(read, monkeypatch, content, message
 
 def test_names_in_angle_brackets_are_not_xml(read):
     assert read("<DATE>\t<OPEN>\n2024-01-01\t1.5\n2024-01-02\t2.5\n").names == ("<OPEN>",)
+
+
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Europe/London"])
+def test_the_days_of_a_whole_table_are_those_of_its_own_clock(read, zone):
+    times = pd.date_range("2024-03-29", "2024-04-02 23:00", freq="h", tz=zone)
+    days = read(pd.Series(1.5, times, name="x").to_csv(), shaping={"every": "1d", "aggregate": "count"})
+    counts = pd.Series(1, times).resample("D").sum()
+    assert (days.times.tolist(), days.values[:, 0].tolist()) == (counts.index.tolist(), counts.tolist())
+
+
+@pytest.mark.parametrize(
+    ("shaping", "message"),
+    [
+        ({"every": 0}, "every must be from 1us"),
+        ({"every": "1d", "timezone": "Mars/Olympus"}, "timezone must be a name"),
+        ({"every": "1d", "aggregate": {"flwo": "sum"}}, "aggregate names 'flwo'.*did you mean 'flow'"),
+    ],
+)
+def test_bad_options_of_bars_are_refused(read, shaping, message):
+    with pytest.raises(InputError, match=message):
+        read("time,flow\n2024-03-01,1.5\n2024-03-02,2.5\n", shaping=shaping)
