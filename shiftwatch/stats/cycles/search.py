@@ -66,7 +66,7 @@ def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) ->
             break
         fit = _choose(grid, grid.means, hints, 0.0 if best is None else held)
         # A coarser grid is for the periods that the finer ones cannot hold.
-        if fit and (best is None or _outdoes(fit, unit, *best[1:])):
+        if fit and (best is None or (_outdoes(fit, unit, *best[1:]) and _adds_to(best, grid, fit, hints))):
             best = grid, unit, fit
         held = max(held, len(grid.means) * grid.width / FEWEST_ROUNDS)
     if best is not None:
@@ -94,6 +94,12 @@ def _outdoes(fit: Fit, unit: float, other_unit: float, other: Fit) -> bool:
         return of.skill.error * of.skill.explained / max(1 - of.skill.explained, 1e-12)
 
     return variance(fit) * (unit / other_unit) ** 2 > variance(other) / 2
+
+
+def _adds_to(finer: tuple[Grid, float, Fit], grid: Grid, fit: Fit, hints: Hints) -> bool:
+    """A multiple of the finer grid's period has all of its swing, so it must also beat it on this grid."""
+    period = finer[2].period * finer[0].width / grid.width
+    return period < 2 or _beats(fit.skill, _fit_at(grid, grid.means, period, hints).skill)
 
 
 def _choose(grid: Grid, series: Floats, hints: Hints, shortest: float = 0.0) -> Fit | None:
