@@ -1,11 +1,11 @@
-"""Take a known cycle out of values, one at a time."""
+"""Take a known cycle out of values, one at a time, and keep its profile up to date."""
 
-from math import floor, isnan, nan
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Floats, kernel, row_subkernel
+from shiftwatch.kernels.jit import Floats, kernel, leaf_subkernel, row_subkernel
 
 # The columns of a profile. All but SIZE are distances from the level, and the last four are mostly NaN.
 SHAPE = 0  # the usual value
@@ -14,6 +14,14 @@ LOW, HIGH = 2, 3  # near an edge whose moment varies, the values on its two side
 LATE = 4  # there, the usual value if the edge comes as late as it may
 OTHER = 5  # the last round's value, where it was far from usual
 COLUMNS = 6
+
+IN_LEVEL, IN_SPREAD = 1, 2  # the parts of a cycle, as bits
+SMALLEST_SIZE, LARGEST_SIZE = 0.4, 3.0
+# What a phase's usual value and size take up of one round's miss. Quicker ones were noisier on real feeds.
+SHAPE_LEARNING, SIZE_LEARNING = 1 / 24, 1 / 48
+SHORT_CYCLE = 24  # phases. One with fewer learns over as many values, not as many rounds
+TOLERANCE_PER_MISS = 5.0  # 4 deviations of normal noise, over its mean size
+LASTING = 3  # far phases in a row that may be the cycle's new shape; fewer are a spike
 
 CYCLE = np.dtype(
     [
@@ -24,11 +32,23 @@ CYCLE = np.dtype(
         ("tolerance", "f8"),  # values this close are alike
         ("resolution", "f8"),  # and this close, only rounding sets them apart
         ("rate", "f8"),  # at which `level` follows the values
+        ("learns", "i8"),  # the parts that the rows keep up to date; 0 while reviews do that
+        ("changed_at", "i8"),  # the row at which a change was last refined, if that was since the fit
         # Changed by each row
         ("level", "f8"),
         ("latest", "f8", 3),
         ("entry", "f8"),  # while an edge has not come, the usual value before it
         ("at_edge", "i8"),
+        ("phase", "i8"),  # the one whose misses are being added up
+        ("opened", "f8"),  # the moment of the first of them
+        ("count", "f8"),
+        ("misses", "f8"),
+        ("sizes", "f8"),
+        # Changed by each phase
+        ("baseline", "f8"),  # the level that misses are taken from, over about half a round
+        ("offsets", "f8", 2),  # how far learning has moved the means of SHAPE and SIZE
+        ("far_phases", "i8"),  # in a row
+        ("doubt", "f8"),  # at 1, the cycle is fitted afresh
     ],
     align=True,
 )
@@ -39,8 +59,9 @@ def usual_at(cycle: Any, profile: Floats, moment: float) -> tuple[int, float, fl
     """The nearest phase, the factor that scales the cycle, and the usual distance from the level and size."""
     rounds = (moment - cycle.origin) / cycle.period
     place = (rounds - np.floor(rounds)) * cycle.phases + 1e-6  # a row on a phase must not fall just short
-    phase = int(place) % cycle.phases if place >= 0 else 0
-    share, following = max(place - floor(place) - 2e-6, 0.0), (phase + 1) % cycle.phases
+    whole = int(place) if place >= 0 else 0
+    phase = whole if whole < cycle.phases else 0
+    share, following = max(place - whole - 2e-6, 0.0), phase + 1 if phase + 1 < cycle.phases else 0
     gain = max(cycle.level / cycle.reference, 0.0) if cycle.reference != 0 else 1.0
     shape = profile[phase, SHAPE] + share * (profile[following, SHAPE] - profile[phase, SHAPE])
     size = profile[phase, SIZE] + share * (profile[following, SIZE] - profile[phase, SIZE])
@@ -51,6 +72,13 @@ def usual_at(cycle: Any, profile: Floats, moment: float) -> tuple[int, float, fl
 def remove(cycle: Any, profile: Floats, value: float, moment: float) -> float:
     """`level + (value - level - shape) / size`, or NaN where either of two values would be usual."""
     phase, gain, shape, size = usual_at(cycle, profile, moment)
+    if cycle.learns:
+        # Rows that are a little out of order do not close a phase.
+        if phase != cycle.phase and not 0 <= cycle.opened - moment < cycle.period / 2:
+            _learn(cycle, profile, gain)
+            cycle.phase, cycle.opened, cycle.count, cycle.misses, cycle.sizes = phase, moment, 0.0, 0.0, 0.0
+        miss = value - shape - cycle.baseline
+        cycle.count, cycle.misses, cycle.sizes = cycle.count + 1, cycle.misses + miss, cycle.sizes + abs(miss)
     latest = cycle.latest
     recent = max(min(latest[0], latest[1]), min(max(latest[0], latest[1]), latest[2]))
     away = value - recent
@@ -73,6 +101,48 @@ def remove(cycle: Any, profile: Floats, value: float, moment: float) -> float:
         latest[2], latest[1], latest[0] = latest[1], latest[0], result
         cycle.level += cycle.rate * (recent - cycle.level)
     return result
+
+
+@leaf_subkernel
+def _learn(cycle: Any, profile: Floats, gain: float) -> None:
+    """Move the phase that has ended towards its values. If they were far from usual, only note them.
+
+    Each move takes back half of the offset, so that a change in all phases is left for the detector.
+    """
+    phase, phases = cycle.phase, cycle.phases
+    if not (cycle.count and 0 <= phase < phases and gain > 0):
+        return
+    other, profile[phase, OTHER] = profile[phase, OTHER], nan
+    if not isnan(profile[phase, LATE]):  # an edge may come at any of these phases
+        return
+    shape, size, each, share = profile[phase, SHAPE], profile[phase, SIZE], 1 / phases, 1 / cycle.count
+    miss, limit = cycle.misses * share, cycle.tolerance * size
+    pace, clipped = min(phases / SHORT_CYCLE, 1.0), min(max(miss, -limit / 2), limit / 2)
+    rate, stale = 2 * each * pace, cycle.far_phases
+    cycle.baseline += rate * clipped
+    if not abs(miss) <= limit:
+        if 2 * stale < phases:
+            cycle.far_phases, stale = stale + 1, 0
+            if cycle.learns & IN_LEVEL:
+                profile[phase, OTHER] = shape + miss / gain
+                cycle.doubt += each / 2 if abs(profile[phase, OTHER] - other) * gain < limit else 0.0
+        else:  # for over half a round: it is the level that has moved
+            cycle.far_phases, cycle.baseline = 0, cycle.baseline + miss
+    else:
+        cycle.far_phases, stale = 0, stale if stale < LASTING else 0
+        if cycle.learns & IN_LEVEL:
+            move = SHAPE_LEARNING * pace * clipped / gain - cycle.offsets[SHAPE] / 2
+            profile[phase, SHAPE], cycle.offsets[SHAPE] = shape + move, cycle.offsets[SHAPE] + move * each
+    if cycle.far_phases < 2 and limit > 0:
+        excess = TOLERANCE_PER_MISS * min(cycle.sizes * share / limit, 0.6) - 1
+        cycle.tolerance = max(cycle.tolerance * (1 + rate / 16 * excess), cycle.resolution)
+        if cycle.learns & IN_SPREAD:
+            resized = size * (1 + SIZE_LEARNING * pace * excess) - cycle.offsets[SIZE] / 2
+            profile[phase, SIZE] = min(max(resized, SMALLEST_SIZE), LARGEST_SIZE)
+            cycle.offsets[SIZE] += (profile[phase, SIZE] - size) * each
+    for _ in range(min(stale, phases)):
+        phase = phase - 1 if phase else phases - 1
+        profile[phase, OTHER] = nan
 
 
 @kernel

@@ -5,14 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.kernels.cycles import COLUMNS, CYCLE, HIGH, LATE, LOW, OTHER, SHAPE, SIZE, remove_all
+from shiftwatch.kernels.cycles import (
+    COLUMNS,
+    CYCLE,
+    HIGH,
+    LARGEST_SIZE,
+    LATE,
+    LOW,
+    OTHER,
+    SHAPE,
+    SIZE,
+    SMALLEST_SIZE,
+    remove_all,
+)
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.cycles.edges import edge_bands
 from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stats.cycles.shape import FAR, Shape, lag_one
 
 ROUNDING = 1e-5  # of the shape's range: a monitor's bins are 32-bit floats
-SIZE_LIMITS = (0.4, 3.0)
 # The level that a spread or a gain refers to is slow, unless the series wanders away from it.
 SLOW_RATE, QUICK_RATE, WANDERING = 1 / 256, 1 / 8, 0.7
 
@@ -76,7 +87,7 @@ class Cycle:
         state["phases"], state["period"], state["origin"] = self.profiles.shape[1], self.period, self.origin
         state["reference"], state["tolerance"], state["rate"] = self.reference, FAR * self.noise, self.rate
         state["resolution"] = ROUNDING * np.ptp(self.profiles[-1, :, SHAPE])
-        state["level"] = state["latest"] = self.levels[-1]
+        state["level"] = state["latest"] = state["baseline"] = self.levels[-1]
         state["entry"] = np.nan
         return state
 
@@ -114,7 +125,7 @@ def assemble(
         typical = max(quantile(spread.levels, 0.5), 1e-300)
         sizes = np.clip(1 + spread.usual / (spread.reference or typical), 0.0, 1e3) ** 2
         seen = sizes[-1, ~np.isnan(level.swings).all(axis=0)]
-        profiles[..., SIZE] = np.clip(sizes / max(seen.mean(), 1e-9), *SIZE_LIMITS)
+        profiles[..., SIZE] = np.clip(sizes / max(seen.mean(), 1e-9), SMALLEST_SIZE, LARGEST_SIZE)
     misses = np.nan_to_num(np.clip(level.misses, -FAR * level.noise, FAR * level.noise)).ravel()
     rate = QUICK_RATE if lag_one(misses) > WANDERING else SLOW_RATE
     reference, noise = level.reference * unit * in_level, float(np.median(level.noise)) * unit

@@ -4,7 +4,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.cycles.grid import quantile
-from shiftwatch.stats.cycles.shape import Shape, lag_one
+from shiftwatch.stats.cycles.shape import FAR, Shape, lag_one
 
 FEWEST_ROUNDS = 3
 LEAST_DIP = 0.12  # of the squared difference at a period, below the greatest at any shorter lag
@@ -52,6 +52,16 @@ def likely_period(falls: Floats, count: int) -> float | None:
         multiple, start = 2 * multiple, stop - 2 * (1 + lag // 8) - 1 + (lag == 2)
         period = (start + int(np.argmax(falls[start : stop - (lag == 2)]))) / multiple
     return max(period, 2.0)
+
+
+def echo(series: Floats, period: int, rounds: int) -> float:
+    """How much of what a cycle of this period leaves recurs after so many rounds, as a correlation."""
+    left = series[period:] - series[:-period]
+    left[left != left] = 0.0
+    limit = FAR * np.abs(left).sum() / len(left)
+    left = np.maximum(np.minimum(left, limit), -limit) / max(limit, 1e-300)
+    pairs = left[rounds * period :] * left[: -rounds * period]
+    return float(pairs.sum() / len(pairs) * len(left) / max((left * left).sum(), 1e-300))
 
 
 def period_error(shape: Shape) -> tuple[float, float]:

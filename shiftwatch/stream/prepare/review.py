@@ -18,11 +18,19 @@ from shiftwatch.stats.cycles.search import Hints, best_cycle
 from shiftwatch.stream.detect.engine import DECLARED, Engine
 from shiftwatch.stream.prepare.forms import PROPORTIONAL, form_of, is_busy, price_evidence
 from shiftwatch.stream.prepare.timing import budget_in_rows, declared_period, grids_of, lay_out_grids
+from shiftwatch.stream.prepare.upkeep import (
+    GROWTH,
+    LONGEST_INTERVAL,
+    ROUNDS,
+    growth_between_searches,
+    is_due,
+    is_settled,
+    may_be_beaten,
+    note_crossing,
+)
 from shiftwatch.stream.settings import NONE, Settings
 
-ROUNDS = 14  # a real cycle's shape drifts, so older rounds are let go
-GROWTH = 0.25  # between searches, as a share of the rows so far: one falls in a cycle's fourth round
-LONGEST_INTERVAL, LONGEST_WITH_CYCLE = 16_384, 1344  # rows between reviews, or a round if that is more
+LONGEST_WITH_CYCLE = 1344  # rows between reviews, or a round if that is more
 MOST_AT_A_CROSSING = 8  # columns; if one has a new cycle, all are searched
 LONGEST_IDLE = 65_536  # where every column is white noise. A crossing brings a review in any case
 CALMER = 0.75  # a cycle that leaves less of the values' size makes a new channel of it
@@ -37,10 +45,13 @@ class Review:
     def __init__(self, engine: Engine, settings: Settings, names: tuple[Name, ...]) -> None:
         self.engine, self.settings, self.names = engine, settings, names
         self.first = max(engine.rows - engine.depth, 0)
-        self.raw = engine.kept(self.first, engine.arrays.raw)
-        self.revised, self.renewed = np.zeros((2, len(names)), bool)
+        self.revised, self.renewed = np.zeros(len(names), bool), np.zeros(len(names), bool)
         self.period = declared_period(settings)
         self._formed: Floats | None = None
+
+    @cached_property
+    def raw(self) -> Floats:
+        return self.engine.kept(self.first, self.engine.arrays.raw)
 
     @cached_property
     def moments(self) -> Floats:
@@ -49,15 +60,19 @@ class Review:
     def as_scheduled(self, *, has_target: bool) -> None:
         engine, now = self.engine, self.engine.rows
         is_new = self._set_clock()
-        columns, has_cycle = engine.arrays.columns, engine.arrays.cycles["phases"] > 0
-        busy = is_busy(self.raw) | has_cycle | (columns["form"] != AS_IT_IS)
+        growth, cycles = 0.0 if is_new else growth_between_searches(engine), engine.arrays.cycles
+        due = np.array([is_due(engine, j, growth) for j in range(len(self.names))])
+        has_form = engine.arrays.columns["form"] != AS_IT_IS
+        busy = (cycles["phases"] > 0) | has_form | ~due  # only a busy column is ever searched
+        if not busy.all():
+            busy[~busy] = is_busy(self.raw[:, ~busy])
         if not has_target:
-            self._set_forms(np.flatnonzero(busy))
+            self._set_forms(np.flatnonzero(busy & due & (cycles["learns"] == 0) | has_form))
         if self.settings.period != NONE:
             if is_new:
                 self._fill_grids()
             for j in np.flatnonzero(busy | (self.period is not None)).tolist():
-                self._set_cycle(j, searches=self._is_due(j, GROWTH * 0.9), at_crossing=False)
+                self._review_cycle(j, searches=due[j] or self.renewed[j], at_crossing=False)
         interval = min(max(now * GROWTH, 24), LONGEST_INTERVAL) if busy.any() else min(3 * now, LONGEST_IDLE)
         if (cycles := engine.arrays.cycles)["phases"].any():
             shortest = cycles["period"][cycles["phases"] > 0].min() / engine.clock["step"]
@@ -66,23 +81,23 @@ class Review:
 
     def at_crossing(self, suspects: Ints, *, has_target: bool) -> None:
         """A crossing may be the first sign of a cycle or a reset. `suspects` come strongest first."""
-        suspects = suspects[:MOST_AT_A_CROSSING]
-        if not (has_target or self.engine.clock["joint"]):
-            self._set_forms(suspects)
+        engine, suspects = self.engine, suspects[:MOST_AT_A_CROSSING]
+        if not (has_target or engine.clock["joint"]):
+            is_unsettled = engine.arrays.cycles["learns"][suspects] == 0
+            self._set_forms(suspects[is_unsettled | (engine.arrays.columns["form"][suspects] != AS_IT_IS)])
         if self.settings.period == NONE:
             return
         # White noise has no cycle. A brief job may not show in it, but crosses again.
-        is_worth = is_busy(self.raw[:, suspects]) | (
-            0 < self.engine.clock["blip_at"] > self.engine.rows - LONGEST_INTERVAL
-        )
-        for j, is_likely in zip(suspects.tolist(), is_worth, strict=True):
-            has_cycle = self.engine.arrays.cycles["phases"][j] > 0
-            # One that is known is searched for less often, since it has only to be beaten.
-            searches = is_likely and self._is_due(j, GROWTH / (2 if has_cycle else 4))
-            if searches or has_cycle:
-                self._set_cycle(j, searches=searches, at_crossing=True)
-        if self.renewed.any() and len(self.names) > len(suspects):
-            for j in np.flatnonzero(is_busy(self.raw) & ~self.renewed).tolist():
+        had_blip = 0 < engine.clock["blip_at"] > engine.rows - LONGEST_INTERVAL
+        for rank, j in enumerate(suspects.tolist()):
+            if engine.arrays.cycles["phases"][j]:  # it has only to be beaten, so is searched for less often
+                note_crossing(engine, j, is_strongest=rank == 0)
+                self._review_cycle(j, searches=is_due(engine, j, GROWTH / 2), at_crossing=True)
+            elif is_due(engine, j, GROWTH / 4) and (had_blip or is_busy(self.raw[:, j : j + 1])[0]):
+                self._set_cycle(j, searches=True, at_crossing=True)
+        if len(self.names) > len(suspects) and self.renewed.any():
+            others = np.flatnonzero(~self.renewed & (engine.arrays.cycles["learns"] == 0))
+            for j in others[is_busy(self.raw[:, others])].tolist():
                 self._set_cycle(j, searches=True, at_crossing=False)
 
     def rows_to_second_round(self) -> int:
@@ -96,10 +111,6 @@ class Review:
             return self.engine.rows
         left = 2 * self.period - (grid["closed"] + 1) * grid["width"]
         return ceil(left / clock["step"] / 2) if left > 0 else 0
-
-    def _is_due(self, j: int, growth: float) -> bool:
-        searched = int(self.engine.arrays.columns["searched_at"][j])
-        return self.engine.rows - searched >= min(searched, LONGEST_INTERVAL) * growth
 
     def _set_clock(self) -> bool:
         """Returns whether the grids must be laid out afresh."""
@@ -147,6 +158,7 @@ class Review:
         rows, columns = self.raw.copy(), self.engine.arrays.columns.copy()
         columns["form"], columns["last"], columns["output"], columns["total"] = forms, np.nan, np.nan, 0.0
         cycles = np.zeros(len(columns), CYCLE) if cycles is None else cycles.copy()
+        cycles["learns"] = 0  # the profiles are not copied
         prepare_rows(self.engine.memory, columns, cycles, rows, self.moments, AS_IT_IS)
         return rows, columns
 
@@ -164,7 +176,7 @@ class Review:
             )
         if (changed := forms != old).any():
             arrays.columns["form"], self._formed = forms, None
-            arrays.cycles["phases"][changed] = arrays.columns["cycle_parts"][changed] = 0
+            arrays.cycles[changed] = arrays.columns["cycle_parts"][changed] = 0
             arrays.bins[:, changed] = np.nan
             self._prepare_again(changed)
             self.renewed |= changed
@@ -192,6 +204,18 @@ class Review:
         self.engine.rewrite(self.first, which, rows[:, which])
         self.revised |= which
 
+    def _review_cycle(self, j: int, *, searches: bool, at_crossing: bool) -> None:
+        """A young cycle is fitted afresh, and a settled one only if there is a sign that it is wrong."""
+        engine = self.engine
+        if not engine.arrays.cycles["learns"][j]:
+            self._set_cycle(j, searches=searches, at_crossing=at_crossing)
+        elif engine.arrays.cycles["doubt"][j] >= 1 or (
+            searches and not self.period and may_be_beaten(engine, j)
+        ):
+            self._set_cycle(j, searches=True, at_crossing=at_crossing)
+        elif searches:
+            engine.arrays.columns["searched_at"][j] = engine.rows
+
     def _set_cycle(self, j: int, *, searches: bool, at_crossing: bool) -> None:
         engine = self.engine
         arrays, step = engine.arrays, float(engine.clock["step"])
@@ -218,6 +242,8 @@ class Review:
         old, old_parts = engine.arrays.cycles[j].copy(), engine.arrays.columns["cycle_parts"][j]
         engine.set_cycle(j, cycle)
         state, column = engine.arrays.cycles[j], engine.arrays.columns[j]
+        if cycle is not None and is_settled(engine, j, is_declared=self.period is not None):
+            state["learns"] = column["cycle_parts"]
         is_same = cycle is not None and old["phases"] and abs(cycle.period / old["period"] - 1) < 0.05
         is_same = is_same and old_parts & 1 == column["cycle_parts"] & 1
         if is_same and old_parts == column["cycle_parts"] and not at_crossing:

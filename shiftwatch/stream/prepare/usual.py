@@ -38,6 +38,7 @@ def cycle_at(engine: Engine, j: int, moments: Floats) -> tuple[Floats, Floats]:
 def follow_level(engine: Engine, start: int, changed: Bools) -> None:
     """A cycle's gain and spread refer to a slow level. Move that to the new regime's, and mend its rows."""
     arrays = engine.arrays
+    arrays.cycles["changed_at"][changed] = engine.rows
     refers = (arrays.cycles["reference"] != 0) | (arrays.columns["cycle_parts"] & 2 != 0)
     for j in np.flatnonzero(changed & refers & (arrays.columns["form"] == AS_IT_IS)).tolist():
         cycle, start = arrays.cycles[j], max(start, engine.rows - engine.depth)

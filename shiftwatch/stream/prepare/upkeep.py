@@ -1,0 +1,69 @@
+"""When a column's cycle is worth a search, and when it is settled, so that its rows keep it up to date."""
+
+from shiftwatch.data.clock import DAY, WEEK
+from shiftwatch.kernels.cycles import SHAPE
+from shiftwatch.kernels.live.prepare import PRICE
+from shiftwatch.stats.cycles import CALENDAR
+from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, echo
+from shiftwatch.stream.detect.engine import Engine
+from shiftwatch.stream.prepare.timing import grids_of
+
+ROUNDS = 14  # in a fit. A real cycle's shape drifts, so older rounds are let go
+GROWTH = 0.25  # between reviews, as a share of the rows so far: one falls in a cycle's fourth round
+LONGEST_INTERVAL = 16_384  # rows
+NEW_ROUNDS = 5  # until it has had so many, a day or a week is searched for at each review
+CROSSINGS_TO_DOUBT = 8
+FAINT = 1 / 8  # a shape whose range is this share of the tolerance explains about 3% of the variance
+WEEKLY_ECHO = 0.25  # a week of 4 to 10 rounds needs from 0.3 to 0.16 of what a day leaves, to beat it
+
+
+def is_due(engine: Engine, j: int, growth: float) -> bool:
+    searched = int(engine.arrays.columns["searched_at"][j])
+    return engine.rows - searched >= min(searched, LONGEST_INTERVAL) * growth
+
+
+def growth_between_searches(engine: Engine) -> float:
+    """On the schedule. A crossing brings one sooner."""
+    age = _age(engine)
+    is_new = engine.dated and any(FEWEST_ROUNDS <= age / period < NEW_ROUNDS for period in CALENDAR)
+    return 0.9 * (GROWTH if is_new else 1.0)
+
+
+def is_settled(engine: Engine, j: int, *, is_declared: bool) -> bool:
+    """Rows cannot mend a period, so it must be exact. A joint model prepares its rows before their turn."""
+    period = float(engine.arrays.cycles["period"][j])
+    is_exact = is_declared or period in CALENDAR or period % engine.clock["step"] == 0
+    learns = not engine.clock["joint"] and engine.arrays.columns["form"][j] != PRICE
+    return bool(is_exact and learns and _age(engine) >= ROUNDS * period)
+
+
+def note_crossing(engine: Engine, j: int, *, is_strongest: bool) -> None:
+    """Crossings add to the doubt in a settled cycle. One soon after a change may show that it scales."""
+    cycle = engine.arrays.cycles[j]
+    since = (engine.rows - cycle["changed_at"]) * engine.clock["step"]
+    if cycle["changed_at"] and since < cycle["period"] and cycle["baseline"] > 0 and not cycle["reference"]:
+        cycle["doubt"] = 1.0
+    elif is_strongest:
+        cycle["doubt"] += 1 / CROSSINGS_TO_DOUBT
+
+
+def may_be_beaten(engine: Engine, j: int) -> bool:
+    """Whether a search might replace a settled cycle, or give it up."""
+    cycle = engine.arrays.cycles[j]
+    shape = engine.arrays.profiles[j, : cycle["phases"], SHAPE].tolist()
+    if (
+        not (engine.dated and cycle["period"] in CALENDAR)
+        or max(shape) - min(shape) < FAINT * cycle["tolerance"]
+    ):
+        return True
+    if cycle["period"] == DAY:
+        for grid in grids_of(engine.arrays, j):
+            if len(grid.means) * grid.width >= FEWEST_ROUNDS * WEEK:
+                return echo(grid.means, max(round(DAY / grid.width), 1), 7) > WEEKLY_ECHO
+    return False
+
+
+def _age(engine: Engine) -> float:
+    """The time that the bins have covered."""
+    grid = engine.arrays.grids[0]
+    return float(grid["closed"] * grid["width"])
