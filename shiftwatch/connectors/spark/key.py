@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
+from itertools import pairwise
+from math import isinf
 from typing import Any
 
 import numpy as np
@@ -43,6 +46,21 @@ class Plan:
     kinds: tuple[str, ...] | None = None
     pivot: str | None = None
 
+    @cached_property
+    def candidates(self) -> dict[str, str]:
+        """The kind of each. There are none if the user named the channels."""
+        return dict(zip(self.channels, self.kinds or (), strict=False))
+
+    @cached_property
+    def wrappers(self) -> tuple[str, ...]:
+        return wrapping(self.channels)
+
+    def is_doubtful(self, name: str) -> bool:
+        """Whether a candidate stays out until its first value. Any other is a channel that is missing."""
+        return (
+            self.candidates[name] == "text" or is_within(name, self.wrappers) or bool(why_not_channel(name))
+        )
+
 
 @dataclass
 class Key:
@@ -58,24 +76,20 @@ class Key:
 
     @classmethod
     def new(cls, plan: Plan) -> "Key":
-        return cls(plan, list(plan.channels) if plan.kinds else [])
+        return cls(plan, list(plan.candidates))
 
     def update(self, values: Floats, times: NDArray[Any], series: NDArray[Any] | None = None) -> list[Event]:
-        """The last column of `values` is the target, if that is a column."""
-        plan = self.plan
-        self._judge(values)
-        kinds = dict(zip(plan.channels, plan.kinds or (), strict=False))
-        unused = {*self.passed, *(name for name in self.waiting if kinds[name] == "text")}
-        used = [at for at, name in enumerate(plan.channels) if name not in unused]
-        columns = (*plan.channels, *([plan.target] if plan.target and not plan.pivot else []))
-        # With no channel yet, one that is missing lets the rows count.
-        places = [*(used or [0]), *range(len(plan.channels), len(columns))]
-        values, names = values.take(places, axis=1), tuple(columns[at] for at in places)
-        if not used:
-            values[:, 0] = np.nan
-        if series is None:
-            return self._take_rows(Panel(values, names, self._dated(times)))
-        return self._update_panel(values, names, times, series)
+        """The last column of `values` is the target, if that is a column.
+
+        A candidate is judged at the row of its first value, so it does not matter how the rows were cut.
+        """
+        firsts, events = self._first_values(values), []
+        for start, stop in pairwise(sorted({0, *firsts, len(values)})):
+            for at in firsts.get(start, ()):
+                self._judge(at, values[start].tolist())
+            rows = slice(start, stop)
+            events += self._take(values[rows], times[rows], None if series is None else series[rows])
+        return events
 
     def flush(self) -> list[Event]:
         events = self._take_rows(self.open_row.close()) if self.open_row.cells else []
@@ -121,7 +135,7 @@ class Key:
                     f"key {name!r} was saved with {what} = {old!r:.200}, and the query now has {new!r:.200}: "
                     "change it back, or start from a new checkpoint"
                 )
-        kinds = dict(zip(plan.channels, plan.kinds or (), strict=False))
+        kinds = plan.candidates
         # A key saved at version 1 goes on watching every number and no text.
         passed = (
             header.get("passed", [name for name, kind in kinds.items() if kind == "text"]) if kinds else []
@@ -130,28 +144,47 @@ class Key:
         open_row = OpenRow.restored(header["open_row"]) if version > 1 else OpenRow()
         return cls(plan, waiting, passed, monitor, header["newest"], header.get("sole"), open_row)
 
-    def _judge(self, values: Floats) -> None:
-        """Each candidate by its first value, as in every connector."""
-        names, kinds = self.plan.channels, self.plan.kinds or ()
-        wrappers = wrapping(names) if self.waiting else ()
-        for name in list(self.waiting):
-            at = names.index(name)
-            seen = ~np.isnan(values[:, at]) if kinds[at] == "text" else np.isfinite(values[:, at])
-            if not seen.any():
-                continue
-            row = values[seen.argmax()].tolist()
-            is_whole = kinds[at] == "whole" or (kinds[at] == "text" and row[at].is_integer())
-            number = bool(row[at]) if kinds[at] == "boolean" else int(row[at]) if is_whole else row[at]
-            terse = kinds[at] == "whole" and len(name.rpartition(".")[2]) == 1 and is_terse(self._record(row))
-            self.waiting.remove(name)
-            if np.isinf(row[at]) or is_within(name, wrappers) or why_not_channel(name, number, terse=terse):
-                self.passed.append(name)
+    def _first_values(self, values: Floats) -> dict[int, list[int]]:
+        """The places of the waiting candidates, by the row of their first value."""
+        firsts: dict[int, list[int]] = {}
+        waiting = set(self.waiting)
+        for at, (name, kind) in enumerate(self.plan.candidates.items()):
+            if name in waiting:
+                seen = ~np.isnan(values[:, at]) if kind == "text" else np.isfinite(values[:, at])
+                if seen.any():
+                    firsts.setdefault(int(seen.argmax()), []).append(at)
+        return firsts
+
+    def _judge(self, at: int, row: list[float]) -> None:
+        """By its first value, as in every connector."""
+        name, value = self.plan.channels[at], row[at]
+        kind = self.plan.candidates[name]
+        is_whole = kind == "whole" or (kind == "text" and value.is_integer())
+        number = bool(value) if kind == "boolean" else int(value) if is_whole else value
+        terse = kind == "whole" and len(name.rpartition(".")[2]) == 1 and is_terse(self._record(row))
+        self.waiting.remove(name)
+        if isinf(value) or is_within(name, self.plan.wrappers) or why_not_channel(name, number, terse=terse):
+            self.passed.append(name)
+
+    def _take(self, values: Floats, times: NDArray[Any], series: NDArray[Any] | None) -> list[Event]:
+        plan = self.plan
+        unused = {*self.passed, *filter(plan.is_doubtful, self.waiting)}
+        used = [at for at, name in enumerate(plan.channels) if name not in unused]
+        columns = (*plan.channels, *([plan.target] if plan.target and not plan.pivot else []))
+        # With no channel yet, one that is missing lets the rows count.
+        places = [*(used or [0]), *range(len(plan.channels), len(columns))]
+        values, names = values.take(places, axis=1), tuple(columns[at] for at in places)
+        if not used:
+            values[:, 0] = np.nan
+        if series is None:
+            return self._take_rows(Panel(values, names, self._dated(times)))
+        return self._update_panel(values, names, times, series)
 
     def _record(self, row: list[float]) -> dict[str, Any]:
-        cells = zip(self.plan.channels, self.plan.kinds or (), row, strict=False)
+        cells = zip(self.plan.candidates.items(), row, strict=False)
         return {
             name: str(x) if kind == "text" else x
-            for name, kind, x in cells
+            for (name, kind), x in cells
             if kind in ("text", "real") and x == x
         }
 

@@ -149,3 +149,18 @@ def test_a_panel_goes_on_from_the_middle_of_a_row(settings):
     long["series"] = list(TABLE) * ROWS
     events = stream(plan, State(), long[:7], long[7:611], long[611:])
     assert events == alone({"a": TABLE[:-1]}, range(ROWS), flush=False, **settings)
+
+
+def test_columns_that_begin_empty_are_judged_alike_however_the_rows_are_cut():
+    kinds = {"flow": "real", "order_id": "whole", "heat": "real", "quoted": "text"}
+    plan = replace(PLAN, channels=tuple(kinds), kinds=tuple(kinds.values()))
+    values = np.random.default_rng(0).normal(size=(200, 4))
+    values[:, 1] = np.arange(200)
+    values[:50, 1] = values[:80, 2] = values[:30, 3] = np.nan
+    whole, cut = Key.new(plan), Key.new(plan)
+    whole.update(values, np.arange(200))
+    for part in np.split(np.arange(200), [10, 40, 60, 90]):
+        cut.update(values[part], part)
+        cut = Key.from_bytes(plan, "a", cut.to_bytes())
+    assert cut.monitor.channels == ("flow", "heat", "quoted")
+    assert cut.to_bytes() == whole.to_bytes()
