@@ -8,7 +8,7 @@ from math import erfc, inf, isnan, sqrt
 
 import numpy as np
 
-from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, kernel, leaf_subkernel
+from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, leaf_subkernel
 from shiftwatch.kernels.splits import COUNT, SUM, add_gains
 
 RUNGS = np.array([int(2 ** (half / 2)) for half in range(3, 32)])  # rows before the latest split
@@ -22,12 +22,12 @@ LEAST_CAUSE, CAUSE_SHARE = 1.0, 0.6
 # A contrast has these for each component: the shift of its mean, that over its variance, its statistic,
 # that over the growth of its long-run variance, and the statistic by which it is named, with its p-value.
 SHIFT, WEIGHT, STATISTIC, DEFLATED, RANK, CHANCE = range(6)
-PARTS = 6
-# Sums over the rows after a split, next to COUNT and SUM: of squares, of neighbours' products; the last row.
-SQUARES, PRODUCTS, LAST = range(2, 5)
+# And these of the rows after the split: their count, sum, squares and neighbours' products, and the first.
+AFTER, TOTAL, SQUARES, PRODUCTS, FIRST = range(6, 11)
+PARTS = 11
 
 
-@kernel
+@brief_kernel
 def locate(
     scores: Floats,
     totals: Floats,
@@ -47,18 +47,18 @@ def locate(
     `gains` has a place for each split from `earliest` on. Returns the split, the family, the strength where 1
     is the threshold, and how many at the start of `used` are to be named, and have placed the change.
     """
-    sums, latest = np.empty((LAST + 1, len(variances))), earliest + len(gains) - 1
+    latest = earliest + len(gains) - 1
     row = split = len(scores)
     strength = -inf
     for rung in range(len(RUNGS)):
         if row > earliest:
             start = max(latest + 1 - RUNGS[rung], earliest)
-            _contrast(scores, start, row, sums, totals, variances, contrast)
+            _contrast(scores, start, row, totals, variances, contrast)
             row, ratio = start, _strength(contrast, families, limits, window)
             if ratio >= strength:
                 split, strength = start, ratio
     for _ in range(MOST_ROUNDS):
-        _contrast(scores, split, len(scores), sums, totals, variances, contrast)
+        _contrast(scores, split, len(scores), totals, variances, contrast)
         f = _likeliest_family(contrast, families, limits, window, preferences, residuals)
         named, placing = _members(contrast, families, limits, window, f, used)
         for k in range(len(gains)):
@@ -77,28 +77,29 @@ def locate(
 
 @leaf_subkernel
 def _contrast(
-    scores: Floats, split: int, row: int, sums: Floats, totals: Floats, variances: Floats, contrast: Floats
+    scores: Floats, split: int, row: int, totals: Floats, variances: Floats, contrast: Floats
 ) -> None:
-    """Of the rows from `split` on with the rest. It extends `sums`, which are of those from `row` on."""
+    """Of the rows from `split` on with the rest. `contrast` holds the sums of those from `row` on."""
     n, d = scores.shape
     for j in range(d if row == n else 0):
-        sums[COUNT, j] = sums[SUM, j] = sums[SQUARES, j] = sums[PRODUCTS, j] = sums[LAST, j] = 0.0
+        for part in range(AFTER, PARTS):
+            contrast[part, j] = 0.0
     for i in range(row - 1, split - 1, -1):
         for j in range(d):
             value = scores[i, j]
-            sums[COUNT, j] += 0.0 if isnan(value) else 1.0
+            contrast[AFTER, j] += 0.0 if isnan(value) else 1.0
             value = 0.0 if isnan(value) else value
-            sums[SUM, j] += value
-            sums[SQUARES, j] += value * value
-            sums[PRODUCTS, j] += value * sums[LAST, j]
-            sums[LAST, j] = value
+            contrast[TOTAL, j] += value
+            contrast[SQUARES, j] += value * value
+            contrast[PRODUCTS, j] += value * contrast[FIRST, j]
+            contrast[FIRST, j] = value
     for j in range(d):
-        after, count, total, variance = sums[COUNT, j], totals[COUNT, j], sums[SUM, j], variances[j]
+        after, count, total, variance = contrast[AFTER, j], totals[COUNT, j], contrast[TOTAL, j], variances[j]
         mean = total / max(after, 1.0)
         shift = mean - (totals[SUM, j] - total) / max(count - after, 1.0)
         statistic = shift * shift * (count - after) * after / (max(count, 1.0) * variance)
-        squares = max(sums[SQUARES, j] - after * mean * mean, 1e-9)
-        link = min(max((sums[PRODUCTS, j] - (after - 1.0) * mean * mean) / squares, 0.0), MOST_LINK)
+        squares = max(contrast[SQUARES, j] - after * mean * mean, 1e-9)
+        link = min(max((contrast[PRODUCTS, j] - (after - 1.0) * mean * mean) / squares, 0.0), MOST_LINK)
         growth = max(squares * (1.0 + link) / (max(after, 1.0) * (1.0 - link) * variance), 1.0)
         contrast[SHIFT, j], contrast[WEIGHT, j] = shift, shift / variance
         contrast[STATISTIC, j], contrast[DEFLATED, j] = statistic, statistic / growth
