@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.connectors.files.cells.months import foreign_names
 from shiftwatch.connectors.files.cells.numbers import NumberStyle, is_number
-from shiftwatch.connectors.records.roles import epoch_unit, is_missing
+from shiftwatch.connectors.records.roles import DIGIT, epoch_unit, is_missing
 from shiftwatch.data.times import EARLIEST, EPOCH, EPOCH_UTC, LATEST, MICROSECOND
 from shiftwatch.errors import InputError
 
@@ -142,7 +142,9 @@ def is_clock(cell: Any) -> bool:
 
 def is_time(cell: Any) -> bool:
     """Whether it is a date or a time of day in words or signs. 20240131 and 2024.01 count as numbers."""
-    if not isinstance(cell, str) or (is_number(cell) and not re.search("[a-df-z]", cell, re.IGNORECASE)):
+    if not isinstance(cell, str) or not DIGIT.search(cell):
+        return False
+    if is_number(cell) and not re.search("[a-df-z]", cell, re.IGNORECASE):
         return False
     return is_clock(cell) or any(_reads(cell, order) for order in ORDERS)
 
