@@ -84,7 +84,9 @@ def measure_laws(arrays: Arrays, layout: Layout, scores: Floats) -> None:
         if family.size > 1:
             members, seen = family.members, ~missing[family.members].all(axis=0)
             active, varying = np.count_nonzero(counts[members]), np.count_nonzero(sizes[members] > 1e-6)
-            arrays.laws[f] = joint_law(units[members, seen if seen.any() else ~seen], active, varying)
+            arrays.laws[f] = joint_law(
+                units[members, seen if seen.any() else ~seen], int(active), int(varying)
+            )
 
 
 def set_dense_limits(arrays: Arrays, layout: Layout, budget: float, lasting: Floats) -> None:
