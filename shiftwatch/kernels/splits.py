@@ -44,6 +44,32 @@ def add_gains(series: Floats, j: int, totals: Floats, variance: float, first: in
 
 
 @brief_kernel
+def line_gain(series: Floats, j: int) -> float:
+    """The sum of squares that a straight line explains in column j."""
+    count = total = times = squares = products = 0.0
+    for i in range(len(series)):
+        if not isnan(series[i, j]):
+            count, total, times = count + 1.0, total + series[i, j], times + i
+            squares, products = squares + i * i, products + i * series[i, j]
+    if count < 2.0:
+        return 0.0
+    products -= times * total / count
+    return products * products / (squares - times * times / count)
+
+
+@brief_kernel
+def largest_late_sum(series: Floats, columns: int) -> float:
+    """Of the first columns, from any row to the last: the largest square of a sum over its number of rows."""
+    largest = 0.0
+    for j in range(columns):
+        total = 0.0
+        for i in range(len(series) - 1, -1, -1):
+            total += 0.0 if isnan(series[i, j]) else series[i, j]
+            largest = max(largest, total * total / (len(series) - i))
+    return largest
+
+
+@brief_kernel
 def project_rows(series: Floats, columns: Ints, weights: Floats, along: Floats) -> None:
     """Each row's sum over some columns. Every column has a weight."""
     for i in range(len(along)):

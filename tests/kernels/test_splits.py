@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from shiftwatch.kernels.splits import add_gains, span_above, strongest_stop
+from shiftwatch.kernels.splits import add_gains, largest_late_sum, line_gain, span_above, strongest_stop
 from shiftwatch.stream.refine.columns import project, totals_of
 from tests.feeds import with_gaps
 
@@ -27,6 +27,19 @@ def test_splits_explain_sums_of_squares(rng, first, stop):
 
     expected = [squares(series) - squares(series[:k]) - squares(series[k:]) for k in range(first, stop)]
     np.testing.assert_allclose(gains, expected, atol=1e-12)
+
+
+def test_a_line_explains_what_least_squares_does(rng):
+    series = with_gaps(rng, rng.normal(size=(80, 2)) + np.arange(80)[:, None] / 30)
+    series[1:, 0], rows = np.nan, np.flatnonzero(np.isfinite(series[:, 1]))
+    fitted = np.polyval(np.polyfit(rows, series[rows, 1], 1), rows)
+    assert [line_gain(series, j) for j in range(2)] == pytest.approx([0, len(rows) * fitted.var()])
+
+
+def test_late_sums_run_from_any_row_to_the_last(rng):
+    series = with_gaps(rng, rng.normal(size=(30, 3)) + np.array([0, -1, 9]))
+    expected = np.nancumsum(series[::-1, :2], axis=0) ** 2 / np.arange(1, 31)[:, None]
+    assert largest_late_sum(series, 2) == pytest.approx(expected.max())
 
 
 def test_a_projection_counts_a_gap_as_zero(rng):

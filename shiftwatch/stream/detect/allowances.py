@@ -27,7 +27,7 @@ def adopt_trend(model: Model, engine: Engine, evidence: Evidence, window: int) -
         return False
     # Where many channels trend, each may be too faint to tell, so all get a slope.
     may_share = k > 1 and abs(shifts[top]) < 1.5 and not arrays.channels["trending"].all()
-    if may_share and is_shared_trend(evidence.scores[:, :k]):
+    if may_share and is_shared_trend(evidence.scores, k):
         arrays.channels["trending"] = 1
         return True
     series = (evidence.scores if arrays.channels["filtered"][top] else evidence.residuals)[:, top]

@@ -6,7 +6,7 @@ from statistics import median, median_low
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.splits import add_gains
+from shiftwatch.kernels.splits import COUNT, add_gains, line_gain
 from shiftwatch.kernels.steps import has_long_step
 from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stream.refine.columns import totals_of
@@ -120,31 +120,24 @@ def is_trend(series: Floats, slight: bool) -> bool:
     seen = series[series == series]
     if len(seen) < 2 or (extent := seen.max() - seen.min()) == 0:
         return False
-    (line,), step, _ = _lines_and_step(((series - seen[0]) / extent)[:, None])
+    (line,), step, _ = _lines_and_step(((series - seen[0]) / extent).reshape(-1, 1), 1)
     return bool(line > (NEARLY if slight else 0.95) * step)
 
 
-def is_shared_trend(scores: Floats) -> bool:
-    """Do lines explain the columns about as well as their best step does, and not just one of them?"""
-    lines, step, by_chance = _lines_and_step(scores)
+def is_shared_trend(scores: Floats, columns: int) -> bool:
+    """Do lines explain the first columns about as well as their best step does, and not just one of them?"""
+    lines, step, by_chance = _lines_and_step(scores, columns)
     is_shared = sum(lines) - max(lines) > by_chance + 2 * sqrt(2 * by_chance)
     return bool(is_shared and sum(lines) - by_chance > NEARLY * (step - by_chance))
 
 
-def _lines_and_step(table: Floats) -> tuple[list[float], float, int]:
-    """The sum of squares that a line explains in each column, and that the best step explains in all.
+def _lines_and_step(table: Floats, columns: int) -> tuple[list[float], float, int]:
+    """The sum of squares that a line explains in each of the first columns, and the best step in all.
 
     With them comes the number of columns that have values enough for a line.
     """
-    table, (n, d) = table.copy(), table.shape
-    totals, steps = totals_of(table), np.zeros(n)
-    for j in range(d):
+    totals, steps = totals_of(table), np.zeros(len(table))
+    for j in range(columns):
         add_gains(table, j, totals, 1.0, 0, steps)
-    gaps, times = table != table, np.arange(float(n))
-    table[gaps] = 0.0
-    (counts, sums), seen = totals, 1.0 - gaps
-    time_sums = times @ seen
-    middles = time_sums / np.maximum(counts, 1.0)
-    spreads = np.maximum((times * times) @ seen - middles * time_sums, 1e-9)
-    lines = (times @ table - middles * sums) ** 2 / spreads
-    return lines.tolist(), float(steps.max()), int(np.count_nonzero(counts > 1))
+    fitted = sum(count > 1 for count in totals[COUNT, :columns].tolist())
+    return [line_gain(table, j) for j in range(columns)], steps.item(steps.argmax()), fitted

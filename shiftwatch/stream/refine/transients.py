@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.kernels.moments import mean_and_variance
+from shiftwatch.kernels.splits import largest_late_sum
 from shiftwatch.kernels.steps import end_of_excursion
 from shiftwatch.stats.cycles.grid import quantile
 from shiftwatch.stream.detect.engine import Engine
@@ -110,9 +111,7 @@ def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> i
         if jump is not None and not is_wilder(evidence.residuals[:, j], latest - FEWEST_AFTER):
             return evidence.first + jump[0]
     earliest = latest - min(int(engine.arrays.windows[window]) // 4, FEWEST_AFTER)
-    recent = evidence.scores[:earliest:-1, : engine.layout.residuals]
-    sums = np.where(recent == recent, recent, 0.0).cumsum(axis=0)
-    if not np.count_nonzero(np.abs(sums.T) >= WORTH_A_SEARCH * np.sqrt(np.arange(1.0, len(sums) + 1))):
+    if largest_late_sum(evidence.scores[earliest + 1 :], engine.layout.residuals) < WORTH_A_SEARCH**2:
         return None
     levels = evidence.scores.copy()
     levels[:, engine.layout.residuals :] = np.nan
