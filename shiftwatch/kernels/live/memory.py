@@ -24,6 +24,7 @@ CELLS = 65
 STEPS = 4  # a window is evaluated this many times over its length
 # What a channel may be owed: a fit; its runs begun afresh; and their sizes learnt again, from all kept rows.
 REFIT, RERUN, RELEARN = 1, 2, 4
+AT_ONCE = 0  # as the row of a review
 
 CLOCK = np.dtype(
     [

@@ -9,7 +9,7 @@ from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, flat_kernel, kern
 from shiftwatch.kernels.live.bank import add_scores
 from shiftwatch.kernels.live.bins import add_to_bins, move_to
 from shiftwatch.kernels.live.channel import LASTING_JUMP, cell_for
-from shiftwatch.kernels.live.memory import REFIT, Arrays, arrays_of
+from shiftwatch.kernels.live.memory import AT_ONCE, REFIT, Arrays, arrays_of
 from shiftwatch.kernels.live.prepare import (
     FLOAT,
     NAIVE,
@@ -49,19 +49,19 @@ def _take(
         arrays.grids[1], 1, arrays.columns, arrays.bins, moment
     )
     clock.rows = row + 1
-    attention = row + 1 >= min(clock.due, clock.review_at)
     for j in range(len(arrays.columns)):
         column, value = arrays.columns[j], usable(arrays.row[0, j], clock.transform)
         clock.missing += isnan(value)
         arrays.raw[slot, j] = value
         if clock.transform or column.form:
-            # What was taken for a price is none.
-            attention |= value <= 0 < column.last and (column.form == PRICE or column.form == RETURNS)
+            if value <= 0 < column.last and (column.form == PRICE or column.form == RETURNS):
+                clock.review_at = AT_ONCE  # what was taken for a price may be none
             value = in_form(column, clock.transform or column.form, value, moment, clock.step)
             if clock.transform:
                 arrays.raw[slot, j] = value
         add_to_bins(column, value, in_first, in_second)
         arrays.history[slot, j] = without_cycle(column, arrays.cycles[j], arrays.profiles, j, value, moment)
+    attention = row + 1 >= min(clock.due, clock.review_at)
     if not clock.watching:
         return attention
     if not clock.joint:

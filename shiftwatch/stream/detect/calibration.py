@@ -2,12 +2,13 @@
 
 from contextlib import nullcontext
 from functools import lru_cache, partial
-from math import floor, log2, sqrt
+from math import floor, fsum, hypot, log2, sqrt
 
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.channel import LEAN_GAIN
+from shiftwatch.kernels.live.laws import standardise
 from shiftwatch.kernels.live.memory import STEPS, Arrays
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.cycles.shape import lag_one
@@ -70,35 +71,25 @@ def set_sparse_limits(arrays: Arrays, layout: Layout, budget: float) -> None:
 
 
 def measure_laws(arrays: Arrays, layout: Layout, scores: Floats) -> None:
-    if all(family.size == 1 for family in layout.families):
-        return
-    units = scores[-CORRELATION_ROWS:].T.copy()  # numpy is slow across short rows
-    missing = units != units
-    counts = units.shape[1] - missing.sum(axis=1)
-    units[missing] = 0.0
-    units -= (units.sum(axis=1) / np.maximum(counts, 1))[:, None]
-    units[missing] = 0.0
-    sizes = np.sqrt(np.einsum("ij,ij->i", units, units))
-    units *= (1 / np.where(sizes > 1e-6, sizes, np.inf))[:, None]
     for f, family in enumerate(layout.families):
         if family.size > 1:
-            members, seen = family.members, ~missing[family.members].all(axis=0)
-            active, varying = np.count_nonzero(counts[members]), np.count_nonzero(sizes[members] > 1e-6)
-            arrays.laws[f] = joint_law(
-                units[members, seen if seen.any() else ~seen], int(active), int(varying)
-            )
+            arrays.laws[f] = joint_law(scores[-CORRELATION_ROWS:], family)
 
 
 def set_dense_limits(arrays: Arrays, layout: Layout, budget: float, lasting: Floats) -> None:
     """`lasting` is the memory of each component's regressor."""
-    for f, family in enumerate(layout.families):
+    for f, (family, (scale, freedom, surging)) in enumerate(
+        zip(layout.families, arrays.laws.tolist(), strict=True)
+    ):
         if family.size > 1:
-            used, (scale, freedom, surging) = slice(arrays.families[f, 2], None), arrays.laws[f].tolist()
-            windows = arrays.windows[used]
-            levels = thresholds(tuple(windows.tolist()), rate_of_test(family, budget), freedom)
-            share = np.minimum(lasting[family.members].sum() / family.size / windows, 1)
-            surges = SURGE_DEVIATIONS * np.sqrt(surging * share)
-            arrays.dense_limits[used, f] = 1 / np.hypot(scale * (levels - freedom), surges)
+            windows = tuple(arrays.windows.tolist()[arrays.families[f, 2] :])
+            levels = thresholds(windows, rate_of_test(family, budget), freedom).tolist()
+            memory = fsum(lasting[family.members].tolist()) / family.size
+            arrays.dense_limits[-len(windows) :, f] = [
+                1
+                / hypot(scale * (level - freedom), SURGE_DEVIATIONS * sqrt(surging * min(memory / window, 1)))
+                for level, window in zip(levels, windows, strict=True)
+            ]
 
 
 def rate_of_test(family: Family, budget: float) -> float:
@@ -106,27 +97,26 @@ def rate_of_test(family: Family, budget: float) -> float:
     return OVERLAP * family.share / budget / min(family.size, 2)
 
 
-def joint_law(units: Floats, active: int, varying: int) -> tuple[float, float, float]:
+def joint_law(scores: Floats, family: Family) -> tuple[float, float, float]:
     """The scale and freedom of a chi-square that varies as the sum of the components' statistics does.
 
     It has the sum's variance, and the tail of its strongest principal component. Nothing is inverted,
     so duplicated channels, and more channels than rows, do no harm. The third number is the variance of
     a row's sum of squares beyond that of normal scores, which is large where they share their volatility.
-    `units` has each component's centred scores with length 1, or 0 for all but the `varying` ones.
     """
-    rows = max(units.shape[1] - 1, 1)
+    units = np.empty((len(scores), family.size))
+    active, varying, seen, energy_variance = standardise(scores, family.first, units)
+    rows = max(seen - 1, 1)
     # BLAS keeps a small product to one thread by itself.
     with serial_blas() if units.size > SMALL_PRODUCT else nullcontext():
-        product = units @ units.T if len(units) <= units.shape[1] else units.T @ units
-        shared = max(np.vdot(product, product) - varying - varying * (varying - 1) / rows, 0.0)
+        product = units.T @ units if family.size <= len(units) else units @ units.T
+        shared = max(float(np.vdot(product, product)) - varying - varying * (varying - 1) / rows, 0.0)
         squares, top = max(active, 1) + shared, 1.0
         if shared > 4 * varying / rows:
             # Noise lifts the largest eigenvalue, by a known amount (Baik and Silverstein).
-            middle = (np.linalg.eigvalsh(product)[-1] + 1 - varying / rows) / 2
+            middle = (np.linalg.eigvalsh(product).item(-1) + 1 - varying / rows) / 2
             top = middle + sqrt(max(middle * middle - (2 * middle - 1 + varying / rows), 0.0))
     scale = max(top, squares / max(active, 1))
     # On a grid, so that thresholds are cached.
     freedom = 2 ** (floor(8 * log2(max(squares / scale**2, 1.0)) + 1e-6) / 8)
-    energies = np.einsum("ij,ij->j", units, units) - varying / units.shape[1]
-    surging = max(rows * rows * (energies * energies).sum() / len(energies) - 2 * squares, 0.0)
-    return sqrt(squares / freedom), freedom, surging
+    return sqrt(squares / freedom), freedom, max(rows * rows * energy_variance - 2 * squares, 0.0)

@@ -5,8 +5,7 @@ import numpy as np
 from shiftwatch.data.panel import Name
 from shiftwatch.data.times import Stamps
 from shiftwatch.kernels.jit import Bools, Floats, Ints
-from shiftwatch.kernels.live.memory import REFIT, RERUN
-from shiftwatch.kernels.live.prepare import PRICE, RETURNS
+from shiftwatch.kernels.live.memory import AT_ONCE, REFIT, RERUN
 from shiftwatch.kernels.live.rows import advance, prepare_rows
 from shiftwatch.stream.detect.allowances import adopt_trend, allow_for_swings, excuse_extrapolation
 from shiftwatch.stream.detect.regime import Regime
@@ -15,7 +14,6 @@ from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.review import Review
 from shiftwatch.stream.prepare.timing import moments_of, packed
 from shiftwatch.stream.refine.crossing import (
-    NEARLY,
     SUMS,
     Crossing,
     run_distance,
@@ -31,6 +29,7 @@ WARMUP = 100
 MATURE_ROWS = 256  # a fit to this many, and to half of those that there are, is fresh enough
 CONFIRMING = 0.9  # the fresh fit has errors of its own
 ROWS_TO_REFINE = 32
+EXPLAINING_ROWS = 448  # before a window and its look back. More would hardly sharpen an estimate
 LONGEST_WAIT = 32
 BLOCK_VALUES = 1 << 16  # a joint model's rows are projected in blocks that stay in the cache
 BAND_ROWS = 4096  # the usual band is brought up to date at least this often
@@ -119,26 +118,20 @@ class Detector(Regime):
 
     def attend(self) -> list[Event]:
         """Deal with the row at which the kernel stopped."""
-        clock, now = self.engine.clock, self.engine.rows
+        engine, clock, now = self.engine, self.engine.clock, self.engine.rows
         if self.pending is not None:
             return self.refine() if now >= clock["due"] else []
         if clock["watching"] and clock["score"] >= 1:
             return self._confirm()
-        if now >= clock["due"]:
-            self.engine.owe(REFIT)
-        if now >= clock["review_at"] or self._has_lost_a_price():
+        # A joint model has been taken past a row that it did not expect to stop at. A fit takes it back.
+        if now >= clock["due"] or (self.model.joint and clock["review_at"] == AT_ONCE):
+            engine.owe(REFIT)
+        if now >= clock["review_at"]:
             self.review()
-        engine = self.engine
-        is_ready = engine.clock["watching"] or now >= engine.clock["due"]
-        if not (is_ready and any(engine.arrays.channels["owed"].tolist())):
+        if not ((engine.clock["watching"] or now >= engine.clock["due"]) and engine.owed):
             return []
         evidence = self.refit(whole=bool(self.reporter.news.anchors))
         return self.reporter.at_fit(self.model, self.engine, evidence)
-
-    def _has_lost_a_price(self) -> bool:
-        arrays = self.engine.arrays
-        forms, latest = arrays.columns["form"], arrays.raw[(self.engine.rows - 1) % self.engine.depth]
-        return bool((((forms == PRICE) | (forms == RETURNS)) & (latest <= 0)).any())
 
     def review(self) -> Review:
         review = Review(self.engine, self.settings, self.model.names)
@@ -154,37 +147,40 @@ class Detector(Regime):
         return review
 
     def _take_in(self, review: Review) -> None:
-        if review.revised.any():
+        if any(review.revised.tolist()):
             self.engine.owe(RERUN, self.model.joint or review.revised)
-        if (columns := review.renewed).any():
+        if any((columns := review.renewed).tolist()):
             self.engine.unlearn(np.ones(self.engine.layout.residuals, bool) if self.model.joint else columns)
             self.reporter.unlearn(self.model, self.engine, columns)
 
     def _confirm(self) -> list[Event]:
-        """A crossing counts only if it stands under a fresh fit to the rows before its window."""
-        now, crossing = self.engine.rows, strongest(self.engine)
-        arrays = self.engine.arrays
-        length, compared = int(arrays.windows[crossing.window]), max(arrays.totals[:, 1].max(), 1.0)
-        distance = run_distance(self.engine, crossing)
-        review = Review(self.engine, self.settings, self.model.names)
-        review.at_crossing(suspects(self.engine, crossing), has_target=self.kind.needs_target)
+        """A crossing counts only if it stands a review, and a fresh fit to the rows before its window."""
+        engine, now, crossing = self.engine, self.engine.rows, strongest(self.engine)
+        length, distance = engine.arrays.windows.item(crossing.window), run_distance(engine, crossing)
+        compared = max(*engine.arrays.totals[:, 1].tolist(), 1.0)
+        review = Review(engine, self.settings, self.model.names)
+        review.at_crossing(suspects(engine, crossing), has_target=self.kind.needs_target)
         self._take_in(review)
-        engine, stop = self.engine, now - max(length + length // 4 + 4, self._recent_rows())
-        engine.owe(REFIT, self._stale(crossing, stop))
-        evidence = (
-            self._fit(stop, whole=True) if any(engine.arrays.channels["owed"].tolist()) else self._replay()
-        )
+        stop = now - max(length + length // 4 + 4, self._recent_rows())
+        if crossing.view == SUMS or self.model.joint:
+            engine.owe(REFIT, self._stale(stop))
+        # No fit bears on a run, unless the review has changed the values.
+        stands = distance > 0 and not any(review.renewed.tolist())
+        if stands and engine.owed:
+            stands = run_distance(engine, crossing) > CONFIRMING * distance
+        if engine.owed:
+            evidence = self._fit(stop, whole=True)
+        else:
+            evidence = self._replay(self._rows_to_explain(crossing) if stands else engine.depth)
         engine = self.engine
-        allow_for_swings(engine, evidence.scores, crossing.window)
-        # The moving sums may have had more rows to compare with than are kept.
-        needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
-        stands = engine.arrays.ratios[crossing.window] >= CONFIRMING * max(needed, 0.5)
-        if crossing.view != SUMS:  # no fit bears on a run, unless it has changed the values
-            stands = not review.renewed.any() and run_distance(engine, crossing) > CONFIRMING * distance > 0
         if not stands:
-            crossing = strongest(self.engine)
-            if crossing.score < 1:
-                return []
+            allow_for_swings(engine, evidence.scores, crossing.window)
+            # The moving sums may have had more rows to compare with than are kept.
+            needed = min((1 - length / len(evidence.scores)) / max(1 - length / compared, 0.1), 1.0)
+            if crossing.view != SUMS or engine.arrays.ratios[crossing.window] < CONFIRMING * max(needed, 0.5):
+                crossing = strongest(engine)
+                if crossing.score < 1:
+                    return []
         if crossing.view == SUMS and engine.run_ratios().max() < 1:
             if adopt_trend(self.model, engine, evidence, crossing.window):
                 engine.owe(REFIT)
@@ -201,21 +197,23 @@ class Detector(Regime):
         self.pending = crossing._replace(is_reported=bool(events))
         return events
 
-    def _stale(self, crossing: Crossing, stop: int) -> Bools | bool:
-        """The channels that may have a part in the crossing, and could now be fitted much better."""
+    def _stale(self, stop: int) -> Bools | bool:
+        """The channels that could now be fitted much better."""
         if self.model.joint:
             return True
         channels = self.engine.arrays.channels
         first = np.maximum(channels["since"], self.engine.rows - self.engine.depth)
-        stale: Bools = channels["fit_stop"] - first < np.maximum((stop - first) / 2, MATURE_ROWS)
-        return stale if crossing.view == SUMS else stale & (self.engine.run_ratios() > NEARLY)
+        return np.asarray(channels["fit_stop"] - first < np.maximum((stop - first) / 2, MATURE_ROWS))
+
+    def _rows_to_explain(self, crossing: Crossing) -> int:
+        return EXPLAINING_ROWS + 4 * self.engine.arrays.windows.item(crossing.window)
 
     def refine(self, *, ended: bool = False) -> list[Event]:
         """Estimate the pending change with the rows that have come since, and begin the next regime."""
         assert self.pending is not None
         engine, crossing, self.pending = self.engine, self.pending, None
         engine.clock["watching"] = engine.clock["is_waiting"] = 0
-        whitened = self._replay()
+        whitened = self._replay(self._rows_to_explain(crossing))
         evidence = unwhitened(engine, whitened, crossing)
         estimate = estimate_change(self.model, engine, evidence, crossing)
         # A plain jump knows its own end, and the way back from it is no news.

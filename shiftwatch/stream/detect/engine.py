@@ -95,11 +95,16 @@ class Engine:
         # The last row of each holds the number of rows behind the others.
         self.links, self.inherited = np.zeros((scales + 1, d)), np.zeros((scales + 1, d))
         self.score_moments = np.zeros((3, d))  # each component's count, variance and third moment
-        self.arrays.channels["owed"] = REFIT
+        self.arrays.channels["owed"], self._ones = REFIT, np.ones(d)
 
     @property
     def rows(self) -> int:
         return int(self.clock["rows"])
+
+    @property
+    def owed(self) -> int:
+        """The most that any channel is."""
+        return int(max(self.arrays.channels["owed"].tolist()))
 
     def adopt(self, old: "Engine", places: Ints) -> None:
         """Take over an engine whose columns are these `places` here. A joint model starts afresh."""
@@ -144,7 +149,9 @@ class Engine:
         """A copy of the prepared rows from `first` on, or of those in another ring."""
         ring, start = self.arrays.history if ring is None else ring, first % self.depth
         stop = start + self.rows - first
-        return np.concatenate([ring[start:stop], ring[: max(stop - self.depth, 0)]])
+        if stop <= self.depth:
+            return ring[start:stop].copy()
+        return np.concatenate((ring[start:], ring[: stop - self.depth]))
 
     def rewrite(self, first: int, columns: Bools, values: Floats) -> None:
         slots = np.arange(first, self.rows) % self.depth
@@ -177,7 +184,7 @@ class Engine:
     def owe(self, work: int, channels: Bools | bool = True) -> None:
         """Have the next fit take in these channels. Those of a joint model are all fitted each time."""
         owed = self.arrays.channels["owed"]
-        np.bitwise_or(owed, work, out=owed, where=channels)
+        owed |= work * channels
 
     @property
     def measures_laws(self) -> bool:
@@ -195,19 +202,21 @@ class Engine:
         fitted, layout, arrays, clock = slice(stop - first), self.layout, self.arrays, self.clock
         rarity = 10.0 * self.budget * layout.residuals
         fitting.fit_channels(self.memory, residuals[fitted], first, -1 if order is None else order, rarity)
-        lasting, slowest = np.ones(layout.components), 1.0
+        lasting, slowest = self._ones, 1.0
         if layout.regressors:
             arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
-            lasting[3 * layout.residuals :], slowest = memories[layout.pairs[:, 1]], float(memories.max())
+            lasting = np.append(lasting[: 3 * layout.residuals], memories[layout.pairs[:, 1]])
+            slowest = float(memories.max())
         measures = self.measures_laws
         if measures:
             scores = self._score_and_measure(residuals, regressors, first, fitted)
         else:
             scores = self.score(residuals, regressors, first)
-        if measures or clock["budget"] != self.budget:
+        if has_new_budget := clock["budget"] != self.budget:
             set_sparse_limits(arrays, layout, self.budget)
-            set_dense_limits(arrays, layout, self.budget, lasting)
             clock["budget"] = self.budget
+        if measures or has_new_budget:
+            set_dense_limits(arrays, layout, self.budget, lasting)
         chosen = arrays.channels["owed"].take(layout.owners) != 0
         links, inflation = self.links, np.empty_like(self.links[:-1])
         dependence.learn_links(scores[fitted], chosen, self.inherited, links, self.score_moments)
@@ -290,13 +299,12 @@ class Engine:
 
     def restart(self, row: int, changed: Bools, same_dynamics: Bools) -> None:
         """Fit the `changed` residuals from `row` on, starting from their old dependence if it holds."""
-        channels, owners = self.arrays.channels, self.layout.owners
-        channels["since"][changed] = row
-        channels["settling"][changed], channels["trending"][changed] = 1, 0
-        channels["prior"][changed] = channels["gram"][changed]
-        lent = np.minimum(channels["gram_rows"], INHERITED_ROWS) * same_dynamics
-        channels["prior_rows"][changed] = lent[changed]
-        self.inherited[:, changed[owners]] = self.links[:, changed[owners]]
+        for j in changed.nonzero()[0].tolist():
+            channel = self.arrays.channels[j]
+            channel["since"], channel["settling"], channel["trending"] = row, 1, 0
+            channel["prior"] = channel["gram"]
+            channel["prior_rows"] = min(channel["gram_rows"], INHERITED_ROWS) if same_dynamics[j] else 0.0
+        np.copyto(self.inherited, self.links, where=changed.take(self.layout.owners))
         np.minimum(self.inherited[-1], INHERITED_ROWS, out=self.inherited[-1])
 
 

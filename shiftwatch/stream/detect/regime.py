@@ -1,5 +1,7 @@
 """The present regime: its model and engine, their fit to the kept rows, and the way into the next one."""
 
+from itertools import compress
+
 import numpy as np
 
 from shiftwatch.data.panel import Name
@@ -91,16 +93,23 @@ class Regime:
             engine.owe(RERUN)
             engine.clock["due"], engine.clock["score"] = self.start + fewest, 0.0
 
-    def _kept(self, *, whole: bool) -> tuple[int, Floats]:
-        """The kept rows in some residual's regime, or in one that is owed a fit; and the first's number."""
-        channels, now = self.engine.arrays.channels, self.engine.rows
-        starts = channels["since"] if whole else channels["since"][channels["owed"] != 0]
-        oldest = self.start if self.model.joint else min([*starts.tolist(), now - self.model.fewest_rows])
-        first = max(oldest, now - self.engine.depth, 0)
-        return first, self.engine.kept(first)
+    def _kept(self, most: int, *, whole: bool = True) -> tuple[int, Floats]:
+        """The latest rows in some residual's regime, or in one that is owed a fit; and the first's number.
 
-    def _replay(self) -> Evidence:
-        first, rows = self._kept(whole=True)
+        A joint model is replayed from the start of its regime, so it gets all that are kept.
+        """
+        engine, now = self.engine, self.engine.rows
+        if self.model.joint:
+            first = max(self.start, now - engine.depth)
+        else:
+            starts = engine.arrays.channels["since"].tolist()
+            if not whole:
+                starts = list(compress(starts, engine.arrays.channels["owed"].tolist()))
+            first = max(min([*starts, now - self.model.fewest_rows]), now - min(most, engine.depth), 0)
+        return first, engine.kept(first)
+
+    def _replay(self, most: int) -> Evidence:
+        first, rows = self._kept(most)
         residuals, regressors = self.model.replay(rows, self.fit_stop - first)
         return Evidence(first, rows, residuals, regressors, self.engine.score(residuals, regressors, first))
 
@@ -111,7 +120,7 @@ class Regime:
         """
         model, now = self.model, self.engine.rows
         whole = whole or self.engine.measures_laws
-        first, rows = self._kept(whole=whole)
+        first, rows = self._kept(self.engine.depth, whole=whole)
         self.fit_stop = stop = min(max(stop, max(first, self.start) + model.fewest_rows), now)
         model.fit(rows[: stop - first])
         if model.layout is not self._engine_layout:
@@ -122,7 +131,7 @@ class Regime:
             engine.owe(REFIT | RELEARN)
         residuals, regressors = model.replay(rows, stop - first)
         scores = engine.fit(residuals, regressors, first, stop, model.own_order, whole=whole)
-        relearns = not model.joint and max(engine.arrays.channels["owed"].tolist()) >= RELEARN
+        relearns = not model.joint and engine.owed >= RELEARN
         engine.rerun(engine.kept(max(now - engine.depth, 0)) if relearns else residuals)
         age = now - self.start
         engine.clock["watching"] = 1
