@@ -1,6 +1,6 @@
 """Quantiles that pass over NaN, in loops that compile quickly. numba's own sort takes seconds."""
 
-from math import isnan, nan
+from math import inf, isnan, nan
 
 import numpy as np
 
@@ -10,25 +10,26 @@ from shiftwatch.kernels.jit import Floats, kernel, subkernel
 @kernel
 def quantile_of(values: Floats, first: int, count: int, stride: int, share: float, room: Floats) -> float:
     """Of `count` values, `stride` apart: the one at or below this share of those that are there, or NaN."""
-    n = 0
+    n = np.uint64(0)
     for k in range(count):
-        room[n] = values[first + k * stride]
-        n += not isnan(room[n])
-    if n == 0:
-        return nan
-    wanted, low, high = int(share * (n - 1)), 0, n - 1
-    while low < high:  # Hoare's selection
-        pivot, i, j = room[wanted], low, high
-        while i <= j:
-            while room[i] < pivot:
-                i += 1
-            while pivot < room[j]:
-                j -= 1
-            if i <= j:
-                room[i], room[j] = room[j], room[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < wanted else low, j if wanted < i else high
-    return room[wanted]
+        room[n] = value = values[np.uint64(first + k * stride)]
+        n += np.uint64(value == value)
+    size = int(n)
+    wanted = int(share * (size - 1))
+    # Quickselect that counts, and then keeps one side. No branch depends on a value, so none is mispredicted.
+    while size > 1:
+        one, two, three = room[size >> 2], room[size >> 1], room[size - 1]
+        pivot, below, above = max(min(one, two), min(max(one, two), three)), 0, 0
+        for i in range(size):
+            below, above = below + (room[i] < pivot), above + (room[i] > pivot)
+        if below <= wanted < size - above:
+            return pivot
+        side, n = 1.0 if wanted < below else -1.0, np.uint64(0)
+        for i in range(size):
+            room[n] = value = room[i]
+            n += np.uint64(side * value < side * pivot)
+        wanted, size = wanted if wanted < below else wanted - size + above, int(n)
+    return room[0] if size else nan
 
 
 @subkernel
@@ -39,23 +40,23 @@ def running_median(values: Floats, start: int, stop: int, width: int, medians: F
         medians[i], places[n] = nan, i
         n += not isnan(values[i])
     half = min(width // 2, (n - 1) // 2)
-    window, size = np.empty(2 * max(half, 0) + 1), 0
+    size = 2 * max(half, 0) + 1
+    # The sorted window lies between -inf and inf, and each is made from the last in one pass with no branch.
+    room = (size + 7) // 8 * 8
+    window, following = np.empty(room + 2), np.empty(room + 2)
+    for i in range(room + 2):
+        window[i] = following[i] = inf if i else -inf
     for k in range(-half, n + half if n else -half):
-        place, value = size, values[places[_mirrored(k, n)]]
-        if size == len(window):  # the new value takes the oldest one's place, and moves to its own
-            oldest, place, high = values[places[_mirrored(k - size, n)]], 0, size - 1
-            while place < high:
-                middle = (place + high) >> 1
-                place, high = (middle + 1, high) if window[middle] < oldest else (place, middle)
-        else:
-            size += 1
-        while place > 0 and window[place - 1] > value:
-            window[place], place = window[place - 1], place - 1
-        while place < size - 1 and window[place + 1] < value:
-            window[place], place = window[place + 1], place + 1
-        window[place] = value
+        value = values[places[_mirrored(k, n)]]
+        oldest = values[places[_mirrored(k - size, n)]] if k > half else inf
+        for i in range(room):
+            low, middle, high = window[i], window[i + 1], window[i + 2]
+            low, high = low if low < oldest else middle, middle if middle < oldest else high
+            high = high if high < value else value
+            following[i + 1] = low if low > high else high
+        window, following = following, window
         if k >= half:
-            medians[places[k - half]] = window[half]
+            medians[places[k - half]] = window[half + 1]
 
 
 @subkernel

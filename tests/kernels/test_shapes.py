@@ -12,9 +12,10 @@ from shiftwatch.kernels.shapes import find_levels, find_shape, measure_skill
 def test_quantiles_pass_over_gaps(share, rng):
     for count in (1, 2, 7, 100):
         values = rng.integers(9, size=3 * count) * np.where(rng.random(3 * count) < 0.2, np.nan, 1)
-        values[1] = 4.0
+        values[1], values[4::30], values[7::30] = 4.0, np.inf, -np.inf
         found = quantile_of(values, 1, count, 3, share, np.empty(count + 1))
-        assert found == np.nanquantile(values[1::3], share, method="lower")
+        there = np.sort(values[1::3][~np.isnan(values[1::3])])
+        assert found == there[int(share * (len(there) - 1))]
     assert np.isnan(quantile_of(np.full(3, np.nan), 0, 3, 1, share, np.empty(4)))
 
 
