@@ -7,13 +7,14 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats, kernel, leaf_subkernel, row_subkernel
 
-# The columns of a profile. All but SIZE are distances from the level, and the last four are mostly NaN.
+# The columns of a profile. Values are distances from the level, and all after SIZE are mostly NaN.
 SHAPE = 0  # the usual value
 SIZE = 1  # the usual spread, where 1 is typical
 LOW, HIGH = 2, 3  # near an edge whose moment varies, the values on its two sides
 LATE = 4  # there, the usual value if the edge comes as late as it may
 OTHER = 5  # the last round's value, where it was far from usual
-COLUMNS = 6
+REPEATS = 6  # the rounds in a row in which it was; negative if it was below
+COLUMNS = 7
 
 IN_LEVEL, IN_SPREAD = 1, 2  # the parts of a cycle, as bits
 SMALLEST_SIZE, LARGEST_SIZE = 0.4, 3.0
@@ -21,7 +22,8 @@ SMALLEST_SIZE, LARGEST_SIZE = 0.4, 3.0
 SHAPE_LEARNING, SIZE_LEARNING = 1 / 24, 1 / 48
 SHORT_CYCLE = 24  # phases. One with fewer learns over as many values, not as many rounds
 TOLERANCE_PER_MISS = 5.0  # 4 deviations of normal noise, over its mean size
-LASTING = 3  # far phases in a row that may be the cycle's new shape; fewer are a spike
+LASTING = 3  # far phases, or rounds, in a row that may be the cycle's new shape; fewer are a spike
+ADOPTED = 7  # rounds in a row after which it is
 
 CYCLE = np.dtype(
     [
@@ -34,6 +36,7 @@ CYCLE = np.dtype(
         ("rate", "f8"),  # at which `level` follows the values
         ("learns", "i8"),  # the parts that the rows keep up to date; 0 while reviews do that
         ("changed_at", "i8"),  # the row at which a change was last refined, if that was since the fit
+        ("doubt", "f8"),  # which crossings raise. At 1 it is fitted afresh
         # Changed by each row
         ("level", "f8"),
         ("latest", "f8", 3),
@@ -47,8 +50,7 @@ CYCLE = np.dtype(
         # Changed by each phase
         ("baseline", "f8"),  # the level that misses are taken from, over about half a round
         ("offsets", "f8", 2),  # how far learning has moved the means of SHAPE and SIZE
-        ("far_phases", "i8"),  # in a row
-        ("doubt", "f8"),  # at 1, the cycle is fitted afresh
+        ("far_phases", "i8"),  # in a row; negative if below
     ],
     align=True,
 )
@@ -112,37 +114,54 @@ def _learn(cycle: Any, profile: Floats, gain: float) -> None:
     phase, phases = cycle.phase, cycle.phases
     if not (cycle.count and 0 <= phase < phases and gain > 0):
         return
-    other, profile[phase, OTHER] = profile[phase, OTHER], nan
     if not isnan(profile[phase, LATE]):  # an edge may come at any of these phases
+        profile[phase, OTHER] = nan
         return
-    shape, size, each, share = profile[phase, SHAPE], profile[phase, SIZE], 1 / phases, 1 / cycle.count
+    size, each, share = profile[phase, SIZE], 1 / phases, 1 / cycle.count
     miss, limit = cycle.misses * share, cycle.tolerance * size
     pace, clipped = min(phases / SHORT_CYCLE, 1.0), min(max(miss, -limit / 2), limit / 2)
-    rate, stale = 2 * each * pace, cycle.far_phases
+    side, rate = int(miss > limit) - int(miss < -limit), 2 * each * pace
+    if side or cycle.far_phases:
+        _note_far(cycle, profile, side, miss, gain)
     cycle.baseline += rate * clipped
-    if not abs(miss) <= limit:
-        if 2 * stale < phases:
-            cycle.far_phases, stale = stale + 1, 0
-            if cycle.learns & IN_LEVEL:
-                profile[phase, OTHER] = shape + miss / gain
-                cycle.doubt += each / 2 if abs(profile[phase, OTHER] - other) * gain < limit else 0.0
-        else:  # for over half a round: it is the level that has moved
-            cycle.far_phases, cycle.baseline = 0, cycle.baseline + miss
-    else:
-        cycle.far_phases, stale = 0, stale if stale < LASTING else 0
+    if not side:
+        profile[phase, OTHER] = profile[phase, REPEATS] = nan
         if cycle.learns & IN_LEVEL:
             move = SHAPE_LEARNING * pace * clipped / gain - cycle.offsets[SHAPE] / 2
-            profile[phase, SHAPE], cycle.offsets[SHAPE] = shape + move, cycle.offsets[SHAPE] + move * each
-    if cycle.far_phases < 2 and limit > 0:
+            profile[phase, SHAPE] += move
+            cycle.offsets[SHAPE] += move * each
+    if abs(cycle.far_phases) < 2 and limit > 0:
         excess = TOLERANCE_PER_MISS * min(cycle.sizes * share / limit, 0.6) - 1
         cycle.tolerance = max(cycle.tolerance * (1 + rate / 16 * excess), cycle.resolution)
         if cycle.learns & IN_SPREAD:
             resized = size * (1 + SIZE_LEARNING * pace * excess) - cycle.offsets[SIZE] / 2
             profile[phase, SIZE] = min(max(resized, SMALLEST_SIZE), LARGEST_SIZE)
             cycle.offsets[SIZE] += (profile[phase, SIZE] - size) * each
-    for _ in range(min(stale, phases)):
-        phase = phase - 1 if phase else phases - 1
-        profile[phase, OTHER] = nan
+
+
+@leaf_subkernel
+def _note_far(cycle: Any, profile: Floats, side: int, miss: float, gain: float) -> None:
+    """Tell a spike, a new shape and a new level apart. `side` is the sign of a far miss, or else 0."""
+    phase, length, goes_on = cycle.phase, abs(cycle.far_phases), side * cycle.far_phases > 0
+    is_level = goes_on and 2 * length >= cycle.phases
+    cycle.far_phases = 0 if is_level else cycle.far_phases + side if goes_on else side
+    if is_level:
+        cycle.baseline += miss
+        profile[phase, OTHER] = profile[phase, REPEATS] = nan
+    elif side and cycle.learns & IN_LEVEL:
+        odd, rounds = profile[phase, SHAPE] + miss / gain, side * profile[phase, REPEATS] + 1
+        rounds = rounds if rounds > 1 else 1.0
+        if abs(odd - profile[phase, OTHER]) * gain < cycle.tolerance:
+            odd = (odd + (rounds - 1) * profile[phase, OTHER]) / rounds
+        if rounds >= ADOPTED:
+            profile[phase, SHAPE], odd, rounds = odd, nan, nan
+        profile[phase, OTHER], profile[phase, REPEATS] = odd, side * rounds
+    for _ in range(min(length, cycle.phases) if is_level or (not goes_on and length < LASTING) else 0):
+        phase = phase - 1 if phase else cycle.phases - 1
+        if is_level:
+            profile[phase, REPEATS] = nan
+        if not abs(profile[phase, REPEATS]) >= LASTING:
+            profile[phase, OTHER] = nan
 
 
 @kernel

@@ -1,7 +1,19 @@
 import numpy as np
 import pytest
 
-from shiftwatch.kernels.cycles import COLUMNS, CYCLE, HIGH, LATE, LOW, OTHER, SHAPE, SIZE, remove_all
+from shiftwatch.kernels.cycles import (
+    COLUMNS,
+    CYCLE,
+    HIGH,
+    IN_LEVEL,
+    IN_SPREAD,
+    LATE,
+    LOW,
+    OTHER,
+    SHAPE,
+    SIZE,
+    remove_all,
+)
 
 PHASES, PERIOD, ORIGIN = 24, 86_400.0, 1.7e9
 
@@ -12,10 +24,11 @@ def profile_of(shape, size=1.0):
     return profile
 
 
-def removed(profile, values, clock, levels, reference=0.0):
+def removed(profile, values, clock, levels, reference=0.0, learns=0, tolerance=1.0):
     cycle = np.zeros(1, CYCLE)
     cycle["phases"], cycle["period"], cycle["origin"], cycle["reference"] = PHASES, PERIOD, ORIGIN, reference
-    cycle["tolerance"], cycle["entry"], cycle["latest"] = 1.0, np.nan, levels[0]
+    cycle["tolerance"], cycle["entry"], cycle["latest"] = tolerance, np.nan, levels[0]
+    cycle["learns"], cycle["baseline"] = learns, levels[0]
     values = values.copy()
     remove_all(cycle, profile, values, clock, levels)
     return values
@@ -53,3 +66,61 @@ def test_a_value_like_the_last_round_s_odd_one_is_passed_over():
     profile[[5, 15], OTHER], values[[5, 10]] = 8, 8
     found = removed(profile, values, ORIGIN + 3600.0 * HOURS, np.zeros(PHASES))
     np.testing.assert_array_equal(found, np.where(HOURS == 5, np.nan, values))
+
+
+def learning(profile, values, learns=IN_LEVEL, rows_per_phase=1):
+    clock = ORIGIN + 3600.0 * (np.arange(len(values)) - rows_per_phase // 2) / rows_per_phase
+    return removed(profile, values, clock, np.zeros(len(values)), learns=learns, tolerance=4.0)
+
+
+def test_each_phase_learns_from_its_miss(rng):
+    values, profile = rng.uniform(-1, 1, 5 * PHASES), profile_of(0.0)
+    shape, size, baseline, tolerance, expected = np.zeros(PHASES), np.ones(PHASES), 0.0, 4.0, []
+    for row, value in enumerate(values):
+        phase = row % PHASES
+        expected.append((value - shape[phase]) / size[phase])
+        miss = value - shape[phase] - baseline
+        excess = 5 * abs(miss) / (tolerance * size[phase]) - 1
+        shape[phase] += miss / 24 - shape.mean() / 2
+        size[phase] += size[phase] * excess / 48 - (size.mean() - 1) / 2
+        baseline, tolerance = baseline + miss / 12, tolerance * (1 + excess / 192)
+    np.testing.assert_allclose(learning(profile, values, IN_LEVEL | IN_SPREAD), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("rows_per_phase", [1, 5])
+def test_a_shape_is_learnt_and_a_trend_is_not(rows_per_phase, rng):
+    rows = np.arange(100 * PHASES * rows_per_phase)
+    hours = (rows - rows_per_phase // 2) / rows_per_phase
+    profile, truth = profile_of(0.0), np.sin(HOURS * np.pi / 6)
+    learning(
+        profile,
+        np.sin(hours * np.pi / 6) + hours / 100 + rng.normal(size=len(rows)),
+        IN_LEVEL,
+        rows_per_phase,
+    )
+    # A gain of 1 / 24 leaves the noise's variance over 47.
+    assert np.std(profile[:, SHAPE] - truth) < 1.5 / np.sqrt(47)
+    assert abs(profile[:, SHAPE].mean()) < 0.05
+
+
+@pytest.mark.parametrize("size", [1.0, 3.0, 50.0])
+def test_a_step_stays_whole_and_leaves_no_mark(size):
+    profile = profile_of(0.0)
+    left = learning(profile, size * (np.arange(10 * PHASES) >= 30))
+    np.testing.assert_allclose(left[30:], size, atol=0.1)
+
+
+@pytest.mark.parametrize(("hours", "passes"), [(2, False), (5, True)])
+def test_an_odd_stretch_is_not_learnt_but_may_come_again(hours, passes):
+    odd, profile = 30.0 * ((HOURS >= 6) & (6 + hours > HOURS)), profile_of(0.0)
+    left = learning(profile, np.concatenate([odd, odd, 0 * odd, odd])).reshape(4, PHASES)
+    expected = [odd, np.where(passes & (odd > 0), np.nan, odd), 0 * odd, odd]
+    np.testing.assert_allclose(left, expected, atol=0.1)
+
+
+@pytest.mark.parametrize("hours", [1, 5])
+def test_an_odd_stretch_that_keeps_coming_becomes_usual(hours):
+    odd = 30.0 * ((HOURS >= 6) & (6 + hours > HOURS))
+    left = learning(profile_of(0.0), np.tile(odd, 8)).reshape(8, PHASES)
+    assert np.isnan(left[3:7, odd > 0]).all()
+    np.testing.assert_allclose(left[7], 0, atol=1)
