@@ -8,6 +8,7 @@ import numpy as np
 from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
 from shiftwatch.kernels.live.runs import BURST
 from shiftwatch.stats.cycles import find_cycle
+from shiftwatch.stats.cycles.periods import dips
 from shiftwatch.stream.detect.detector import Detector
 from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.monitor import Monitor
@@ -20,6 +21,7 @@ def compile_later_kernels() -> None:
     engine = detector.engine
     arrays, moments = engine.arrays, np.arange(64.0)
     rows = np.sin(moments)[:, None].copy()
+    dips(moments)
     bin_rows(engine.memory, rows, moments)
     if cycle := find_cycle(moments % 8, period=8):
         cycle.removed(moments % 8, moments)

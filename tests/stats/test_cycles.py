@@ -4,7 +4,7 @@ import pytest
 
 from shiftwatch.data.clock import DAY, WEEK, clock_of
 from shiftwatch.stats.cycles import find_cycle
-from shiftwatch.stats.cycles.periods import dips
+from shiftwatch.stats.cycles.periods import dips, echo
 from tests.feeds import NOISES
 
 T = np.arange(1000)
@@ -73,3 +73,16 @@ def test_dips_come_from_the_mean_squared_differences(rng):
     x = np.where(rng.random(150) < 0.1, np.nan, rng.integers(3, size=150) + T[:150] % 9 // 4)
     squares = np.array([0, *(np.nanmean((x[lag:] - x[:-lag]) ** 2) for lag in range(1, 52))])
     np.testing.assert_allclose(dips(x)[1:], 1 - squares[1:] / np.maximum.accumulate(squares)[1:], atol=1e-9)
+
+
+def test_a_day_is_not_taken_for_a_week_that_only_a_coarser_grid_holds(rng):
+    clock = 20_000 * DAY + 900.0 * np.arange(96 * 30)
+    for _ in range(10):
+        x = 12.0 * ((clock % DAY >= 7 * 3600) & (clock % DAY < 15 * 3600)) + rng.normal(size=len(clock))
+        assert find_cycle(x, clock).period == DAY
+
+
+def test_the_echo_is_the_share_of_what_a_cycle_leaves_that_recurs(rng):
+    daily = np.tile(rng.normal(0, 9, 24), 280) + rng.normal(size=24 * 280)
+    assert echo(daily, 24, 7) == pytest.approx(0, abs=0.05)
+    assert echo(daily + np.tile(rng.normal(size=168), 40), 24, 7) == pytest.approx(0.5, abs=0.1)

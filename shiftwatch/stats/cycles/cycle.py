@@ -20,7 +20,7 @@ from shiftwatch.kernels.cycles import (
 )
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.cycles.edges import edge_bands
-from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.stats.cycles.grid import clipped, extent, quantile, rolled
 from shiftwatch.stats.cycles.shape import FAR, Shape, lag_one
 
 ROUNDING = 1e-5  # of the shape's range: a monitor's bins are 32-bit floats
@@ -74,11 +74,14 @@ class Cycle:
     def removed(self, values: Floats, clock: Floats) -> Floats:
         """The fitted values without the cycle, at their own level. NaN where the cycle allows two values."""
         rounds, phases, _ = self.profiles.shape
-        state, result = self.state(), np.where(np.isnan(clock), np.nan, values)
-        levels = self.level(np.nan_to_num(clock))
-        state["phases"], state["period"], state["latest"] = rounds * phases, rounds * self.period, levels[0]
-        clock = np.where((clock < self.origin) | np.isnan(clock), self._in_first_round(clock), clock)
-        remove_all(state, self.profiles.reshape(-1, COLUMNS), result, clock, levels)
+        state, result, known = self.state(), values.astype(np.float64), clock >= self.origin
+        levels = self.level(clock)
+        if np.count_nonzero(known) < len(clock):  # earlier rows take the first round's profile
+            result[np.isnan(clock)] = np.nan
+            clock = np.where(known, clock, self.origin + (clock - self.origin) % self.period)
+        state["phases"], state["period"] = rounds * phases, rounds * self.period
+        state["latest"] = self.levels[0] if np.isnan(levels[0]) else levels[0]
+        remove_all(state, self.profiles.reshape(-1, COLUMNS), result, np.array(clock), levels)
         return result
 
     def state(self) -> NDArray[np.void]:
@@ -86,13 +89,10 @@ class Cycle:
         state = np.zeros(1, CYCLE)
         state["phases"], state["period"], state["origin"] = self.profiles.shape[1], self.period, self.origin
         state["reference"], state["tolerance"], state["rate"] = self.reference, FAR * self.noise, self.rate
-        state["resolution"] = ROUNDING * np.ptp(self.profiles[-1, :, SHAPE])
+        state["resolution"] = ROUNDING * extent(self.profiles[-1, :, SHAPE])
         state["level"] = state["latest"] = state["baseline"] = self.levels[-1]
         state["entry"] = np.nan
         return state
-
-    def _in_first_round(self, clock: Floats) -> Floats:
-        return self.origin + np.nan_to_num(clock - self.origin) % self.period
 
     def _column(self, column: int, clock: Floats) -> Floats:
         phases = self.profiles.shape[1]
@@ -116,18 +116,22 @@ def assemble(
     profiles[..., SHAPE] = level.usual * unit if in_level else 0.0
     profiles[..., SIZE] = 1.0
     if in_level:
-        profiles[..., [LOW, HIGH, LATE]] = edge_bands(level, blurred=blurred) * unit
+        if (bands := edge_bands(level, blurred=blurred)) is not None:
+            profiles[..., [LOW, HIGH, LATE]] = bands * unit
         # One far value is a spike. Three in a row may be the cycle's new shape.
-        lasting = level.far & np.roll(level.far, 1) & np.roll(level.far, -1)
-        lasting = lasting | np.roll(lasting, 1) | np.roll(lasting, -1)
-        profiles[1:, :, OTHER] = np.where(lasting, level.swings * unit, np.nan)
+        far = level.far.ravel()
+        if np.count_nonzero(lasting := far & rolled(far, 1) & rolled(far, -1)):
+            lasting = (lasting | rolled(lasting, 1) | rolled(lasting, -1)).reshape(rounds, phases)
+            profiles[1:, :, OTHER] = np.where(lasting, level.swings * unit, np.nan)
     if spread is not None:
         typical = max(quantile(spread.levels, 0.5), 1e-300)
-        sizes = np.clip(1 + spread.usual / (spread.reference or typical), 0.0, 1e3) ** 2
+        sizes = clipped(1 + spread.usual / (spread.reference or typical), 0.0, 1e3) ** 2
         seen = sizes[-1, ~np.isnan(level.swings).all(axis=0)]
-        profiles[..., SIZE] = np.clip(sizes / max(seen.mean(), 1e-9), SMALLEST_SIZE, LARGEST_SIZE)
-    misses = np.nan_to_num(np.clip(level.misses, -FAR * level.noise, FAR * level.noise)).ravel()
+        profiles[..., SIZE] = clipped(sizes / max(seen.sum() / len(seen), 1e-9), SMALLEST_SIZE, LARGEST_SIZE)
+    limit = FAR * level.noise
+    misses = np.minimum(np.maximum(level.misses, -limit), limit).ravel()
+    misses[misses != misses] = 0.0
     rate = QUICK_RATE if lag_one(misses) > WANDERING else SLOW_RATE
-    reference, noise = level.reference * unit * in_level, float(np.median(level.noise)) * unit
+    reference, noise = level.reference * unit * in_level, quantile(level.noise, 0.5) * unit
     levels = level.levels.ravel() * unit
     return Cycle(period, origin, in_level, spread is not None, profiles, levels, reference, noise, rate)

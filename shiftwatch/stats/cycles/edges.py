@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.stats.cycles.grid import extent, rolled
 from shiftwatch.stats.cycles.shape import FAR, Shape
 
 SHARP = 0.15  # of the shape's range; a sine wave of 12 phases or more bends less from one phase to the next
@@ -12,19 +13,20 @@ MOST_JITTER_PHASES = 32
 MOST_BANDED = 0.3
 
 
-def edge_bands(shape: Shape, *, blurred: bool) -> Floats:
-    """The profile's LOW, HIGH and LATE. `blurred` says that rows fall between phases."""
+def edge_bands(shape: Shape, *, blurred: bool) -> Floats | None:
+    """The profile's LOW, HIGH and LATE, if it has edges. `blurred` says that rows fall between phases."""
     usual = shape.usual[-1]
-    bands = np.full((len(usual), 3), np.nan)
     lag = 2 if blurred and len(usual) >= 48 else 1  # bins smear an edge over two or three phases
-    bends = np.abs(np.roll(usual, lag) - 2 * usual + np.roll(usual, -lag))
-    sharp = bends > np.maximum(2 * FAR * shape.noise / lag, SHARP * np.ptp(usual))
+    bends = np.abs(rolled(usual, lag) - 2 * usual + rolled(usual, -lag))
+    sharp = bends > np.maximum(2 * FAR * shape.noise / lag, SHARP * extent(usual))
     reach = max(_jitter(shape), lag * (blurred and len(usual) >= 12)) if sharp.any() else 0
-    if reach:
-        near, at_edge = _around(usual, reach), _around(sharp, reach).any(axis=1)
-        bands[at_edge] = np.column_stack([near.min(axis=1), near.max(axis=1), near[:, 0]])[at_edge]
-    # With edges all round, the shape is only ragged, and bands would leave little to watch.
-    return bands if np.isnan(bands[:, 0]).mean() >= 1 - MOST_BANDED else np.full_like(bands, np.nan)
+    if not reach:
+        return None
+    near, at_edge = _around(usual, reach), _around(sharp, reach).any(axis=1)
+    if np.count_nonzero(at_edge) > MOST_BANDED * len(usual):  # only ragged; bands would leave little to watch
+        return None
+    bands = np.column_stack([near.min(axis=1), near.max(axis=1), near[:, 0]])
+    return np.where(np.reshape(at_edge, (-1, 1)), bands, np.nan)
 
 
 def _jitter(shape: Shape) -> int:

@@ -1,15 +1,15 @@
 """Choose a series' cycle, or none, by how well each candidate foretells rounds that it has not seen."""
 
 from collections.abc import Sequence
-from math import sqrt
+from math import frexp, ldexp, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.cycles.cycle import ROUNDING, Cycle, assemble
-from shiftwatch.stats.cycles.grid import Grid, fold, quantile
-from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, LEAST_DIP, dips, likely_period, period_error
+from shiftwatch.stats.cycles.grid import Grid, clipped, extent, fold, quantile
+from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, LEAST_DIP, dips, echo, likely_period, period_error
 from shiftwatch.stats.cycles.shape import FAR, Shape, Skill, fit_shape, skill_of
 from shiftwatch.stats.cycles.switching import punctuality
 
@@ -18,6 +18,7 @@ FEWEST_VALUES = 24
 FEWEST_BINS = 672  # four weeks of hours
 FEW_ROUNDS = 6  # a few spells or bursts can be alike by chance, so they must match more closely
 BETTER = 0.9  # the error with which a longer period beats a shorter one
+LEAST_ECHO = 0.1  # the share of the error that a multiple must then take away
 FEWEST_SIZES = 6  # phases of a cycle in spread alone: a step's size belongs to two of them
 FAINT = 0.15  # of the variance: it hardly matters whether a cycle that explains less scales
 MOVING_LEVEL = 0.05  # a level that has moved less cannot show whether the cycle scales with it
@@ -58,8 +59,10 @@ class Hints(NamedTuple):
 def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) -> Cycle | None:
     """The cycle of a series that is given on one or more grids, finest first."""
     best: tuple[Grid, float, Fit] | None = None
-    ready = [_scaled(grid.trimmed()) for grid in grids]
-    ready = [pair for pair in ready if np.count_nonzero(pair[0].means == pair[0].means) >= 3]
+    fewest = 3 if hints.declared else FEWEST_VALUES
+    ready = [
+        _scaled(grid.trimmed()) for grid in grids if np.count_nonzero(grid.means == grid.means) >= fewest
+    ]
     held = 0.0
     for grid, unit in ready if in_level else ():
         if best is not None and not hints.searches:
@@ -83,10 +86,9 @@ def best_cycle(grids: Sequence[Grid], hints: Hints, *, in_level: bool = True) ->
 
 def _scaled(grid: Grid) -> tuple[Grid, float]:
     """In units that keep sums of squares finite."""
-    unit = float(np.ldexp(1.0, np.frexp(quantile(np.abs(grid.means), 0.99))[1]))
-    with np.errstate(over="ignore"):
-        means, moves = (np.clip(side / unit, -1e12, 1e12) for side in (grid.means, grid.moves))
-    return grid._replace(means=means, moves=moves), unit
+    unit = ldexp(1.0, min(frexp(quantile(np.abs(grid.means), 0.99))[1], 1023))
+    means, moves = (clipped(side, -1e12 * unit, 1e12 * unit) / unit for side in (grid.means, grid.moves))
+    return Grid(grid.start, grid.width, means, moves, grid.crowded), unit
 
 
 def _outdoes(fit: Fit, unit: float, other_unit: float, other: Fit) -> bool:
@@ -107,8 +109,10 @@ def _choose(grid: Grid, series: Floats, hints: Hints, shortest: float = 0.0) -> 
         period = hints.declared / grid.width
         return _fit_at(grid, series, period, hints) if 2 <= period < len(series) / 1.5 else None
     best = None
-    for period, hurdle in _candidates(grid, series, hints):
-        if period * grid.width <= shortest:
+    for period, hurdle in _candidates(grid, series, hints, shortest):
+        if period * grid.width <= shortest or (
+            best and hints.known and _adds_nothing(series, best.period, period)
+        ):
             continue
         fit = _fit_at(grid, series, period, hints)
         is_free = all(abs(period * grid.width / length - 1) > 1e-9 for length in hints.expected)
@@ -125,30 +129,33 @@ def _choose(grid: Grid, series: Floats, hints: Hints, shortest: float = 0.0) -> 
     return best
 
 
+def _adds_nothing(series: Floats, period: float, longer: float) -> bool:
+    """Whether a multiple of the period plainly cannot beat it, which is far quicker to see than by a fit."""
+    is_multiple = period.is_integer() and longer > period and longer % period == 0
+    return is_multiple and echo(series, int(period), int(longer / period)) < LEAST_ECHO
+
+
 def _beats(skill: Skill, other: Skill) -> bool:
     """Each clips its own errors, so a smaller one counts only if it is a smaller share too."""
     return skill.error < BETTER * other.error and 1 - skill.explained < BETTER * (1 - other.explained)
 
 
-def _candidates(grid: Grid, series: Floats, hints: Hints) -> list[tuple[float, Hurdle]]:
+def _candidates(grid: Grid, series: Floats, hints: Hints, shortest: float) -> list[tuple[float, Hurdle]]:
     """Periods in bins. Each must plainly beat those before it: shorter ones, and expected ones near it."""
-    count = int((series == series).sum())
-    if count < FEWEST_VALUES:
+    count, longest = int(np.count_nonzero(series == series)), min(len(series) / FEWEST_ROUNDS, MOST_PHASES)
+    if count < FEWEST_VALUES or longest * grid.width <= shortest:
         return []
-    longest, hurdles = min(len(series) / FEWEST_ROUNDS, MOST_PHASES), {}
+    hurdles = {}
     if hints.known is not None and 2 <= hints.known / grid.width <= longest:
         known = hints.known / grid.width
         hurdles[float(round(known)) if abs(known - round(known)) < 1e-6 else known] = KNOWN
     if not hints.searches:
         return list(hurdles.items())
     falls = dips(series)
-    # In a series that wanders far, the differences only grow with the lag, cycle or no cycle.
-    wanders = (
-        quantile(np.abs(np.diff(series)), 0.8) < quantile(np.abs(series - quantile(series, 0.5)), 0.8) / 2
-    )
     for period in (length / grid.width for length in hints.expected):
-        if 2 <= period <= longest and (wanders or falls[round(period)] > LEAST_DIP / 2 + 2 / sqrt(count)):
-            hurdles.setdefault(period, EXPECTED)
+        is_open = 2 <= period <= longest and period not in hurdles
+        if is_open and (falls[round(period)] > LEAST_DIP / 2 + 2 / sqrt(count) or _wanders(series)):
+            hurdles[period] = EXPECTED
     found = likely_period(falls, count)
     if found is not None and found <= longest and all(abs(found / other - 1) > 0.02 for other in hurdles):
         hurdles[found] = SEARCHED
@@ -161,11 +168,17 @@ def _candidates(grid: Grid, series: Floats, hints: Hints) -> list[tuple[float, H
     )
 
 
+def _wanders(series: Floats) -> bool:
+    """Then the differences only grow with the lag, cycle or no cycle."""
+    step = quantile(np.abs(series[1:] - series[:-1]), 0.8)
+    return step < quantile(np.abs(series - quantile(series, 0.5)), 0.8) / 2
+
+
 def _corrected(fit: Fit) -> float:
     """A better period, if the rounds drift. A whole number of bins is preferred."""
     error, doubt = period_error(fit.shape)
     error *= abs(error) > 3 * doubt
-    period = fit.period + float(np.clip(error, -fit.period / 50 - 0.1, fit.period / 50 + 0.1))
+    period = fit.period + min(max(error, -fit.period / 50 - 0.1), fit.period / 50 + 0.1)
     period = float(round(period)) if abs(period - round(period)) <= 3 * doubt else period
     return min(max(period, 2.0), MOST_PHASES)
 
@@ -188,35 +201,31 @@ def _fit(table: Floats, period: float, cut: int = 0) -> Fit:
 def _in_proportion(table: Floats, fit: Fit, cut: int) -> Fit:
     """The fit of a cycle that scales with the level, if that is better by at least one far value."""
     shape = fit.shape
-    low, high = shape.levels.min(), shape.levels.max()
     if fit.skill.explained < FAINT and len(table) >= FEW_ROUNDS:
         return fit
+    low, high = shape.levels.min(), shape.levels.max()
     if not (high - low > MOVING_LEVEL * high > 0 and quantile(table, 0.02) > -3 * shape.noise.min()):
         return fit
     scaled = fit_shape(table, cut, proportional=True)
     if not scaled.reference > 0:
         return fit
-    limit, both = (
-        FAR * shape.noise.max(),
-        (shape.misses, scaled.misses * scaled.levels / scaled.reference),
-    )
-    plain, proportional = (
-        ((np.fmin(np.abs(misses), limit) / limit) ** 2)[~np.isnan(table)].sum() for misses in both
-    )
+    limit, seen = FAR * shape.noise.max(), table == table
+    both = shape.misses, scaled.misses * scaled.levels / scaled.reference
+    plain, proportional = (((np.fmin(np.abs(misses[seen]), limit) / limit) ** 2).sum() for misses in both)
     if not proportional < plain - 1:
         return fit
     # Periods are compared by their error, so it is in the values' units, whatever the latest level is.
-    misses = np.where(np.isnan(both[1]), table - scaled.levels, both[1])[~np.isnan(table)]
-    error = np.mean(np.fmin(np.abs(misses), limit + np.ptp(shape.usual[-1]) / 2) ** 2)
+    misses = np.where(np.isnan(both[1]), table - scaled.levels, both[1])[seen]
+    error = (np.fmin(np.abs(misses), limit + extent(shape.usual[-1]) / 2) ** 2).sum() / len(misses)
     return Fit(fit.period, scaled, skill_of(scaled)._replace(error=float(error)))
 
 
 def _is_real(fit: Fit, hurdle: Hurdle) -> bool:
     skill, shape = fit.skill, fit.shape
-    if np.ptp(shape.usual[-1]) < ROUNDING * np.ptp(shape.levels):
+    if extent(shape.usual[-1]) < ROUNDING * extent(shape.levels):
         return False
     if skill.tried < FEW_ROUNDS:
-        is_ragged = shape.far.sum() > hurdle.far * np.count_nonzero(shape.swings == shape.swings)
+        is_ragged = np.count_nonzero(shape.far) > hurdle.far * np.count_nonzero(shape.swings == shape.swings)
         if is_ragged or skill.explained < 2 * hurdle.explained:
             return False
     is_repeated = skill.rounds >= max(hurdle.rounds, 0.6 * skill.tried)
@@ -240,8 +249,10 @@ def _sizes(grid: Grid, fit: Fit) -> Floats:
 def _plain_sizes(grid: Grid) -> Floats:
     if grid.crowded:
         return np.sqrt(grid.moves)
-    steps = np.abs(np.diff(grid.means, prepend=np.nan))
-    return np.sqrt(np.where(steps > 0, steps, np.nan))  # a reading that is held for some rows is no calm
+    steps = np.zeros(len(grid.means))
+    steps[1:] = np.abs(grid.means[1:] - grid.means[:-1])
+    steps[steps == 0] = np.nan  # a reading that is held for some rows is no calm
+    return np.sqrt(steps)
 
 
 def _cycle(grid: Grid, unit: float, level: Fit, spread: Shape | None, in_level: bool) -> Cycle:
@@ -249,9 +260,9 @@ def _cycle(grid: Grid, unit: float, level: Fit, spread: Shape | None, in_level: 
     period = level.period * grid.width
     origin = grid.start + (len(grid.means) - 1) * grid.width - (rounds * phases - 1) * period / phases
     blurred = grid.crowded or level.period != phases
-    # A bin's mean is calmer than its rows, whose steps are 2 / sqrt(pi) deviations.
-    noise = np.maximum(level.shape.noise, quantile(grid.moves, 0.5) / 1.128 if grid.crowded else 0.0)
-    shape = level.shape._replace(
-        noise=noise, far=level.shape.far & (np.abs(level.shape.misses) > FAR * noise)
-    )
+    shape = level.shape
+    if grid.crowded:  # a bin's mean is calmer than its rows, whose steps are 2 / sqrt(pi) deviations
+        noise = np.maximum(shape.noise, quantile(grid.moves, 0.5) / 1.128)
+        shape = shape._replace(noise=noise)
+    shape = shape._replace(far=shape.far & (np.abs(shape.misses) > FAR * shape.noise))
     return assemble(period, origin, unit, shape, spread, in_level=in_level, blurred=blurred)

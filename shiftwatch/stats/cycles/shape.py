@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.shapes import FAR, find_levels, find_shape, measure_skill
-from shiftwatch.stats.cycles.grid import filled
+from shiftwatch.stats.cycles.grid import clipped, filled
 
 
 class Shape(NamedTuple):
@@ -42,15 +42,15 @@ class Skill(NamedTuple):
 
 def fit_shape(table: Floats, cut: int = 0, *, proportional: bool = False) -> Shape:
     """`cut` is a place in the flattened table where the level is known to have changed."""
-    (rounds, phases), values = table.shape, np.require(table.ravel(), requirements=["C", "W"])
+    (rounds, phases), values = table.shape, table.flatten()
     levels, noise, usual = np.empty(table.size), np.empty(phases), np.empty((rounds + 1, phases))
     find_levels(values, phases, cut, proportional, levels)
     swings, reference = values - levels, float(levels[-1]) if proportional else 0.0
     if proportional:
         with np.errstate(all="ignore"):
-            swings = np.where(levels > 0, np.clip(swings * (reference / levels), -1e12, 1e12), np.nan)
+            swings = np.where(levels > 0, clipped(swings * (reference / levels), -1e12, 1e12), np.nan)
     find_shape(swings, noise, usual)
-    if (unknown := np.isnan(usual)).any():
+    if np.count_nonzero(unknown := np.isnan(usual)):
         usual = np.where(unknown, filled(usual[-1], circular=True), usual)
     swings = swings.reshape(table.shape)
     far = np.abs(swings - usual[-1]) > FAR * noise
@@ -59,8 +59,9 @@ def fit_shape(table: Floats, cut: int = 0, *, proportional: bool = False) -> Sha
 
 def skill_of(shape: Shape) -> Skill:
     """Swings are clipped a little beyond the shape's range, so that a spike counts for little."""
-    usual, margin = shape.usual[-1], FAR * shape.noise.max()
-    return Skill(*measure_skill(shape.swings, shape.usual, usual.min() - margin, usual.max() + margin))
+    usual, margin = shape.usual[-1], FAR * shape.noise[shape.noise.argmax()]
+    low, high = usual[usual.argmin()] - margin, usual[usual.argmax()] + margin
+    return Skill(*measure_skill(shape.swings, shape.usual, low, high))
 
 
 def lag_one(centred: Floats) -> float:

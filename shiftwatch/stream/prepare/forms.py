@@ -1,14 +1,15 @@
 """Recognise prices and running totals, and the columns that are too plain to be either or to have a cycle."""
 
 import re
-from math import log, sqrt
+from math import exp, log, sqrt
 
 import numpy as np
 
 from shiftwatch.data.panel import Name
 from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, TOTAL
-from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.kernels.periods import clip_and_centre
+from shiftwatch.stats.cycles.grid import clipped, quantile
 from shiftwatch.stats.cycles.shape import lag_one
 from shiftwatch.stats.totals import is_total
 
@@ -27,15 +28,16 @@ HEAVY_TAILS = 5.0  # the 99% point of the steps' sizes over their median; 3.8 fo
 
 def is_busy(table: Floats) -> Bools:
     """Whether each column's periodogram, or that of its sizes, has a peak that white noise would not."""
-    ordered, last = np.sort(table, axis=0), np.count_nonzero(table == table, axis=0) - 1
-    low, middle, high = ordered[np.outer([0.02, 0.5, 0.98], last).astype(int), np.arange(len(last))]
-    both = np.empty((2, *table.T.shape), np.float32)
-    both[0] = ((np.clip(table, low, high) - middle) / np.where(high > low, high - low, np.inf)).T
-    both[0][np.isnan(both[0])] = 0.0
+    if len(table) < 2:
+        return np.zeros(table.shape[1], bool)
+    both = np.empty((2, *table.T.shape))
+    for series, centred in zip(table.T.copy(), both[0], strict=True):
+        clip_and_centre(series, 0.02, centred)
     np.abs(both[0], out=both[1])
-    power = np.abs(np.fft.rfft(both)[..., 1:]) ** 2
-    limit = (log(max(len(table), 2)) + CHANCE) * power.mean(axis=-1) if power.size else 0.0
-    return np.asarray((power.max(axis=-1, initial=0.0) > limit + 1e-6).any(axis=0))
+    spectra = np.fft.rfft(both)[..., 1:]
+    power = spectra.real**2 + spectra.imag**2
+    peaks = power.max(axis=-1) > (log(len(table)) + CHANCE) / power.shape[-1] * power.sum(axis=-1) + 1e-6
+    return np.asarray(peaks[0] | peaks[1])
 
 
 def form_of(values: Floats, name: Name, form: int) -> int:
@@ -57,26 +59,28 @@ def price_evidence(values: Floats, *, is_known: bool) -> tuple[float, bool]:
     A lone value of 0 or less is a missing price.
     """
     positive = values > 0
-    if positive.mean() < 0.99 or not positive[-2:].any():
+    if np.count_nonzero(positive) < 0.99 * len(values) or not (positive[-1] or positive[-2]):
         return -np.inf, False
     values = values[positive]
-    returns = np.diff(np.log(values))
-    sizes = np.abs(returns)
-    typical, large = quantile(sizes[sizes > 0], 0.5), quantile(sizes, 0.99)
-    if not 0 < typical < WILDEST * (1 + is_known) or np.count_nonzero(sizes) < len(sizes) / 4:
+    logs = np.log(values)
+    returns = logs[1:] - logs[:-1]
+    n, sizes = len(returns), np.abs(returns)
+    moves = sizes[sizes > 0]
+    typical = quantile(moves, 0.5)
+    if not 0 < typical < WILDEST * (1 + is_known) or len(moves) < n / 4:
         return -np.inf, False
-    clipped = np.clip(returns, -4 * typical, 4 * typical) / typical
-    clipped -= clipped.mean()
-    totals = np.cumsum(clipped)
-    for lag in (lag for lag in WALK_LAGS if 4 * lag < len(totals)):
-        ratio = np.mean((totals[lag:] - totals[:-lag]) ** 2) / (
-            lag * (1 - lag / len(totals)) * clipped.var() + 1e-300
-        )
-        if abs(log(ratio + 1e-300)) > WALK_SLACK[is_known] * (0.1 + sqrt(lag / len(totals))):
+    steps = clipped(returns / typical, -4.0, 4.0)
+    steps -= steps.sum() / n
+    totals, variance = steps.cumsum(), (steps * steps).sum() / n
+    for lag in (lag for lag in WALK_LAGS if 4 * lag < n):
+        sums = totals[lag:] - totals[:-lag]
+        ratio = (sums * sums).sum() / len(sums) / (lag * (1 - lag / n) * variance + 1e-300)
+        if abs(log(ratio + 1e-300)) > WALK_SLACK[is_known] * (0.1 + sqrt(lag / n)):
             return -np.inf, False
     # Laplace's law, since returns have long tails.
-    shares = values[:-1] / np.exp(np.log(values[:-1]).mean())
+    shares, large = values[:-1] / exp(logs[:-1].sum() / n), quantile(sizes, 0.99)
     capped = np.minimum(sizes, large) / typical
-    spells = np.add.reduceat(capped - capped.mean(), np.arange(0, len(capped), 8))
+    total = capped.sum()
+    spells = np.add.reduceat(capped - total / n, np.arange(0, n, 8))
     is_wild = large > HEAVY_TAILS * typical or lag_one(spells) * sqrt(len(spells)) > CLUSTERED
-    return len(sizes) * log((capped * shares).mean() / capped.mean()), is_wild
+    return n * log((capped * shares).sum() / total), is_wild

@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.data.clock import has_dates, usual_step, wall_clock
 from shiftwatch.data.panel import Name
 from shiftwatch.data.times import NAIVE
-from shiftwatch.kernels.cycles import CYCLE
+from shiftwatch.kernels.cycles import CYCLE, IN_LEVEL, IN_SPREAD
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS, TOTAL
 from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
@@ -17,11 +17,18 @@ from shiftwatch.stats.cycles.grid import on_grid, quantile
 from shiftwatch.stats.cycles.search import Hints, best_cycle
 from shiftwatch.stream.detect.engine import DECLARED, Engine
 from shiftwatch.stream.prepare.forms import PROPORTIONAL, form_of, is_busy, price_evidence
-from shiftwatch.stream.prepare.timing import budget_in_rows, declared_period, grids_of, lay_out_grids
+from shiftwatch.stream.prepare.timing import (
+    budget_in_rows,
+    declared_period,
+    grids_of,
+    keeps_its_step,
+    lay_out_grids,
+)
 from shiftwatch.stream.prepare.upkeep import (
     GROWTH,
     LONGEST_INTERVAL,
     ROUNDS,
+    growth_at_a_crossing,
     growth_between_searches,
     is_due,
     is_settled,
@@ -90,9 +97,11 @@ class Review:
         # White noise has no cycle. A brief job may not show in it, but crosses again.
         had_blip = 0 < engine.clock["blip_at"] > engine.rows - LONGEST_INTERVAL
         for rank, j in enumerate(suspects.tolist()):
-            if engine.arrays.cycles["phases"][j]:  # it has only to be beaten, so is searched for less often
+            if engine.arrays.cycles["phases"][j]:
                 note_crossing(engine, j, is_strongest=rank == 0)
-                self._review_cycle(j, searches=is_due(engine, j, GROWTH / 2), at_crossing=True)
+                self._review_cycle(
+                    j, searches=is_due(engine, j, growth_at_a_crossing(engine, j)), at_crossing=True
+                )
             elif is_due(engine, j, GROWTH / 4) and (had_blip or is_busy(self.raw[:, j : j + 1])[0]):
                 self._set_cycle(j, searches=True, at_crossing=True)
         if len(self.names) > len(suspects) and self.renewed.any():
@@ -115,6 +124,10 @@ class Review:
     def _set_clock(self) -> bool:
         """Returns whether the grids must be laid out afresh."""
         engine, clock = self.engine, self.engine.clock
+        if keeps_its_step(engine.arrays):
+            step = float(clock["step"])
+            engine.budget = budget_in_rows(self.settings, np.array([0.0, step]), step, dated=engine.dated)
+            return False
         stamps = engine.stamps(self.first)
         times, dated, step = np.empty(0), False, np.nan
         if stamps.kinds.any():
@@ -223,7 +236,7 @@ class Review:
         known = float(state["period"]) if state["phases"] else None
         if not (searches or known or self.period) or (not known and self.rows_to_second_round()):
             return
-        grids = grids_of(arrays, j)
+        grids = list(grids_of(arrays, j))
         if self.period is None and arrays.grids[0]["width"] > 1.5 * step:
             grids.insert(0, on_grid(self.formed[:, j], self.moments, step, step, 2 * engine.depth))
         since = int(arrays.channels["since"][0 if engine.clock["joint"] else j]) - self.first
@@ -245,7 +258,7 @@ class Review:
         if cycle is not None and is_settled(engine, j, is_declared=self.period is not None):
             state["learns"] = column["cycle_parts"]
         is_same = cycle is not None and old["phases"] and abs(cycle.period / old["period"] - 1) < 0.05
-        is_same = is_same and old_parts & 1 == column["cycle_parts"] & 1
+        is_same = is_same and old_parts & IN_LEVEL == column["cycle_parts"] & IN_LEVEL
         if is_same and old_parts == column["cycle_parts"] and not at_crossing:
             for name in ("level", "latest", "entry", "at_edge"):
                 state[name] = old[name]
@@ -257,7 +270,7 @@ class Review:
             return
         values = cycle.removed(self.formed[:, j], self.moments)
         self.renewed[j] |= not is_same and _size(values) < CALMER * _size(before)
-        if cycle.in_spread and not old_parts & 2 and not engine.clock["joint"]:
+        if cycle.in_spread and not old_parts & IN_SPREAD and not engine.clock["joint"]:
             engine.arrays.channels["clustered"][j] &= DECLARED  # the cycle may have passed for that
         if is_same:  # rows that were set aside stay so, and those before the fitted rounds stay as they were
             values = np.where((self.moments < cycle.origin) | np.isnan(before), before, values)

@@ -1,5 +1,6 @@
 """A feed's clock: whether its times can be used, their usual step, and the grids of bins that follow."""
 
+from collections.abc import Iterator
 from math import isnan
 from zoneinfo import ZoneInfo
 
@@ -60,6 +61,21 @@ def declared_period(settings: Settings) -> float | None:
     return settings.period
 
 
+def keeps_its_step(arrays: Arrays) -> bool:
+    """Whether the kept rows are on average just one known step apart, as a regular feed's are."""
+    clock, depth = arrays.clock[0], len(arrays.times)
+    rows, step = int(clock["rows"]), float(clock["step"])
+    first = max(rows - depth, 0)
+    (start, kind), (stop, last_kind) = (
+        arrays.times[first % depth].tolist(),
+        arrays.times[(rows - 1) % depth].tolist(),
+    )
+    ticks = 1e6 if kind >= NAIVE else 1.0
+    return (
+        bool(clock["timed"]) and kind == last_kind != 0 and stop - start == (rows - 1 - first) * step * ticks
+    )
+
+
 def budget_in_rows(settings: Settings, clock: Floats, step: float, *, dated: bool) -> float:
     """The rows between false alarms, at the pace of the rows with this `clock`."""
     asked = settings.false_alarm_every
@@ -67,9 +83,10 @@ def budget_in_rows(settings: Settings, clock: Floats, step: float, *, dated: boo
         return asked
     if isnan(step) or (asked is None and not dated):
         return USUAL_BUDGET
-    steps = np.diff(clock)
+    steps = clock[1:] - clock[:-1]
     # Rows that are a little out of order step back, and then as far on again.
-    pace = steps[(steps >= -10 * step) & (steps <= max(LONGEST_PAUSE, 10 * step))].mean()
+    usual = steps[(steps >= -10 * step) & (steps <= max(LONGEST_PAUSE, 10 * step))]
+    pace = float(usual.sum()) / len(usual)
     if pace <= 0 or (asked is None and pace < step / 10 and (steps < 0).mean() > 1 / 3):
         return USUAL_BUDGET  # the times are in no order
     rows = (
@@ -94,19 +111,16 @@ def lay_out_grids(arrays: Arrays, moments: Floats, period: float | None, *, date
         grid["start"] = moments[0] - (moments[0] - origin) % width
 
 
-def grids_of(arrays: Arrays, j: int) -> list[Grid]:
+def grids_of(arrays: Arrays, j: int) -> Iterator[Grid]:
     """The closed bins of one column."""
-    found, column = [], arrays.columns[j]
+    base, units = arrays.columns["base"][j], arrays.columns["units"][j]
     for first, length, width, _, closed, start, *_ in arrays.grids.tolist():
-        if length and closed and column["units"]:
-            count = min(closed, length)
-            bins = (
-                arrays.bins[first + np.arange(closed - count, closed) % length, j].astype(float)
-                / column["units"]
+        if length and closed and units:
+            count, oldest = min(closed, length), first + closed % length
+            ring = arrays.bins[:, j].T
+            bins = np.concatenate(
+                (ring[:, oldest : first + count], ring[:, first:oldest]), 1, dtype=np.float64
             )
-            is_crowded = 2 * np.count_nonzero(bins[:, 1] == bins[:, 1]) > np.count_nonzero(
-                bins[:, 0] == bins[:, 0]
-            )
-            means = column["base"] + bins[:, 0]
-            found.append(Grid(start - (count - 0.5) * width, width, means, bins[:, 1], bool(is_crowded)))
-    return found
+            means, moves = bins[0] / units + base, bins[1] / units
+            is_crowded = 2 * np.count_nonzero(moves == moves) > np.count_nonzero(means == means)
+            yield Grid(start - (count - 0.5) * width, width, means, moves, bool(is_crowded))

@@ -13,7 +13,7 @@ GROWTH = 0.25  # between reviews, as a share of the rows so far: one falls in a 
 LONGEST_INTERVAL = 16_384  # rows
 NEW_ROUNDS = 5  # until it has had so many, a day or a week is searched for at each review
 CROSSINGS_TO_DOUBT = 8
-FAINT = 1 / 8  # a shape whose range is this share of the tolerance explains about 3% of the variance
+FAINT = 1 / 16  # a shape that deviates by this share of the tolerance explains about 5% of the variance
 WEEKLY_ECHO = 0.25  # a week of 4 to 10 rounds needs from 0.3 to 0.16 of what a day leaves, to beat it
 
 
@@ -24,9 +24,14 @@ def is_due(engine: Engine, j: int, growth: float) -> bool:
 
 def growth_between_searches(engine: Engine) -> float:
     """On the schedule. A crossing brings one sooner."""
-    age = _age(engine)
-    is_new = engine.dated and any(FEWEST_ROUNDS <= age / period < NEW_ROUNDS for period in CALENDAR)
-    return 0.9 * (GROWTH if is_new else 1.0)
+    return 0.9 * (GROWTH if _is_calendar_new(engine) else 1.0)
+
+
+def growth_at_a_crossing(engine: Engine, j: int) -> float:
+    """For a column with a cycle, which has only to be beaten. A settled day or week seldom is."""
+    cycle = engine.arrays.cycles[j]
+    is_firm = cycle["learns"] and engine.dated and cycle["period"] in CALENDAR
+    return 1.0 if is_firm and not _is_calendar_new(engine) else GROWTH / 2
 
 
 def is_settled(engine: Engine, j: int, *, is_declared: bool) -> bool:
@@ -50,17 +55,21 @@ def note_crossing(engine: Engine, j: int, *, is_strongest: bool) -> None:
 def may_be_beaten(engine: Engine, j: int) -> bool:
     """Whether a search might replace a settled cycle, or give it up."""
     cycle = engine.arrays.cycles[j]
-    shape = engine.arrays.profiles[j, : cycle["phases"], SHAPE].tolist()
-    if (
-        not (engine.dated and cycle["period"] in CALENDAR)
-        or max(shape) - min(shape) < FAINT * cycle["tolerance"]
-    ):
+    if not (engine.dated and cycle["period"] in CALENDAR):
+        return True
+    shape = engine.arrays.profiles[j, : cycle["phases"], SHAPE] / (FAINT * cycle["tolerance"] or 1.0)
+    if (shape * shape).sum() - shape.sum() ** 2 / len(shape) < len(shape):
         return True
     if cycle["period"] == DAY:
         for grid in grids_of(engine.arrays, j):
             if len(grid.means) * grid.width >= FEWEST_ROUNDS * WEEK:
                 return echo(grid.means, max(round(DAY / grid.width), 1), 7) > WEEKLY_ECHO
     return False
+
+
+def _is_calendar_new(engine: Engine) -> bool:
+    age = _age(engine)
+    return engine.dated and any(FEWEST_ROUNDS <= age / period < NEW_ROUNDS for period in CALENDAR)
 
 
 def _age(engine: Engine) -> float:

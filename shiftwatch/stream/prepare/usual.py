@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shiftwatch.data.durations import format_duration
-from shiftwatch.kernels.cycles import SHAPE, SIZE
+from shiftwatch.kernels.cycles import IN_LEVEL, IN_SPREAD, SHAPE, SIZE
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live.band import FORM, LAST, RECENT_ROWS, WANDERS, fill_band, measure_usual
 from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS, STEPS, TOTAL
-from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.stats.cycles.grid import clipped, quantile
 from shiftwatch.stream.detect.engine import Engine
 
 if TYPE_CHECKING:
@@ -25,12 +25,10 @@ def cycle_at(engine: Engine, j: int, moments: Floats) -> tuple[Floats, Floats]:
     phases = int(cycle["phases"])
     if not phases:
         return np.zeros(len(moments)), np.ones(len(moments))
-    places, profile = (
-        (moments - cycle["origin"]) / cycle["period"] * phases,
-        engine.arrays.profiles[j, :phases],
-    )
+    places = (moments - cycle["origin"]) / cycle["period"] % 1 * phases
+    around = np.arange(phases + 1)
     shape, size = (
-        np.interp(places, np.arange(phases), profile[:, part], period=phases) for part in (SHAPE, SIZE)
+        np.interp(places, around, engine.arrays.profiles[j, around % phases, part]) for part in (SHAPE, SIZE)
     )
     return shape / (cycle["reference"] or 1.0), size
 
@@ -39,7 +37,7 @@ def follow_level(engine: Engine, start: int, changed: Bools) -> None:
     """A cycle's gain and spread refer to a slow level. Move that to the new regime's, and mend its rows."""
     arrays = engine.arrays
     arrays.cycles["changed_at"][changed] = engine.rows
-    refers = (arrays.cycles["reference"] != 0) | (arrays.columns["cycle_parts"] & 2 != 0)
+    refers = (arrays.cycles["reference"] != 0) | (arrays.columns["cycle_parts"] & IN_SPREAD != 0)
     for j in np.flatnonzero(changed & refers & (arrays.columns["form"] == AS_IT_IS)).tolist():
         cycle, start = arrays.cycles[j], max(start, engine.rows - engine.depth)
         values = np.where(np.isnan(engine.kept(start)[:, j]), np.nan, engine.kept(start, arrays.raw)[:, j])
@@ -49,7 +47,7 @@ def follow_level(engine: Engine, start: int, changed: Bools) -> None:
             level = quantile(levels, 0.5)
             values = level + (values - level - shape * (level if cycle["reference"] else 1.0)) / size
             cycle["level"] = cycle["latest"] = level
-            engine.rewrite(start, np.arange(len(changed)) == j, np.clip(values, -1e150, 1e150)[:, None])
+            engine.rewrite(start, np.arange(len(changed)) == j, clipped(values, -1e150, 1e150)[:, None])
 
 
 class Usual:
@@ -108,7 +106,7 @@ def _described(engine: Engine, cycle: np.void, parts: int) -> dict[str, Any]:
     period: Any = int(length) if length.is_integer() else round(length, 2)
     if engine.dated or (engine.clock["timed"] and isinstance(engine.settings.period, str)):
         period = format_duration(timedelta(seconds=round(length, 0 if length > 100 else 6)))
-    in_what = [name for bit, name in ((1, "level"), (2, "spread")) if parts & bit]
+    in_what = [name for bit, name in ((IN_LEVEL, "level"), (IN_SPREAD, "spread")) if parts & bit]
     return {
         "period": period,
         "rows": round(length / engine.clock["step"].item(), 2),

@@ -15,7 +15,7 @@ START = 20_000 * DAY
 def grids(x, times):
     monitor = sw.Monitor(false_alarm_every=1e12)
     monitor.update_many(x, times=times)
-    return grids_of(monitor._detector.engine.arrays, 0)
+    return list(grids_of(monitor._detector.engine.arrays, 0))
 
 
 @pytest.mark.parametrize("rows", [600, 12_000], ids=["young", "gone round"])
