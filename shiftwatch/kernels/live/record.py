@@ -7,7 +7,8 @@ excess, and every block lets it sink a little: a stochastic approximation, in Ro
 The limit follows the line, along the Weibull tail that joins the line to the statistic's bulk.
 
 Tails may be longer still. So each crossing of the limit that proves to be no lasting change puts a floor
-under it, a fifth higher. The floor sinks by as much in the time that is allowed for such a crossing.
+under it, a fifth higher. The floor sinks by as much in the time that is allowed for such a crossing. One that
+comes while the floor is still up shows a habit, and may lift the floor to a fifth over its own peak.
 """
 
 from math import log
@@ -24,6 +25,7 @@ BULK = 1.5  # the level at which the statistic is taken to be as the closed form
 LOWEST_LINE = 5.0
 UNBOUNDED = 1e12  # as a most lift
 STEP = 1.2
+HABIT = 3.0  # the most by which a peak counts, over the limit, in a statistic that learns habits
 FLOOR_SHARE = 0.25  # of its false alarms, since neighbouring statistics each have a floor of their own
 LONGEST_MEMORY = 200_000  # rows in which the floor sinks by a step, at most
 
@@ -41,7 +43,14 @@ def warning_line(limit: float, chance: float) -> float:
 
 @leaf_subkernel
 def close_block(
-    record: Floats, unit: float, limit: float, warning: float, rows: int, rate: float, most_lift: float
+    record: Floats,
+    unit: float,
+    limit: float,
+    warning: float,
+    rows: int,
+    rate: float,
+    most_lift: float,
+    habit: float,
 ) -> None:
     """`unit` makes the peak a share of the limit. `rate` is the false alarms a row of it and all its like."""
     peak, line, floor = record[PEAK] * unit, record[LINE], record[FLOOR]
@@ -53,7 +62,8 @@ def close_block(
     if peak * limit > warning * line:
         line *= min(peak * limit / (warning * line), MOST_EXCESS) ** gain
     record[LINE] = line = min(max(line / (1 + FALL * gain), 1.0), SLACK * most_lift)
-    floor = STEP / record[DAMPING] if peak * record[DAMPING] >= 1 else floor
+    if peak * record[DAMPING] >= 1:
+        floor = STEP * min(peak, (habit if floor > 1 else 1.0) / record[DAMPING])
     sinking = log(STEP) * rows * max(FLOOR_SHARE * rate, 1 / LONGEST_MEMORY)
     record[FLOOR] = floor = min(max(floor / (1 + sinking), 1.0), most_lift)
     lift = (line / SLACK) ** max(log(limit / BULK) / log(warning / BULK), 1.0) if line > SLACK else 1.0

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.kernels.jit import leaf_subkernel, row_subkernel
-from shiftwatch.kernels.live.record import BLOCK, DAMPING, PEAK, UNBOUNDED, close_block, warning_line
+from shiftwatch.kernels.live.record import BLOCK, DAMPING, HABIT, PEAK, UNBOUNDED, close_block, warning_line
 from shiftwatch.kernels.live.skew import unskewed
 
 # A burst of 3 rows, steps of 12 and 24 rows, a ramp, and wilder steps for 24 and 52 rows.
@@ -184,9 +184,12 @@ def _set_limits(runs: Any, closes_block: bool, peers: int) -> None:
         level = max(2 * log(sqrt(change) / (rows * pi * rate)), LOWEST_LEVEL)
         runs.factor[view] = independent * (exp(min(level / independent, 6.0)) - 1)
         if closes_block:
-            warning = warning_line(level, BLOCK * rate)
+            # A wild spell's peak only says how long it had gone on.
+            warning, habit = warning_line(level, BLOCK * rate), HABIT if view < WILD else 1.0
             for side in range(2):
-                close_block(runs.records[view, side], 1.0, level, warning, BLOCK, rate * peers, UNBOUNDED)
+                close_block(
+                    runs.records[view, side], 1.0, level, warning, BLOCK, rate * peers, UNBOUNDED, habit
+                )
 
 
 @row_subkernel
