@@ -169,6 +169,16 @@ def test_a_small_step_soon_after_a_blip_is_caught():
     assert sum(len(events) == 2 and later < int(events[1].id) < later + 60 for events in found) >= 11
 
 
+def test_the_same_blip_is_not_reported_again_and_again_but_a_step_still_is():
+    def make(rng, z):
+        blips = (T > 400) & (T % 150 < 3) & (T < 1400)
+        return autoregressive(z, 0.5) + 7 * blips + 7 * (T >= 1500)
+
+    found = runs(make)
+    assert np.mean([sum(event.change < 1400 for event in events) for events in found]) <= 7 / 2
+    assert np.mean([any(abs(event.change - 1500) < 5 for event in events) for events in found]) >= 0.9
+
+
 def test_a_thin_change_in_many_channels_is_caught_before_any_one_could_show_it():
     found = runs(lambda rng, z: rng.normal(size=(ROWS, 40)) + 0.25 * AFTER[:, None])
     assert sum(len(events) == 1 and CHANGE < int(events[0].id) < CHANGE + 70 for events in found) >= 18

@@ -102,9 +102,7 @@ def close_blocks(arrays: Arrays, w: int, block: int) -> None:
             rate, components = arrays.rates[f, 1], len(arrays.totals)
             warning = warning_line(limit, block * arrays.rates[f, 0])
             for j in range(arrays.families[f, 0], arrays.families[f, 1]):
-                close_block(arrays.records[w, j], 1 / limit, limit, warning, block, rate, MOST_LIFT, 1.0)
+                close_block(arrays.records[w, j], 1 / limit, limit, warning, block, rate, MOST_LIFT)
             if peers > 1:
                 warning = warning_line(limit, block * rate)
-                close_block(
-                    arrays.records[w, components + f], 1.0, limit, warning, block, rate, UNBOUNDED, 1.0
-                )
+                close_block(arrays.records[w, components + f], 1.0, limit, warning, block, rate, UNBOUNDED)

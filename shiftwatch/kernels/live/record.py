@@ -7,8 +7,10 @@ excess, and every block lets it sink a little: a stochastic approximation, in Ro
 The limit follows the line, along the Weibull tail that joins the line to the statistic's bulk.
 
 Tails may be longer still. So each crossing of the limit that proves to be no lasting change puts a floor
-under it, a fifth higher. The floor sinks by as much in the time that is allowed for such a crossing. One that
-comes while the floor is still up shows a habit, and may lift the floor to a fifth over its own peak.
+under it, a fifth higher. The floor sinks by as much in the time that is allowed for such a crossing.
+
+One that comes while the floor is still up shows a habit. For a few thousand rows the limit is then above its
+peak, so that the floor can learn from the next ones without an alarm for each.
 """
 
 from math import log
@@ -25,9 +27,10 @@ BULK = 1.5  # the level at which the statistic is taken to be as the closed form
 LOWEST_LINE = 5.0
 UNBOUNDED = 1e12  # as a most lift
 STEP = 1.2
-HABIT = 3.0  # the most by which a peak counts, over the limit, in a statistic that learns habits
 FLOOR_SHARE = 0.25  # of its false alarms, since neighbouring statistics each have a floor of their own
 LONGEST_MEMORY = 200_000  # rows in which the floor sinks by a step, at most
+MOST_HABIT = 3.0  # by which one peak lifts the limit
+HABIT_KEPT = 1 - 1 / 24  # of its logarithm, from block to block
 
 # A record is five numbers: the open block's peak; the warning line and the floor, as multiples of the closed
 # form's; the closed form's limit over the record's; and the number of blocks.
@@ -43,14 +46,7 @@ def warning_line(limit: float, chance: float) -> float:
 
 @leaf_subkernel
 def close_block(
-    record: Floats,
-    unit: float,
-    limit: float,
-    warning: float,
-    rows: int,
-    rate: float,
-    most_lift: float,
-    habit: float,
+    record: Floats, unit: float, limit: float, warning: float, rows: int, rate: float, most_lift: float
 ) -> None:
     """`unit` makes the peak a share of the limit. `rate` is the false alarms a row of it and all its like."""
     peak, line, floor = record[PEAK] * unit, record[LINE], record[FLOOR]
@@ -62,9 +58,18 @@ def close_block(
     if peak * limit > warning * line:
         line *= min(peak * limit / (warning * line), MOST_EXCESS) ** gain
     record[LINE] = line = min(max(line / (1 + FALL * gain), 1.0), SLACK * most_lift)
-    if peak * record[DAMPING] >= 1:
-        floor = STEP * min(peak, (habit if floor > 1 else 1.0) / record[DAMPING])
+    floor = STEP / record[DAMPING] if peak * record[DAMPING] >= 1 else floor
     sinking = log(STEP) * rows * max(FLOOR_SHARE * rate, 1 / LONGEST_MEMORY)
     record[FLOOR] = floor = min(max(floor / (1 + sinking), 1.0), most_lift)
     lift = (line / SLACK) ** max(log(limit / BULK) / log(warning / BULK), 1.0) if line > SLACK else 1.0
     record[DAMPING] = 1 / min(max(lift, floor), most_lift)
+
+
+@row_subkernel
+def next_habit(record: Floats, habit: float) -> float:
+    """The factor on the limit after the open block. `record` is left without the present one."""
+    overrun = record[PEAK] * record[DAMPING]
+    record[DAMPING] *= habit
+    if overrun >= 1 and record[FLOOR] > 1:
+        return habit * min(overrun, MOST_HABIT)
+    return habit**HABIT_KEPT if habit > 1 else 1.0

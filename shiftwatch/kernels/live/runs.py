@@ -16,7 +16,15 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.kernels.jit import leaf_subkernel, row_subkernel
-from shiftwatch.kernels.live.record import BLOCK, DAMPING, HABIT, PEAK, UNBOUNDED, close_block, warning_line
+from shiftwatch.kernels.live.record import (
+    BLOCK,
+    DAMPING,
+    PEAK,
+    UNBOUNDED,
+    close_block,
+    next_habit,
+    warning_line,
+)
 from shiftwatch.kernels.live.skew import unskewed
 
 # A burst of 3 rows, steps of 12 and 24 rows, a ramp, and wilder steps for 24 and 52 rows.
@@ -60,6 +68,7 @@ RUNS = np.dtype(
         ("last", "f8", VIEWS),
         ("factor", "f8", VIEWS),  # t(c)
         ("records", "f8", (VIEWS, 2, 5)),  # of falls and of rises
+        ("habits", "f8", (VIEWS, 2)),
     ],
     align=True,
 )
@@ -184,12 +193,13 @@ def _set_limits(runs: Any, closes_block: bool, peers: int) -> None:
         level = max(2 * log(sqrt(change) / (rows * pi * rate)), LOWEST_LEVEL)
         runs.factor[view] = independent * (exp(min(level / independent, 6.0)) - 1)
         if closes_block:
-            # A wild spell's peak only says how long it had gone on.
-            warning, habit = warning_line(level, BLOCK * rate), HABIT if view < WILD else 1.0
+            warning = warning_line(level, BLOCK * rate)
             for side in range(2):
-                close_block(
-                    runs.records[view, side], 1.0, level, warning, BLOCK, rate * peers, UNBOUNDED, habit
-                )
+                record = runs.records[view, side]
+                if view < WILD:  # a wild spell's peak says only how long it had gone on
+                    runs.habits[view, side] = next_habit(record, runs.habits[view, side])
+                close_block(record, 1.0, level, warning, BLOCK, rate * peers, UNBOUNDED)
+                record[DAMPING] /= runs.habits[view, side]
 
 
 @row_subkernel

@@ -86,6 +86,7 @@ class Engine:
         self.arrays.channels["clustered"] = DECLARED * settings.volatility
         self.arrays.columns["last"] = self.arrays.columns["output"] = np.nan
         self.arrays.records[:] = self.arrays.runs["records"] = FRESH
+        self.arrays.runs["habits"] = 1.0
         self.arrays.variances[:] = 1e12  # stays so for components that are in no family
         for index, family in enumerate(layout.families):
             shortest = min(sum(length < family.shortest_window for length in windows), w - 1)
@@ -295,6 +296,7 @@ class Engine:
         self.owe(RELEARN, residuals)
         self.inherited[:, components] = self.clock["measured_at"] = 0
         self.arrays.records[:, components] = self.arrays.runs["records"][residuals] = FRESH
+        self.arrays.runs["habits"][residuals] = 1.0
         self.arrays.records[:, self.layout.components :] = FRESH
 
     def restart(self, row: int, changed: Bools, same_dynamics: Bools) -> None:

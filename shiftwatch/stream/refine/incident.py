@@ -71,7 +71,8 @@ class Incident:
             self.spread_at = engine.rows
         is_own = bool(not engine.clock["joint"] and unsettled[estimate.leader])
         if self.spread_at and estimate.change < self.spread_at + LULL:  # a plant takes long to rest
-            return is_own or not estimate.is_jump
+            recurs = self.is_over and self.leader == estimate.leader
+            return is_own or recurs or not estimate.is_jump
         if self.is_over or estimate.is_jump or engine.clock["joint"]:
             return False
         if estimate.follows and self.leader == estimate.leader:

@@ -115,3 +115,17 @@ def test_one_huge_peak_lifts_the_limit_by_one_step_which_fades():
         np.log(records.STEP) * records.BLOCK * max(records.FLOOR_SHARE * RATE, 1 / records.LONGEST_MEMORY)
     )
     np.testing.assert_allclose(lifted, np.maximum(records.STEP / (1 + sinking) ** np.arange(1, 2002), 1))
+
+
+def test_a_second_blip_lifts_the_limit_over_its_peak_for_a_while():
+    kept, habit, lifted = np.array(records.FRESH), 1.0, []
+    for peak in [0, 2, 0, 2.4, *np.zeros(200)]:
+        kept[records.PEAK] = peak
+        habit = records.next_habit(kept, habit)
+        records.close_block(kept, 1.0, LIMIT, WARNING, records.BLOCK, RATE, records.UNBOUNDED)
+        kept[records.DAMPING] /= habit
+        lifted.append(1 / kept[records.DAMPING])
+    assert lifted[1] == pytest.approx(records.STEP, rel=0.01)
+    assert lifted[3] == pytest.approx(records.STEP * 2.4, rel=0.01)
+    assert lifted[-1] == pytest.approx(kept[records.FLOOR], rel=0.01)
+    assert kept[records.FLOOR] < records.STEP**2

@@ -56,6 +56,17 @@ def test_a_panel_of_prices_is_modelled_by_its_returns():
     assert len(failures(check, 3)) <= 1
 
 
+def test_a_lost_price_in_a_panel_gives_the_same_state_in_any_batches(rng):
+    prices = 50 * np.exp(0.01 * rng.standard_t(4, (700, 4)).cumsum(axis=0))
+    prices[450, 2] = 0.0
+    whole, single = sw.Monitor("var"), sw.Monitor("var")
+    whole.update_many(prices)
+    for row in prices:
+        single.update(row)
+    assert whole.learnt[2]["kind"] == "price"
+    assert whole.to_bytes() == single.to_bytes()
+
+
 @pytest.mark.parametrize("resets", [[], [700], [60, 300, 310, 950], range(50, 1200, 50)], ids=str)
 def test_a_total_changes_with_its_rate_and_not_with_its_resets(resets):
     def check(rng):
