@@ -49,6 +49,7 @@ CYCLE = np.dtype(
         ("sizes", "f8"),
         # Changed by each phase
         ("baseline", "f8"),  # the level that misses are taken from, over about half a round
+        ("past_baseline", "f8"),  # about a round ago
         ("offsets", "f8", 2),  # how far learning has moved the means of SHAPE and SIZE
         ("far_phases", "i8"),  # in a row; negative if below
     ],
@@ -84,7 +85,9 @@ def remove(cycle: Any, profile: Floats, value: float, moment: float) -> float:
     latest = cycle.latest
     recent = max(min(latest[0], latest[1]), min(max(latest[0], latest[1]), latest[2]))
     away = value - recent
-    if abs(away - gain * profile[phase, OTHER]) < min(cycle.tolerance, abs(away - shape)):
+    is_like_other = abs(away - gain * profile[phase, OTHER]) < min(cycle.tolerance, abs(away - shape))
+    # While the level moves, an odd stretch is more likely part of a ramp.
+    if is_like_other and abs(cycle.baseline - cycle.past_baseline) <= cycle.tolerance / 2:
         return nan
     was_at_edge, cycle.at_edge = cycle.at_edge, not isnan(profile[phase, LATE])
     if cycle.at_edge:
@@ -124,6 +127,7 @@ def _learn(cycle: Any, profile: Floats, gain: float) -> None:
     if side or cycle.far_phases:
         _note_far(cycle, profile, side, miss, gain)
     cycle.baseline += rate * clipped
+    cycle.past_baseline += rate / 2 * (cycle.baseline - cycle.past_baseline)
     if not side:
         profile[phase, OTHER] = profile[phase, REPEATS] = nan
         if cycle.learns & IN_LEVEL:

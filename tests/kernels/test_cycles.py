@@ -28,7 +28,7 @@ def removed(profile, values, clock, levels, reference=0.0, learns=0, tolerance=1
     cycle = np.zeros(1, CYCLE)
     cycle["phases"], cycle["period"], cycle["origin"], cycle["reference"] = PHASES, PERIOD, ORIGIN, reference
     cycle["tolerance"], cycle["entry"], cycle["latest"] = tolerance, np.nan, levels[0]
-    cycle["learns"], cycle["baseline"] = learns, levels[0]
+    cycle["learns"], cycle["baseline"], cycle["past_baseline"] = learns, levels[0], levels[0]
     values = values.copy()
     remove_all(cycle, profile, values, clock, levels)
     return values
@@ -124,3 +124,9 @@ def test_an_odd_stretch_that_keeps_coming_becomes_usual(hours):
     left = learning(profile_of(0.0), np.tile(odd, 8)).reshape(8, PHASES)
     assert np.isnan(left[3:7, odd > 0]).all()
     np.testing.assert_allclose(left[7], 0, atol=1)
+
+
+def test_no_row_of_a_ramp_passes_for_an_odd_stretch_that_comes_again():
+    rows = np.arange(4 * PHASES)
+    values = rows / 4 + 12.0 * ((rows >= PHASES) & (rows % PHASES < 5))
+    assert not np.isnan(learning(profile_of(0.0), values)).any()

@@ -90,7 +90,7 @@ class Cycle:
         state["phases"], state["period"], state["origin"] = self.profiles.shape[1], self.period, self.origin
         state["reference"], state["tolerance"], state["rate"] = self.reference, FAR * self.noise, self.rate
         state["resolution"] = ROUNDING * extent(self.profiles[-1, :, SHAPE])
-        state["level"] = state["latest"] = state["baseline"] = self.levels[-1]
+        state["level"] = state["latest"] = state["baseline"] = state["past_baseline"] = self.levels[-1]
         state["entry"] = np.nan
         return state
 

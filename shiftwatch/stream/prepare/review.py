@@ -28,16 +28,16 @@ from shiftwatch.stream.prepare.upkeep import (
     GROWTH,
     LONGEST_INTERVAL,
     ROUNDS,
-    growth_at_a_crossing,
     growth_between_searches,
     is_due,
+    is_due_at_a_crossing,
     is_settled,
     may_be_beaten,
     note_crossing,
 )
 from shiftwatch.stream.settings import NONE, Settings
 
-LONGEST_WITH_CYCLE = 1344  # rows between reviews, or a round if that is more
+LONGEST_WITH_CYCLE = 1344  # rows between reviews until it settles, or a round if that is more
 MOST_AT_A_CROSSING = 8  # columns; if one has a new cycle, all are searched
 LONGEST_IDLE = 65_536  # where every column is white noise. A crossing brings a review in any case
 CALMER = 0.75  # a cycle that leaves less of the values' size makes a new channel of it
@@ -81,8 +81,9 @@ class Review:
             for j in np.flatnonzero(busy | (self.period is not None)).tolist():
                 self._review_cycle(j, searches=due[j] or self.renewed[j], at_crossing=False)
         interval = min(max(now * GROWTH, 24), LONGEST_INTERVAL) if busy.any() else min(3 * now, LONGEST_IDLE)
-        if (cycles := engine.arrays.cycles)["phases"].any():
-            shortest = cycles["period"][cycles["phases"] > 0].min() / engine.clock["step"]
+        cycles = engine.arrays.cycles
+        if len(young := cycles["period"][(cycles["phases"] > 0) & (cycles["learns"] == 0)]):
+            shortest = young.min() / engine.clock["step"]
             interval = min(interval, max(shortest, LONGEST_WITH_CYCLE))
         engine.clock["review_at"] = now + int(interval)
 
@@ -99,9 +100,7 @@ class Review:
         for rank, j in enumerate(suspects.tolist()):
             if engine.arrays.cycles["phases"][j]:
                 note_crossing(engine, j, is_strongest=rank == 0)
-                self._review_cycle(
-                    j, searches=is_due(engine, j, growth_at_a_crossing(engine, j)), at_crossing=True
-                )
+                self._review_cycle(j, searches=is_due_at_a_crossing(engine, j), at_crossing=True)
             elif is_due(engine, j, GROWTH / 4) and (had_blip or is_busy(self.raw[:, j : j + 1])[0]):
                 self._set_cycle(j, searches=True, at_crossing=True)
         if len(self.names) > len(suspects) and self.renewed.any():
@@ -141,7 +140,7 @@ class Review:
         if clock["step"] and (is_alike or engine.arrays.cycles["phases"].any()):
             return False
         clock["timed"], clock["step"], engine.dated = timed, step, dated and timed
-        self.moments = engine.moments(self.first)
+        self.moments = times if timed and len(times) == len(stamps.kinds) else engine.moments(self.first)
         clock["moment"] = self.moments[-1]
         return True
 

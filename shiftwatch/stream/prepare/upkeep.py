@@ -1,11 +1,14 @@
 """When a column's cycle is worth a search, and when it is settled, so that its rows keep it up to date."""
 
+import numpy as np
+
 from shiftwatch.data.clock import DAY, WEEK
 from shiftwatch.kernels.cycles import SHAPE
+from shiftwatch.kernels.live.channel import LASTING_JUMP
 from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.stats.cycles import CALENDAR
 from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, echo
-from shiftwatch.stream.detect.engine import Engine
+from shiftwatch.stream.detect.engine import REFIT, Engine
 from shiftwatch.stream.prepare.timing import grids_of
 
 ROUNDS = 14  # in a fit. A real cycle's shape drifts, so older rounds are let go
@@ -27,11 +30,13 @@ def growth_between_searches(engine: Engine) -> float:
     return 0.9 * (GROWTH if _is_calendar_new(engine) else 1.0)
 
 
-def growth_at_a_crossing(engine: Engine, j: int) -> float:
+def is_due_at_a_crossing(engine: Engine, j: int) -> bool:
     """For a column with a cycle, which has only to be beaten. A settled day or week seldom is."""
+    if not is_due(engine, j, GROWTH / 2):
+        return False
     cycle = engine.arrays.cycles[j]
     is_firm = cycle["learns"] and engine.dated and cycle["period"] in CALENDAR
-    return 1.0 if is_firm and not _is_calendar_new(engine) else GROWTH / 2
+    return not is_firm or is_due(engine, j, 1.0) or _is_calendar_new(engine)
 
 
 def is_settled(engine: Engine, j: int, *, is_declared: bool) -> bool:
@@ -44,12 +49,17 @@ def is_settled(engine: Engine, j: int, *, is_declared: bool) -> bool:
 
 def note_crossing(engine: Engine, j: int, *, is_strongest: bool) -> None:
     """Crossings add to the doubt in a settled cycle. One soon after a change may show that it scales."""
-    cycle = engine.arrays.cycles[j]
+    arrays, cycle = engine.arrays, engine.arrays.cycles[j]
+    if not cycle["learns"]:
+        return
     since = (engine.rows - cycle["changed_at"]) * engine.clock["step"]
     if cycle["changed_at"] and since < cycle["period"] and cycle["baseline"] > 0 and not cycle["reference"]:
         cycle["doubt"] = 1.0
     elif is_strongest:
         cycle["doubt"] += 1 / CROSSINGS_TO_DOUBT
+    # The moving sums rest on a fit to what an older profile left. The runs rest on none.
+    if arrays.runs["ratio"][j] < 1 and arrays.channels["beyond"][j] < LASTING_JUMP:
+        engine.owe(REFIT, np.arange(len(arrays.channels)) == j)
 
 
 def may_be_beaten(engine: Engine, j: int) -> bool:
@@ -74,5 +84,5 @@ def _is_calendar_new(engine: Engine) -> bool:
 
 def _age(engine: Engine) -> float:
     """The time that the bins have covered."""
-    grid = engine.arrays.grids[0]
-    return float(grid["closed"] * grid["width"])
+    grids = engine.arrays.grids
+    return float(grids["closed"].item(0) * grids["width"].item(0))
