@@ -21,6 +21,7 @@ SMALLEST_SIZE, LARGEST_SIZE = 0.4, 3.0
 # What a phase's usual value and size take up of one round's miss. Quicker ones were noisier on real feeds.
 SHAPE_LEARNING, SIZE_LEARNING = 1 / 24, 1 / 48
 SHORT_CYCLE = 24  # phases. One with fewer learns over as many values, not as many rounds
+LEAST_GAIN = 0.3  # under it, as in an outage, the misses of a scaled cycle are mostly magnified noise
 TOLERANCE_PER_MISS = 5.0  # 4 deviations of normal noise, over its mean size
 LASTING = 3  # far phases, or rounds, in a row that may be the cycle's new shape; fewer are a spike
 ADOPTED = 7  # rounds in a row after which it is
@@ -115,7 +116,7 @@ def _learn(cycle: Any, profile: Floats, gain: float) -> None:
     Each move takes back half of the offset, so that a change in all phases is left for the detector.
     """
     phase, phases = cycle.phase, cycle.phases
-    if not (cycle.count and 0 <= phase < phases and gain > 0):
+    if not (cycle.count and 0 <= phase < phases and gain > LEAST_GAIN):
         return
     if not isnan(profile[phase, LATE]):  # an edge may come at any of these phases
         profile[phase, OTHER] = nan

@@ -130,3 +130,10 @@ def test_no_row_of_a_ramp_passes_for_an_odd_stretch_that_comes_again():
     rows = np.arange(4 * PHASES)
     values = rows / 4 + 12.0 * ((rows >= PHASES) & (rows % PHASES < 5))
     assert not np.isnan(learning(profile_of(0.0), values)).any()
+
+
+def test_a_scaled_cycle_learns_nothing_in_an_outage(rng):
+    profile, rows = profile_of(9 * np.sin(HOURS)), np.arange(9 * PHASES)
+    values, levels = rng.normal(size=len(rows)), np.full(len(rows), 0.01)
+    removed(profile, values, ORIGIN + 3600.0 * rows, levels, 50.0, learns=IN_LEVEL, tolerance=4.0)
+    np.testing.assert_array_equal(profile[:, SHAPE], 9 * np.sin(HOURS))

@@ -1,5 +1,7 @@
 """When a column's cycle is worth a search, and when it is settled, so that its rows keep it up to date."""
 
+from math import sqrt
+
 import numpy as np
 
 from shiftwatch.data.clock import DAY, WEEK
@@ -67,8 +69,9 @@ def may_be_beaten(engine: Engine, j: int) -> bool:
     cycle = engine.arrays.cycles[j]
     if not (engine.dated and cycle["period"] in CALENDAR):
         return True
-    shape = engine.arrays.profiles[j, : cycle["phases"], SHAPE] / (FAINT * cycle["tolerance"] or 1.0)
-    if (shape * shape).sum() - shape.sum() ** 2 / len(shape) < len(shape):
+    shape = engine.arrays.profiles[j, : cycle["phases"], SHAPE]
+    shape = shape - shape.sum() / len(shape)
+    if sqrt((shape * shape).sum() / len(shape)) <= FAINT * cycle["tolerance"]:
         return True
     if cycle["period"] == DAY:
         for grid in grids_of(engine.arrays, j):
