@@ -50,12 +50,12 @@ def is_settled(engine: Engine, j: int, *, is_declared: bool) -> bool:
 
 
 def note_crossing(engine: Engine, j: int, *, is_strongest: bool) -> None:
-    """Crossings add to the doubt in a settled cycle. One soon after a change may show that it scales."""
+    """Crossings add to the doubt in a settled cycle. One soon after a change may mean that it changed too."""
     arrays, cycle = engine.arrays, engine.arrays.cycles[j]
     if not cycle["learns"]:
         return
     since = (engine.rows - cycle["changed_at"]) * engine.clock["step"]
-    if cycle["changed_at"] and since < cycle["period"] and cycle["baseline"] > 0 and not cycle["reference"]:
+    if cycle["changed_at"] and since < cycle["period"]:
         cycle["doubt"] = 1.0
     elif is_strongest:
         cycle["doubt"] += 1 / CROSSINGS_TO_DOUBT
