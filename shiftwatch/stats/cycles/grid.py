@@ -82,18 +82,17 @@ def quantile(values: Floats, share: float) -> float:
 
 
 def extent(values: Floats) -> float:
-    """`np.ptp` of values without NaN, in a fifth of its time."""
+    """Of values without NaN. This and the next two spare numpy's wrappers, which cost more than the work."""
     flat = values.ravel()
     return float(flat[flat.argmax()] - flat[flat.argmin()])
 
 
 def clipped(values: Floats, low: float, high: float) -> Floats:
-    """`np.clip`, in a third of its time."""
     return np.minimum(np.maximum(values, low), high)
 
 
 def rolled(table: np.ndarray, by: int) -> np.ndarray:
-    """`np.roll` of a series by less than its length, in a tenth of its time."""
+    """`np.roll` of a series by less than its length."""
     return np.concatenate((table[-by:], table[:-by]))
 
 

@@ -67,14 +67,15 @@ class Review:
     def as_scheduled(self, *, has_target: bool) -> None:
         engine, now = self.engine, self.engine.rows
         is_new = self._set_clock()
-        growth, cycles = 0.0 if is_new else growth_between_searches(engine), engine.arrays.cycles
+        growth = 0.0 if is_new else growth_between_searches(engine)
         due = np.array([is_due(engine, j, growth) for j in range(len(self.names))])
         has_form = engine.arrays.columns["form"] != AS_IT_IS
-        busy = (cycles["phases"] > 0) | has_form | ~due  # only a busy column is ever searched
+        # One that is not due was searched lately, so it was busy then.
+        busy = (engine.arrays.cycles["phases"] > 0) | has_form | ~due
         if not busy.all():
             busy[~busy] = is_busy(self.raw[:, ~busy])
         if not has_target:
-            self._set_forms(np.flatnonzero(busy & due & (cycles["learns"] == 0) | has_form))
+            self._set_forms(np.flatnonzero(busy & due | has_form))
         if self.settings.period != NONE:
             if is_new:
                 self._fill_grids()
@@ -83,8 +84,7 @@ class Review:
         interval = min(max(now * GROWTH, 24), LONGEST_INTERVAL) if busy.any() else min(3 * now, LONGEST_IDLE)
         cycles = engine.arrays.cycles
         if len(young := cycles["period"][(cycles["phases"] > 0) & (cycles["learns"] == 0)]):
-            shortest = young.min() / engine.clock["step"]
-            interval = min(interval, max(shortest, LONGEST_WITH_CYCLE))
+            interval = min(interval, max(young.min() / engine.clock["step"], LONGEST_WITH_CYCLE))
         engine.clock["review_at"] = now + int(interval)
 
     def at_crossing(self, suspects: Ints, *, has_target: bool) -> None:
