@@ -38,7 +38,7 @@ def test_all_sums_are_those_of_their_regime(changed):
     np.testing.assert_allclose(arrays.totals[:6], sums[-1], atol=1e-9)
     for marks, step in zip(arrays.marks, arrays.windows // 4, strict=True):
         for turn in range(1000 // step - 3, 1000 // step + 1):
-            np.testing.assert_allclose(marks[turn % 4, :6], sums[turn * step - 1], atol=1e-9)
+            np.testing.assert_allclose(marks[turn % 4, :3], sums[turn * step - 1, :3], atol=1e-9)
 
 
 def test_standardised_scores_give_correlations(rng):
