@@ -31,8 +31,7 @@ def add_scores(arrays: Arrays, rows: int, learning: int) -> float:
     scores, totals = arrays.scores, arrays.totals
     for j in range(len(scores)):
         if not isnan(scores[j]):
-            totals[j, 0] += scores[j]
-            totals[j, 1] += 1.0
+            totals[j, 0], totals[j, 1] = totals[j, 0] + scores[j], totals[j, 1] + 1.0
     # Most rows end no step of the longer windows, so those are passed over together.
     clock, top, windows = arrays.clock[0], 0.0, len(arrays.windows)
     is_long = rows >= clock.long_due
@@ -51,7 +50,8 @@ def add_scores(arrays: Arrays, rows: int, learning: int) -> float:
 
 
 @row_subkernel
-def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
+def evaluate(arrays: Arrays, window: int, rows: int, learning: int) -> None:
+    w = np.uint64(window)
     step = arrays.windows[w] // STEPS
     arrays.grid[w] = rows + step
     turn = np.uint64(rows) if step == 1 else np.uint64(rows) // np.uint64(step)
@@ -59,7 +59,7 @@ def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
     totals, marks, variances = arrays.totals, arrays.marks[w, mark], arrays.variances[w]
     top = 0.0
     for f in range(len(arrays.families)):
-        if w < arrays.families[f, 2]:
+        if window < arrays.families[f, 2]:
             continue
         largest = together = 0.0
         skew = SPREAD_SKEW / 3 * arrays.families[f, 3]
@@ -72,10 +72,13 @@ def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
             if before >= max(FEWEST_BEFORE, inside / 2):
                 contrast = total * before - sum_before * count
                 size = max(variances[j] * inside, LEAST_VARIANCE) * count
-                # The first term of the saddlepoint series: a skewed score's sum has one short tail.
-                inside = max(inside, 1.0)
-                size *= max(before * inside + skew * contrast, LEAST_TAIL * before * inside)
-                statistic = contrast * contrast * inside / size
+                if skew:
+                    # The first term of the saddlepoint series: a skewed score's sum has one short tail.
+                    inside = max(inside, 1.0)
+                    size *= max(before * inside + skew * contrast, LEAST_TAIL * before * inside)
+                    statistic = contrast * contrast * inside / size
+                else:
+                    statistic = contrast * contrast / (size * before)
                 if learning & PEAKS:
                     records[j, PEAK] = max(records[j, PEAK], statistic)
                 statistic *= records[j, DAMPING]
@@ -91,7 +94,7 @@ def evaluate(arrays: Arrays, w: int, rows: int, learning: int) -> None:
     arrays.ratios[w] = top
     block = max(BLOCK, 2 * arrays.windows[w])
     if rows & (BLOCK - 1) < step and learning & BULK and rows % (block - block % BLOCK) < step:
-        close_blocks(arrays, w, block)
+        close_blocks(arrays, window, block)
 
 
 @row_subkernel

@@ -41,7 +41,7 @@ def _take(
 ) -> bool:
     clock = arrays.clock[0]
     row = clock.rows
-    slot = row & (len(arrays.history) - 1)
+    slot = np.uint64(row & (len(arrays.history) - 1))
     arrays.times[slot, 0], arrays.times[slot, 1] = number, kind
     clock.moment = moment = moment_of(clock, row, number, kind, shift)
     in_first = arrays.grids[0].length > 0 and move_to(arrays.grids[0], 0, arrays.columns, arrays.bins, moment)
@@ -65,7 +65,7 @@ def _take(
     if not clock.watching:
         return attention
     if not clock.joint:
-        residuals, i = arrays.history, slot
+        residuals, i = arrays.history, np.int64(slot)
     # While an alarm waits, the record notes how far each statistic goes, in case it proves to be a blip.
     k, top, learning = len(arrays.channels), 0.0, PEAKS if clock.is_waiting else PEAKS | BULK
     for j in range(len(arrays.channels)):

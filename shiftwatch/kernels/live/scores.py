@@ -12,9 +12,15 @@ from shiftwatch.kernels.live.memory import Arrays
 @row_subkernel
 def score_row(arrays: Arrays, slot: int, regressors: Floats, i: int, scores: Floats) -> None:
     """Of the row that is kept in `slot`, whose regressors are row i of those given."""
-    k = len(arrays.channels)
+    k, levels, spreads, dynamics = len(arrays.channels), 0.0, 0.0, 0.0
     for j in range(k):
-        scores[j], scores[k + j], scores[2 * k + j] = scores_of(arrays.channels[j], arrays.cells[slot, j])
+        level, spread, link = scores_of(arrays.channels[j], arrays.cells[slot, j])
+        scores[j], scores[k + j], scores[2 * k + j] = level, spread, link
+        levels, spreads, dynamics = levels + level * level, spreads + spread * spread, dynamics + link * link
+    # Without a model these are the three families, and nearly always under their caps.
+    caps = arrays.caps
+    if len(caps) == 3 and not len(arrays.pairs) and (levels <= caps[0]) & (spreads <= caps[1]) & (dynamics <= caps[2]):
+        return
     for pair in range(len(arrays.pairs)):
         owner, m = np.uint64(arrays.pairs[pair, 0]), np.uint64(arrays.pairs[pair, 1])
         lean = (regressors[i, m] - arrays.regressors[m, 0]) * arrays.regressors[m, 1]
