@@ -11,7 +11,7 @@ CACHE_LINE = 64
 
 
 def _pointer_to(_: Any, address: Any) -> Any:
-    """For `numba.carray`."""
+    """To words, for indexing or for `numba.carray`."""
     pointer = types.CPointer(types.int64)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

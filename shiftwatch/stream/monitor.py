@@ -13,8 +13,9 @@ from shiftwatch.data.bars.tables import NO_BARS
 from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Name
 from shiftwatch.data.rows import Names, read_row, read_table, read_target
-from shiftwatch.data.times import EPOCH, NAIVE, Stamps, encode_time, encode_times
+from shiftwatch.data.times import NAIVE, Stamps, encode_time, encode_times
 from shiftwatch.errors import InputError, StateError
+from shiftwatch.kernels.datetimes import IS_READABLE
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.stream.channels import Channels, picked
 from shiftwatch.stream.detect.detector import Detector
@@ -24,7 +25,7 @@ from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.gathering import Gathering, readings
 from shiftwatch.stream.prepare.usual import learnt
 from shiftwatch.stream.settings import Settings, check_settings
-from shiftwatch.stream.shortcut import EXACT_SECONDS, Shortcut, shortcut_to
+from shiftwatch.stream.shortcut import Shortcut, shortcut_to
 from shiftwatch.stream.state import snapshot
 
 WARNING_SCORE = 0.6
@@ -125,18 +126,17 @@ class Monitor(base.DriftDetector, base.Estimator):
         self._shortcut: Shortcut | None = None
         self._memory: Ints | None = None  # and a bare number can
         self._advance: Any = None
-        # A plain datetime up to this needs no zone, and a float holds it to the microsecond.
-        self._exact_until = EPOCH + timedelta(seconds=EXACT_SECONDS * (timezone is None))
+        self._plain_time = (
+            datetime if IS_READABLE and timezone is None else None
+        )  # a type that the kernel reads
 
     def update(self, x: Any, y: Any = None, time: Any = None) -> None:
         """Take one row: a number, a sequence or a dict. Then see `drift_detected` and `events`."""
         is_number = type(x) is float and self._memory is not None and y is None
         if is_number and time is None:
-            attention = self._advance(self._memory, x, 0.0, 0, 0)
-        elif (
-            is_number and type(time) is datetime and time.tzinfo is None and EPOCH < time < self._exact_until
-        ):
-            attention = self._advance(self._memory, x, (time - EPOCH).total_seconds(), NAIVE, 0)
+            attention = self._advance(self._memory, x, 0.0, 0, 0, 0)
+        elif is_number and type(time) is self._plain_time and time.tzinfo is None:
+            attention = self._advance(self._memory, x, 0.0, id(time), NAIVE, 0)
         elif self._shortcut is None or y is not None or (attention := self._shortcut(x, time)) is None:
             return self._update(x, y, time)
         if attention:

@@ -13,7 +13,8 @@ import numpy as np
 
 from shiftwatch.data.clock import FIRST_UNIX_TIME, offset_in
 from shiftwatch.data.rows import Names
-from shiftwatch.data.times import EPOCH, FLOAT, INTEGER, NAIVE, NONE, ZONED
+from shiftwatch.data.times import EPOCH, EPOCH_UTC, FLOAT, INTEGER, NAIVE, NONE, ZONED
+from shiftwatch.kernels.datetimes import IS_READABLE
 from shiftwatch.kernels.jit import Ints
 from shiftwatch.kernels.live.rows import advance_one
 from shiftwatch.kernels.numba_private import entry_point
@@ -40,42 +41,53 @@ def shortcut_to(detector: Detector, names: Names) -> tuple[Shortcut | None, Any,
     zone = detector.settings.timezone and ZoneInfo(detector.settings.timezone)
 
     def take(x: Any, time: Any) -> bool | None:
-        form, shift = type(time), 0
-        if form is datetime:
-            if time.tzinfo is None:
-                seconds, kind = (time - EPOCH).total_seconds(), NAIVE
-            elif (offset := time.utcoffset()) is None:
-                return None
-            else:
-                shift = int(offset.total_seconds())
-                seconds, kind = time.timestamp(), ZONED + shift
-            if not 0 < seconds < EXACT_SECONDS:
-                return None
-        elif form is float or (form is int and abs(time) < EXACT_INTEGER):
-            seconds, kind = float(time), FLOAT if form is float else INTEGER
+        form, seconds, number, shift = type(time), 0.0, 0, 0
+        if IS_READABLE and (form is datetime or _is_plain_timestamp(time)):
+            number, kind = id(time), NAIVE
+            if time.tzinfo is not None:
+                if (offset := time.utcoffset()) is None or offset.microseconds:
+                    return None
+                shift = offset.days * 86_400 + offset.seconds
+                kind = ZONED + shift
+        elif form is float:
+            seconds, kind = time, FLOAT
+        elif form is int and abs(time) < EXACT_INTEGER:
+            number, kind = time, INTEGER
         elif time is None:
-            seconds, kind = 0.0, NONE
+            kind = NONE
         else:
             return None
         if zone and kind:
+            seconds = (
+                time if kind < NAIVE else (time - (EPOCH if kind == NAIVE else EPOCH_UTC)).total_seconds()
+            )
             if not FIRST_UNIX_TIME < seconds < EXACT_SECONDS:
                 return None
             shift = int(offset_in(zone, seconds // 60 * 60))
         form = type(x)
         try:
-            if form in NUMBERS and width == 1:
-                return advance(memory, float(x), seconds, kind, shift)
-            if not (form is dict or form is list or form is tuple) or len(x) != width:
-                return None
-            values = x if form is not dict else pick(x) if width > 1 else (pick(x),)
-            pack(room, 0, *values)
-            return advance(memory, float(values[0]), seconds, kind, shift)
+            if form is dict or form is list or form is tuple:
+                if len(x) != width:
+                    return None
+                values = x if form is not dict else pick(x) if width > 1 else (pick(x),)
+                pack(room, 0, *values)
+                return advance(memory, float(values[0]), seconds, number, kind, shift)
+            return (
+                advance(memory, float(x), seconds, number, kind, shift)
+                if width == 1 and form in NUMBERS
+                else None
+            )
         except (KeyError, NotNumbers, OverflowError, TypeError):
             return None
 
     return take, advance, memory if width == 1 else None
 
 
+def _is_plain_timestamp(time: Any) -> bool:
+    """pandas's is a datetime too, though one that holds a stand-in for a year that would not fit."""
+    return type(time).__name__ == "Timestamp" and isinstance(time, datetime) and 1 <= time.year <= 9999
+
+
 @cache
 def _entry() -> Callable[..., bool]:
-    return entry_point(advance_one, np.empty(0, np.int64), 0.0, 0.0, 0, 0)
+    return entry_point(advance_one, np.empty(0, np.int64), 0.0, 0.0, 0, 0, 0)

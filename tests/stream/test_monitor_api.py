@@ -90,6 +90,23 @@ def test_times_come_back_as_they_were_given(time_of):
     assert all(event.time == times[event.at] for event in events)
 
 
+@pytest.mark.parametrize("form", [lambda time: time, pd.Timestamp], ids=["datetime", "Timestamp"])
+@pytest.mark.parametrize(
+    "zone", [None, UTC, timezone(-timedelta(hours=9, minutes=30)), timezone(timedelta(microseconds=5))]
+)
+def test_single_rows_keep_any_date_as_a_table_does(form, zone, rng):
+    first, last = datetime(1, 1, 3), datetime(9999, 12, 29)
+    dates = [first + (last - first) * share for share in rng.random(300)]
+    dates += [
+        datetime(year, 3, 1) - timedelta(microseconds=back) for year in (1900, 2000, 2024) for back in (0, 1)
+    ]
+    times = [form(time.replace(tzinfo=zone)) for time in [first, last, *dates]]
+    x, whole, single = rng.normal(size=len(times)), sw.Monitor(), sw.Monitor()
+    whole.update_many(x, times=times)
+    one_by_one(single, x.tolist(), times)
+    np.testing.assert_array_equal(*(one._detector.engine.arrays.times for one in (whole, single)))
+
+
 def test_other_forms_of_time():
     hours = pd.date_range("2024-01-01", periods=len(STEP), freq="h")
     expected = datetime(2024, 1, 9, 8)

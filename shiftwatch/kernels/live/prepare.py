@@ -18,7 +18,7 @@ ROUNDING = 2.0**-48
 AS_IT_IS, STEPS, RETURNS, PRICE, TOTAL = range(5)
 # In steps. A price moves further over a pause, though a night counts as far less than its length.
 PAUSE, LONGEST_PAUSE = 8, 128
-FLOAT, NAIVE = 2, 3  # as in `data.times`
+FLOAT, NAIVE, ZONED = 2, 3, 100_000  # as in `data.times`
 
 COLUMN = np.dtype(
     [

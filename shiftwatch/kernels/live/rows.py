@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from shiftwatch.kernels.datetimes import microseconds_at
 from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, flat_kernel, kernel, row_subkernel
 from shiftwatch.kernels.live.bank import add_scores
 from shiftwatch.kernels.live.bins import add_to_bins, move_to
@@ -15,6 +16,7 @@ from shiftwatch.kernels.live.prepare import (
     NAIVE,
     PRICE,
     RETURNS,
+    ZONED,
     in_form,
     moment_of,
     usable,
@@ -41,7 +43,7 @@ def _take(
 ) -> bool:
     clock = arrays.clock[0]
     row = clock.rows
-    slot = np.uint64(row & (len(arrays.history) - 1))
+    slot = row & (len(arrays.history) - 1)
     arrays.times[slot, 0], arrays.times[slot, 1] = number, kind
     clock.moment = moment = moment_of(clock, row, number, kind, shift)
     in_first = arrays.grids[0].length > 0 and move_to(arrays.grids[0], 0, arrays.columns, arrays.bins, moment)
@@ -65,7 +67,7 @@ def _take(
     if not clock.watching:
         return attention
     if not clock.joint:
-        residuals, i = arrays.history, np.int64(slot)
+        residuals, i = arrays.history, slot
     # While an alarm waits, the record notes how far each statistic goes, in case it proves to be a blip.
     k, top, learning = len(arrays.channels), 0.0, PEAKS if clock.is_waiting else PEAKS | BULK
     for j in range(len(arrays.channels)):
@@ -111,18 +113,17 @@ def advance(
 
 
 @brief_kernel
-def advance_one(memory: Ints, first: float, time: float, kind: int, shift: int) -> bool:
+def advance_one(memory: Ints, first: float, seconds: float, number: int, kind: int, shift: int) -> bool:
     """`take_row` for a monitor with no joint model. Values after the `first` are in `arrays.row` already.
 
-    A date's `time` is in seconds.
+    The time is in `seconds` if it is a float, and else in `number`: for a datetime, its `id`.
     """
     arrays = arrays_of(memory)
     arrays.row[0, 0] = first
-    number = (
-        int(np.float64(time).view(np.int64))
-        if kind == FLOAT
-        else int(np.rint(time * (1e6 if kind >= NAIVE else 1)))
-    )
+    if kind == FLOAT:
+        number = int(np.float64(seconds).view(np.int64))
+    elif kind >= NAIVE:
+        number = microseconds_at(number) - (0 if kind == NAIVE else 1_000_000 * (kind - ZONED))
     return _take(arrays, arrays.row, arrays.row, 0, number, kind, shift)
 
 

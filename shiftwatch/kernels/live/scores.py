@@ -19,7 +19,11 @@ def score_row(arrays: Arrays, slot: int, regressors: Floats, i: int, scores: Flo
         levels, spreads, dynamics = levels + level * level, spreads + spread * spread, dynamics + link * link
     # Without a model these are the three families, and nearly always under their caps.
     caps = arrays.caps
-    if len(caps) == 3 and not len(arrays.pairs) and (levels <= caps[0]) & (spreads <= caps[1]) & (dynamics <= caps[2]):
+    if (
+        len(caps) == 3
+        and not len(arrays.pairs)
+        and (levels <= caps[0]) & (spreads <= caps[1]) & (dynamics <= caps[2])
+    ):
         return
     for pair in range(len(arrays.pairs)):
         owner, m = np.uint64(arrays.pairs[pair, 0]), np.uint64(arrays.pairs[pair, 1])
