@@ -46,6 +46,8 @@ def as_floats(values: Any, what: str) -> NDArray[np.float64]:
 
 def has_huge(floats: NDArray[np.float64]) -> bool:
     """Is any value infinite, or so large that it may be a rounded integer?"""
+    if floats.size > 1000 and -EXACT_INTEGERS < floats.min() <= floats.max() < EXACT_INTEGERS:
+        return False  # without a copy; NaN gets past this
     return bool((np.abs(floats) >= EXACT_INTEGERS).any())
 
 

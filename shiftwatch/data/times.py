@@ -47,7 +47,9 @@ def encode_times(times: Any, rows: int) -> Stamps:
     if kind == "i":
         return Stamps(times.astype(np.int64, copy=False), np.full(rows, INTEGER, np.int32))
     if kind == "M":
-        return Stamps(times.astype("datetime64[us]").view(np.int64), np.full(rows, NAIVE, np.int32))
+        return Stamps(
+            times.astype("datetime64[us]", copy=False).view(np.int64), np.full(rows, NAIVE, np.int32)
+        )
     pairs = np.array([encode_time(time, f"times[{i}]") for i, time in enumerate(times)], np.int64).reshape(
         -1, 2
     )

@@ -86,6 +86,8 @@ class Monitor(base.DriftDetector, base.Estimator):
     [('alarm', 400, (1,)), ('refined', 400, (1,))]
     """
 
+    drift_detected = False  # whether the last row raised an alarm; river's property takes as long as a row
+
     def __init__(
         self,
         model: str = "auto",
@@ -124,21 +126,27 @@ class Monitor(base.DriftDetector, base.Estimator):
         self._band: Band | None = None
         # These are set while a row can go straight to the kernel, with no events to clear first.
         self._shortcut: Shortcut | None = None
-        self._memory: Ints | None = None  # and a bare number can
-        self._advance: Any = None
+        self._advance: Any = None  # and a bare number can
+        self._memory: Ints | None = None
         self._plain_time = (
             datetime if IS_READABLE and timezone is None else None
         )  # a type that the kernel reads
 
     def update(self, x: Any, y: Any = None, time: Any = None) -> None:
         """Take one row: a number, a sequence or a dict. Then see `drift_detected` and `events`."""
-        is_number = type(x) is float and self._memory is not None and y is None
-        if is_number and time is None:
-            attention = self._advance(self._memory, x, 0.0, 0, 0, 0)
-        elif is_number and type(time) is self._plain_time and time.tzinfo is None:
-            attention = self._advance(self._memory, x, 0.0, id(time), NAIVE, 0)
-        elif self._shortcut is None or y is not None or (attention := self._shortcut(x, time)) is None:
-            return self._update(x, y, time)
+        advance = self._advance
+        if type(x) is not float or advance is None or y is not None:
+            attention = None
+        elif time is None:
+            attention = advance(self._memory, x, 0.0, 0, 0, 0)
+        elif type(time) is self._plain_time and time.tzinfo is None:
+            attention = advance(self._memory, x, 0.0, id(time), NAIVE, 0)
+        else:
+            attention = None
+        if attention is None:
+            shortcut = self._shortcut
+            if shortcut is None or y is not None or (attention := shortcut(x, time)) is None:
+                return self._update(x, y, time)
         if attention:
             assert self._detector is not None
             self._show(self._detector.attend())
@@ -277,8 +285,8 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def _show(self, events: list[Event]) -> None:
         self._events = tuple(events)
-        self._drift_detected = any(event.kind == "alarm" for event in events)
-        self._shortcut = self._memory = None  # the block may have moved
+        self.drift_detected = any(event.kind == "alarm" for event in events)
+        self._shortcut = self._advance = self._memory = None  # the block may have moved
 
     @property
     def events(self) -> list[Event]:
@@ -373,8 +381,10 @@ class Monitor(base.DriftDetector, base.Estimator):
         return copy(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        last_row = {"_events": self._events, "_drift_detected": self._drift_detected}
-        return type(self).from_bytes, (self.to_bytes(),), last_row
+        return type(self).from_bytes, (self.to_bytes(),), {"_events": self._events}
+
+    def __setstate__(self, last_row: dict[str, Any]) -> None:
+        self._show(last_row["_events"])
 
 
 def last_bars(monitor: Monitor) -> Bars | None:

@@ -29,7 +29,7 @@ NUMBERS = (float, int, bool, np.float64)
 
 
 def shortcut_to(detector: Detector, names: Names) -> tuple[Shortcut | None, Any, Ints | None]:
-    """The shortcut if there is one, the kernel, and the block if the kernel can take a bare number."""
+    """The shortcut if there is one, the kernel if it can take a bare number, and the block."""
     if detector.model.joint or names != detector.model.names:
         return None, None, None
     advance, memory, width = _entry(), detector.engine.memory, len(names)
@@ -80,7 +80,7 @@ def shortcut_to(detector: Detector, names: Names) -> tuple[Shortcut | None, Any,
         except (KeyError, NotNumbers, OverflowError, TypeError):
             return None
 
-    return take, advance, memory if width == 1 else None
+    return take, advance if width == 1 else None, memory
 
 
 def _is_plain_timestamp(time: Any) -> bool:

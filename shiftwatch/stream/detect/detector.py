@@ -32,7 +32,7 @@ ROWS_TO_REFINE = 32
 EXPLAINING_ROWS = 448  # before a window and its look back. More would hardly sharpen an estimate
 LONGEST_WAIT = 32
 BLOCK_VALUES = 1 << 16  # a joint model's rows are projected in blocks that stay in the cache
-BAND_ROWS = 4096  # the usual band is brought up to date at least this often
+PART_ROWS = 4096  # a table is taken in parts, for the same reason and to keep the usual band up to date
 NEVER = 1 << 60
 NO_TIMES: Ints = np.empty((0, 3), np.int64)
 
@@ -80,18 +80,27 @@ class Detector(Regime):
     ) -> list[Event]:
         """Take checked rows, with the response last, and fill `ratios` with the score of each."""
         events: list[Event] = []
-        times = NO_TIMES if stamps is None else packed(stamps, self.settings.timezone)
-        rows, first = np.require(rows, requirements=["C", "W"]), 0
+        for first in range(0, len(rows), PART_ROWS):
+            part, times = slice(first, first + PART_ROWS), NO_TIMES
+            if stamps is not None:
+                times = packed(Stamps(stamps.numbers[part], stamps.kinds[part]), self.settings.timezone)
+            events += self._feed_part(
+                np.require(rows[part], requirements=["C", "W"]), times, ratios[part], band
+            )
+        return events
+
+    def _feed_part(self, rows: Floats, times: Ints, ratios: Floats, band: Band | None) -> list[Event]:
+        events: list[Event] = []
+        first = 0
         while first < len(rows):
-            engine, clock = self.engine, self.engine.clock
-            block = slice(first, None if band is None else first + BAND_ROWS)
+            engine, clock, block = self.engine, self.engine.clock, slice(first, None)
             residuals = regressors = rows
             if self.model.joint and clock["watching"]:
                 # The model must not be taken past a row at which it may not be fitted afresh.
                 size = min(
                     max(BLOCK_VALUES // engine.layout.components, 16), clock["review_at"] - engine.rows
                 )
-                block = slice(first, first + max(min(size, NEVER if band is None else BAND_ROWS), 1))
+                block = slice(first, first + max(size, 1))
                 residuals, regressors = self.model.project(self._prepared(rows[block], times[block]))
             if band is not None:
                 band.before(self)
