@@ -15,7 +15,7 @@ RUN_WEIGHTS = np.array(
     [
         # burst, step, long step, ramp, wild, long wild
         [0.33, 1.4, 5.0, 4.0, 0.25, 0.25],
-        [1e-4, 3e-3, 0.03, 0.01, 0.25, 0.25],  # the rank sums hear its level better, whatever its tails
+        [1e-4, 0.0, 0.0, 0.0, 0.25, 0.25],  # the rank sums hear its level better, whatever its tails
         [0.33, 1.0, 1.5, 1.2, 0.25, 0.25],  # the long views see its plain values, which are far from normal
         [0.3, 0.06, 0.5, 0.1, 0.25, 0.25],  # and so is the mean of a few units
         [0.005, 0.005, 0.05, 0.01, 10.0, 20.0],  # prices jump by nature; what changes is their spread

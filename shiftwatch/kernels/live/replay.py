@@ -6,7 +6,7 @@ from shiftwatch.kernels.jit import Bools, Floats, Ints, flat_kernel
 from shiftwatch.kernels.live.bank import evaluate
 from shiftwatch.kernels.live.channel import UNSCORED, cell_for, rewind
 from shiftwatch.kernels.live.memory import RELEARN, RERUN, STEPS, arrays_of
-from shiftwatch.kernels.live.runs import BULK, add_value
+from shiftwatch.kernels.live.runs import BULK, STEP, add_value
 from shiftwatch.kernels.live.scores import score_row
 
 SEEDING_ROWS = 256
@@ -79,7 +79,8 @@ def rerun(memory: Ints, residuals: Floats, first_row: int) -> None:
         runs, channel = arrays.runs[j], arrays.channels[j]
         start = max(channel.since, channel.runs_since) - first_row
         first, learning = max(start, len(residuals) - SEEDING_ROWS, 0), 0
-        if channel.owed & RELEARN or (channel.owed and runs.blocks == 0):
+        is_untaught = runs.blocks == 0 or (channel.filtered and runs.looks[STEP] == 0)
+        if channel.owed & RELEARN or (channel.owed and is_untaught):
             first, learning = 0 if channel.owed & RELEARN else max(channel.since - first_row, 0), BULK
             runs.blocks = runs.miss = runs.size = 0
             for view in range(len(runs.looks)):

@@ -93,10 +93,10 @@ def add_block(runs: Any, channel: Any, learning: int, peers: int) -> None:
     _summarise(runs, channel, seen, learning)
     rounding, now = ROUNDING * abs(x[5]), seen & (KEPT - 1)
     runs.ratio = 0.0
-    # The two long views of the level take turns.
+    # The two long views of the level take turns. The rank sums hear a white channel's steps better than any.
     for view in (BURST, STEP, LONG_STEP + (seen & 1)):
         length = BLOCKS[view]
-        if seen - length < FEWEST_BLOCKS:
+        if seen - length < FEWEST_BLOCKS or not (channel.filtered or view == BURST):
             continue
         then = (seen - length) & (KEPT - 1)
         base = past[then, QUICK + max(view - STEP, 0)]
