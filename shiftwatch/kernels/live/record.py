@@ -30,7 +30,7 @@ STEP = 1.2
 FLOOR_SHARE = 0.25  # of its false alarms, since neighbouring statistics each have a floor of their own
 LONGEST_MEMORY = 200_000  # rows in which the floor sinks by a step, at most
 MOST_HABIT = 3.0  # by which one peak lifts the limit
-HABIT_KEPT = 1 - 1 / 24  # of its logarithm, from block to block
+HABIT_KEPT = 1 - 1 / 12  # of its logarithm, from block to block
 
 # A record is five numbers: the open block's peak; the warning line and the floor, as multiples of the closed
 # form's; the closed form's limit over the record's; and the number of blocks.
