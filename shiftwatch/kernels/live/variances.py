@@ -12,8 +12,9 @@ from shiftwatch.kernels.live.rates import set_run_rates
 # The runs hear its steps.
 RESTLESS_DOUBT = 1 / 8
 CLUSTERED_DOUBT = 0.003  # recent volatility is only an estimate of the present; set on simulated GARCH
-# A limit, a number of rows and a doubt, set on the first 1,000 rows of simulated autoregressions.
-NEAR_TAIL, SHORT, MISSED_DEPENDENCE = 13.0, 120.0, 0.03
+# A limit, the most that a higher one counts, a number of rows and a doubt. They were set so that the first 1,000 rows of
+# simulated autoregressions overspend small and large budgets alike.
+NEAR_TAIL, FAR_TAIL, SHORT, MISSED_DEPENDENCE = 14.5, 3.0, 120.0, 0.03
 
 
 @kernel
@@ -78,7 +79,7 @@ def _doubt(channel: Any, kind: int, length: float, lasting: float, threshold: fl
         weights = 1 / (1 / max(channel.doubt, 1e-12) + 3 * fitted / length)
         if channel.filtered:
             # A short sample understates dependence, and this doubt with it. That tells far out in the tail.
-            weights *= max(threshold / NEAR_TAIL, 1.0) * (1 + (SHORT / fitted) ** 2)
+            weights *= min((threshold / NEAR_TAIL) ** 3, FAR_TAIL) * (1 + (SHORT / fitted) ** 2)
             # What the predictor has missed comes in runs, whose products are all positive.
             doubt += weights + (MISSED_DEPENDENCE if kind == 2 else 0.0)
         elif kind == 0:

@@ -6,6 +6,7 @@ import pytest
 import shiftwatch as sw
 from shiftwatch.kernels.live.variances import (
     CLUSTERED_DOUBT,
+    FAR_TAIL,
     MISSED_DEPENDENCE,
     NEAR_TAIL,
     RESTLESS_DOUBT,
@@ -22,7 +23,7 @@ def variance_and_doubt(channels, kind, lengths, measured, lasting, threshold):
     variance = np.maximum(variance, measured * (1 - fitted**-0.5))
     room = (kind < 3) * (channels["slope"] != 0) * np.where(channels["settling"], 1, 3)
     doubt = 0.5 / fitted + RESTLESS_DOUBT * channels["restless"] + CLUSTERED_DOUBT * channels["clustered"]
-    understated = np.maximum(threshold / NEAR_TAIL, 1) * (1 + (SHORT / fitted) ** 2)
+    understated = np.minimum((threshold / NEAR_TAIL) ** 3, FAR_TAIL) * (1 + (SHORT / fitted) ** 2)
     weights, filtered = 1 / (1 / channels["doubt"] + 3 * fitted / lengths), channels["filtered"] != 0
     doubt = doubt + (kind == 0) * np.where(filtered, understated, 1) * weights
     doubt += (kind == 2) * filtered * (understated * weights + MISSED_DEPENDENCE)
