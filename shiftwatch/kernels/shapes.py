@@ -95,6 +95,11 @@ def find_shape(swings: Floats, noise: Floats, usual: Floats) -> None:
     sums = np.zeros((rounds + 1, phases + 2 * reach + 1, 2))
     for j in range(phases):
         gaps[j] = quantile_of(swings, j, rounds, phases, 0.5, room)
+        alike = 0
+        for k in range(rounds):
+            alike += abs(swings[k * phases + j] - gaps[j]) <= FAR * noise[j]
+        if alike == 1 and rounds > 2 and abs(gaps[j]) > FAR * noise[j]:
+            gaps[j] = nan  # a far value that no other round bears out may be a spike
     for place in range(phases + 2 * reach):
         j = (place - reach) % phases
         sums[rounds, place + 1, 0] = sums[rounds, place + 1, 1] = 0.0

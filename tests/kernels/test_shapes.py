@@ -47,6 +47,13 @@ def test_each_round_is_foretold_by_the_mean_of_the_others_without_far_values(rng
     np.testing.assert_allclose(usual, [*others, np.nanmean(swings, axis=0)])
 
 
+def test_a_spike_at_a_phase_that_one_round_alone_has_seen_is_not_usual(rng):
+    swings, noise, usual = rng.normal(size=(4, 48)), np.empty(48), np.empty((5, 48))
+    swings[:, 20] = np.nan, 500, np.nan, np.nan
+    find_shape(swings.ravel(), noise, usual)
+    assert np.nanmax(np.abs(usual)) < 5
+
+
 def test_skill(rng):
     usual = rng.normal(size=(5, 30))
     swings = usual + rng.normal(size=(5, 30))

@@ -1,5 +1,7 @@
 """The life of a monitor: warm up, watch, confirm a crossing, wait, refine, and begin the next regime."""
 
+from math import sqrt
+
 import numpy as np
 
 from shiftwatch.data.panel import Name
@@ -28,6 +30,7 @@ from shiftwatch.stream.settings import NONE, Settings
 WARMUP = 100
 MATURE_ROWS = 256  # a fit to this many, and to half of those that there are, is fresh enough
 CONFIRMING = 0.9  # the fresh fit has errors of its own
+EXPLAINED = 0.5  # a review that leaves less of a run's distance has explained it, however far it was
 ROWS_TO_REFINE = 32
 EXPLAINING_ROWS = 448  # before a window and its look back. More would hardly sharpen an estimate
 LONGEST_WAIT = 32
@@ -176,7 +179,8 @@ class Detector(Regime):
         # No fit bears on a run, unless the review has changed the values.
         stands = distance > 0 and not any(review.renewed.tolist())
         if stands and engine.owed:
-            stands = run_distance(engine, crossing) > CONFIRMING * distance
+            least = max(CONFIRMING / sqrt(crossing.score), EXPLAINED)
+            stands = run_distance(engine, crossing) > least * distance
         if engine.owed:
             evidence = self._fit(stop, whole=True)
         else:
