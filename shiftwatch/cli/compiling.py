@@ -1,5 +1,6 @@
 """Tells the user why the first run is slow, and has a second core help with it."""
 
+import gc
 import subprocess
 import sys
 import warnings
@@ -13,6 +14,9 @@ from shiftwatch.parallel import cores
 
 KERNELS = "shiftwatch.kernels.jit"
 FIRST_LIVE_KERNEL = "advance"
+COLLECT_AFTER = (
+    50_000  # new objects. numba makes millions, and collecting them often takes a tenth of its time
+)
 
 
 @contextmanager
@@ -47,6 +51,7 @@ class _Notice:
         self._listener: Any = None
         self._helper: subprocess.Popen[bytes] | None = None
         self.told, self.has_cache = False, True
+        self.thresholds: list[tuple[int, int, int]] = []  # the collector's, before each compile under way
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> None:
         if name == KERNELS and self._listener is None:
@@ -59,6 +64,8 @@ class _Notice:
 
         class Listener(event.Listener):
             def on_start(self, started: Any) -> None:
+                notice.thresholds.append(gc.get_threshold())
+                gc.set_threshold(COLLECT_AFTER)
                 if started.data["dispatcher"].py_func.__name__.startswith(FIRST_LIVE_KERNEL):
                     notice.start_helper()
                 if not notice.told:
@@ -66,7 +73,7 @@ class _Notice:
                     note("Compiling kernels for this machine. They are cached, so later runs start at once.")
 
             def on_end(self, _: Any) -> None:
-                pass
+                gc.set_threshold(*notice.thresholds.pop())
 
         self._listener = Listener()
         event.register("numba:compile", self._listener)

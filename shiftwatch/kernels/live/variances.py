@@ -12,8 +12,8 @@ from shiftwatch.kernels.live.rates import set_run_rates
 # The runs hear its steps.
 RESTLESS_DOUBT = 1 / 8
 CLUSTERED_DOUBT = 0.003  # recent volatility is only an estimate of the present; set on simulated GARCH
-# A limit, the most that a higher one counts, a number of rows and a doubt. They were set so that the first 1,000 rows of
-# simulated autoregressions overspend small and large budgets alike.
+# A limit, the most that a higher one counts, a number of rows and a doubt. They were set so that the first
+# 1,000 rows of simulated autoregressions overspend small and large budgets alike.
 NEAR_TAIL, FAR_TAIL, SHORT, MISSED_DEPENDENCE = 14.5, 3.0, 120.0, 0.03
 
 
