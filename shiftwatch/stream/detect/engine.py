@@ -275,13 +275,14 @@ class Engine:
     def share_floors(self) -> None:
         """A blip in one channel lifts the same statistics in the others, which are often alike."""
         arrays = self.arrays
-        groups = [(np.moveaxis(arrays.runs["records"], 0, -2), np.ones(1))]
+        groups = [(arrays.runs["records"].transpose(1, 2, 0, 3), np.ones(1))]
         for f, family in enumerate(self.layout.families):
             groups.append((arrays.records[:, family.members], arrays.limits[:, f, :1]))
         for records, inverse in groups:
-            crossed = (records[..., PEAK] * records[..., DAMPING] * inverse >= 1).any(axis=-1, keepdims=True)
-            floors = records[..., FLOOR]
-            np.maximum(floors, crossed * np.minimum(floors * SHARED_STEP, MOST_SHARED), out=floors)
+            crossed = records[..., PEAK] * records[..., DAMPING] * inverse >= 1
+            if np.count_nonzero(crossed):
+                floors, others = records[..., FLOOR], crossed.any(axis=-1, keepdims=True) & ~crossed
+                np.maximum(floors, others * np.minimum(floors * SHARED_STEP, MOST_SHARED), out=floors)
 
     def drop_peaks(self) -> None:
         """The open blocks held a change, which says nothing of the feed's noise."""
