@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from shiftwatch.stream.forecaster import Forecaster
     from shiftwatch.stream.monitor import Monitor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that `import shiftwatch` and `--help` do not wait for numba.
 _HOMES = {

@@ -36,7 +36,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: shiftwatch
-          image: shiftwatch:0.1.0
+          image: shiftwatch:0.2.0
           args: [serve, --config, /etc/shiftwatch/shiftwatch.toml]
           env:
             - name: SHIFTWATCH_SASL_PASSWORD

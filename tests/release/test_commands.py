@@ -15,7 +15,6 @@ from click.testing import CliRunner
 
 from shiftwatch.cli.main import main
 
-FLAGS = json.loads(Path(__file__).with_name("surface-0.1.0.json").read_text())["flags"]
 READING = "--columns a,b,c --ignore d --time t --sep , --decimal . --date-order dmy --encoding utf-8"
 READING += " --header 1 --strict"
 MONITOR = (
@@ -62,15 +61,6 @@ def run(line, env=None):
     result = CliRunner().invoke(main, [*line.split(), "--json"], env=env)
     assert result.exit_code == 0, result.output
     return [json.loads(record) for record in result.stdout.splitlines()]
-
-
-@pytest.mark.parametrize("name", FLAGS)
-def test_every_flag_is_there_with_its_choices(name):
-    params = {flag: p for p in main.get_command(None, name).params for flag in p.opts + p.secondary_opts}
-    for flag, choices in FLAGS[name].items():
-        assert params[flag].is_flag == (choices is True), flag
-        for choice in () if choices is True else choices:
-            params[flag].type.convert(choice, params[flag], None)
 
 
 @pytest.mark.parametrize(

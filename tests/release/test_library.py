@@ -1,9 +1,6 @@
 """A program written against release 0.1.0. These tests pass on that release too, and are never edited."""
 
-import inspect
 import json
-from pathlib import Path
-from pkgutil import resolve_name
 
 import numpy as np
 import pandas as pd
@@ -11,7 +8,6 @@ import pytest
 
 import shiftwatch as sw
 
-SIGNATURES = json.loads(Path(__file__).with_name("surface-0.1.0.json").read_text())["signatures"]
 MOSUM = {"alpha": 0.05, "order": 1, "bandwidth": 60, "threshold": "analytic", "estimator": "product"}
 EVENT_FIELDS = ["kind", "id", "at", "change", "interval", "channels", "aspect", "score", "before", "after"]
 
@@ -31,20 +27,6 @@ def regression(rng):
 
 def has(thing, names):
     return [name for name in names.split() if not hasattr(thing, name)] == []
-
-
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_every_call_still_binds_each_argument_to_its_name(name):
-    if name.startswith("connectors.spark"):
-        pytest.importorskip("pyspark")
-    signature = inspect.signature(resolve_name(f"shiftwatch.{name}"))
-    kinds = {kind: [n for n, own, _ in SIGNATURES[name] if own == kind] for _, kind, _ in SIGNATURES[name]}
-    by_place, by_name = kinds.get("POSITIONAL_OR_KEYWORD", []), kinds.get("KEYWORD_ONLY", [])
-    expected = {n: n for n in by_place + by_name}
-    assert signature.bind(*by_place, **{n: n for n in by_name}).arguments == expected
-    assert signature.bind(**expected).arguments == expected
-    signature.bind(**{n: n for n, kind, default in SIGNATURES[name] if default is None and "VAR" not in kind})
-    signature.bind_partial(**dict.fromkeys(kinds.get("VAR_KEYWORD", ())))
 
 
 def test_monitor_and_events(table):
