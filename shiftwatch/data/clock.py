@@ -11,7 +11,7 @@ from shiftwatch.data.times import EARLIEST, FLOAT, LATEST, NAIVE, NONE, ZONED, S
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 
-HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
+DAY, WEEK = 86_400.0, 604_800.0
 YEAR = 365.25 * DAY
 # A number is seconds, unless that would put it past the year 5000: then it is ms, us or ns since 1970.
 UNIT_LIMITS = np.array([1e11, 1e14, 1e17])

@@ -15,14 +15,7 @@ from shiftwatch.stream.events import Event
 from shiftwatch.stream.prepare.band import Band
 from shiftwatch.stream.prepare.review import Review
 from shiftwatch.stream.prepare.timing import moments_of, packed
-from shiftwatch.stream.refine.crossing import (
-    SUMS,
-    Crossing,
-    run_distance,
-    strongest,
-    suspects,
-    unwhitened,
-)
+from shiftwatch.stream.refine.crossing import SUMS, Crossing, run_distance, strongest, suspects, unwhitened
 from shiftwatch.stream.refine.estimate import estimate_change
 from shiftwatch.stream.refine.transients import end_of_blip, is_noise, later_step
 from shiftwatch.stream.settings import NONE, Settings

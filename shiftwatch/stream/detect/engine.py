@@ -1,14 +1,12 @@
 """The state that the per-row kernels work on, and its rebuilding from the kept rows."""
 
-from math import sqrt
-
 import numpy as np
 
 from shiftwatch.data.clock import wall_clock
 from shiftwatch.data.times import Stamps, Time, decode_time
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live import dependence, fitting, replay, variances
-from shiftwatch.kernels.live.channel import LASTING_JUMP, LEAN_GAIN
+from shiftwatch.kernels.live.channel import LASTING_JUMP
 from shiftwatch.kernels.live.dependence import INHERITED_ROWS
 from shiftwatch.kernels.live.memory import REFIT, RELEARN, STEPS, allocate
 from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
@@ -24,6 +22,7 @@ from shiftwatch.stream.detect.calibration import (
     shares_volatility,
 )
 from shiftwatch.stream.detect.families import SPREAD, Layout
+from shiftwatch.stream.detect.regressors import regressor_scales
 from shiftwatch.stream.prepare.timing import RING_BINS, carried_on
 from shiftwatch.stream.settings import NONE, USUAL_BUDGET, WINDOWS, Settings
 
@@ -205,7 +204,7 @@ class Engine:
         fitting.fit_channels(self.memory, residuals[fitted], first, -1 if order is None else order, rarity)
         lasting, slowest = self._ones, 1.0
         if layout.regressors:
-            arrays.regressors[:], memories = _regressor_scales(regressors[fitted])
+            arrays.regressors[:], memories = regressor_scales(regressors[fitted])
             lasting = np.append(lasting[: 3 * layout.residuals], memories[layout.pairs[:, 1]])
             slowest = float(memories.max())
         measures = self.measures_laws
@@ -309,34 +308,3 @@ class Engine:
             channel["prior_rows"] = min(channel["gram_rows"], INHERITED_ROWS) if same_dynamics[j] else 0.0
         np.copyto(self.inherited, self.links, where=changed.take(self.layout.owners))
         np.minimum(self.inherited[-1], INHERITED_ROWS, out=self.inherited[-1])
-
-
-def _regressor_scales(regressors: Floats) -> tuple[Floats, Floats]:
-    """The centre, inverse scale and gain that clip each regressor to unit variance, and its memory."""
-    middle, spread = robust_scale(regressors)
-    leans = np.nan_to_num(np.clip(regressors - middle, -spread, spread) / spread)
-    size = np.sqrt((leans**2).sum(axis=0) / np.maximum((~np.isnan(regressors)).sum(axis=0), 1))
-    gains = 1 / np.maximum(size, 1 / LEAN_GAIN)
-    return np.column_stack([middle, 1 / spread, gains]), _memories(leans - leans.mean(axis=0))
-
-
-def _memories(centred: Floats) -> Floats:
-    """Each column's long-run variance over its variance. Sums of rows show a slow part under noise."""
-    squares, memories = np.maximum((centred**2).sum(axis=0), 1e-12), np.ones(centred.shape[1])
-    is_slow = (centred[1:] * centred[:-1]).sum(axis=0) > 2.5 / sqrt(len(centred)) * squares
-    for step in (1, 4):
-        sums = np.add.reduceat(centred[:, is_slow], np.arange(0, len(centred), step))
-        energy = np.maximum((sums**2).sum(axis=0), 1e-12)
-        link = np.clip((sums[1:] * sums[:-1]).sum(axis=0) / energy + 4 / len(sums), 0.0, 1 - step / 100)
-        memories[is_slow] = np.maximum(memories[is_slow], energy / squares[is_slow] * (1 + link) / (1 - link))
-    return memories
-
-
-def robust_scale(table: Floats) -> tuple[Floats, Floats]:
-    """Each column's centre and standard deviation, as its 10% and 90% points imply. The scale is never 0."""
-    ordered = np.sort(table, axis=0)  # NaN goes last
-    last = np.maximum((~np.isnan(table)).sum(axis=0) - 1, 0)
-    places = np.round(np.outer([0, 0.1, 0.9, 1], last)).astype(int)
-    least, low, high, most = np.nan_to_num(np.take_along_axis(ordered, places, axis=0))
-    spread = np.where(high > low, (high - low) / 2.563, (most - least) / 2)
-    return (low + high) / 2, np.where(spread > 1e-300, spread, 1.0)

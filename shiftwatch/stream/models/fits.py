@@ -9,7 +9,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.lasso import lasso
 from shiftwatch.stats.design import least_squares
-from shiftwatch.stream.detect.engine import robust_scale
+from shiftwatch.stream.detect.regressors import robust_scale
 
 Solver = Callable[[Floats, Floats], Floats]
 

@@ -9,8 +9,8 @@ from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.linear import linear_residuals
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.design import lagged, least_squares
-from shiftwatch.stream.detect.engine import robust_scale
 from shiftwatch.stream.detect.families import COEFFICIENTS, OWN_ASPECTS
+from shiftwatch.stream.detect.regressors import robust_scale
 from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.models.fits import Shift, find_shift, fit_robustly, leverage_of_move
 from shiftwatch.stream.refine.effect_sizes import finite

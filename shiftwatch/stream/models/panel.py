@@ -10,8 +10,8 @@ from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.pca import CLIP, track_factors
 from shiftwatch.stats.design import least_squares
 from shiftwatch.stats.factors import resolve_factors
-from shiftwatch.stream.detect.engine import robust_scale
 from shiftwatch.stream.detect.families import all_pairs
+from shiftwatch.stream.detect.regressors import robust_scale
 from shiftwatch.stream.models.base import Evidence, Moved
 from shiftwatch.stream.models.fits import SPIKE
 from shiftwatch.stream.models.linear import MOST_EQUATIONS, Linear, unflatter

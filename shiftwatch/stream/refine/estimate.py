@@ -6,7 +6,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.live.prepare import PRICE
-from shiftwatch.stats.intervals import change_interval
+from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95, change_interval
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import LEVEL, OWN_ASPECTS, SPREAD
 from shiftwatch.stream.models.base import Evidence, Model, Moved
@@ -14,7 +14,6 @@ from shiftwatch.stream.refine.crossing import Crossing
 from shiftwatch.stream.refine.effect_sizes import before_and_after, summary
 from shiftwatch.stream.refine.jumps import is_wilder, plain_jump, sharp_step, stuck_since
 from shiftwatch.stream.refine.localisation import (
-    LIKELIHOOD_RATIO_95,
     PLAINLY_STRONGER,
     Finding,
     diagnose,

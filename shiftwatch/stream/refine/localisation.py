@@ -9,14 +9,13 @@ from shiftwatch.kernels.diagnosis import PARTS, RANK, SHIFT, STATISTIC, WEIGHT, 
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.moments import mean_and_variance
 from shiftwatch.kernels.splits import span_above, strongest_stop
-from shiftwatch.stats.intervals import change_interval
+from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95, change_interval
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import DYNAMICS, SPREAD, Family, Layout
 from shiftwatch.stream.refine.columns import project, totals_of
 
 # A shift of level or coefficients also moves the spread and dynamics scores, but not the other way round.
 PREFERENCE = {SPREAD: 0.25, DYNAMICS: 0.4}
-LIKELIHOOD_RATIO_95 = 7.35  # the 95% point of max(2 W(t) - |t|)
 PLAINLY_STRONGER = 1.3
 MOVED = 7.0  # a statistic that about 1 in 100 unmoved components reach
 
