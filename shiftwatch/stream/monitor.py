@@ -254,13 +254,16 @@ class Monitor(base.DriftDetector, base.Estimator):
         values, names = channels.arranged(values, names, self.rows)
         if self._detector is None:
             first = tuple(name for name, value in zip(names, values[0], strict=True) if np.isfinite(value))
-            first, (least, most) = first or names[:1], self._kind.channel_limits
+            first, (least, most) = first or (names[_first_number(values)],), self._kind.channel_limits
             is_enough = (
                 is_named and max(least, (self._settings.factors or 0) + 1) <= len(first) <= len(names) <= most
             )
             first = names[:founders] or (first if is_enough else names)
             self._detector = Detector(self._settings, first + (() if target is None else target[1:]))
         channels.names, detector = names, self._detector
+        if detector.is_blank and len(names) > 1 and np.isfinite(values).any():
+            # Its one channel only stood in, so that rows could count. The first number decides which it is.
+            detector.model.names = (names[_first_number(values)],)
         events, scores, start = [], np.empty(len(values)), 0
         self._band = self._band and self._band.cleared()
         for stop, newcomers in [*channels.arrivals(values, names, self._watched), (len(values), ())]:
@@ -385,6 +388,11 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def __setstate__(self, last_row: dict[str, Any]) -> None:
         self._show(last_row["_events"])
+
+
+def _first_number(values: Floats) -> int:
+    """Its column, or 0 if there is none."""
+    return int(np.isfinite(values).argmax()) % values.shape[1]
 
 
 def last_bars(monitor: Monitor) -> Bars | None:

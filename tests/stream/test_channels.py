@@ -118,3 +118,18 @@ def test_names_that_never_have_a_number_take_bounded_room(rng, monkeypatch):
     assert len(monitor.channels) <= 10
     monitor.update({"a": 0.0, "b": 1.0})
     assert list(monitor.learnt) == ["a", "b"]
+
+
+@pytest.mark.parametrize("named_first", ["early", "late", "never"])
+def test_names_without_numbers_at_the_start_change_no_event(named_first, rng):
+    rows = np.arange(500)
+    table = {
+        "early": np.where(rows < 3, np.nan, rng.normal(size=500)),
+        "late": np.where(rows < 120, np.nan, rng.normal(size=500) + 7 * (rows >= 300)),
+    }
+    expected = sw.Monitor().update_many(table)
+    monitor, events = sw.Monitor(), []
+    for row in rows:
+        monitor.update({named_first: None} | {name: x[row] for name, x in table.items() if x[row] == x[row]})
+        events += monitor.events
+    assert events == expected != []

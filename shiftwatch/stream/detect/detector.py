@@ -48,6 +48,11 @@ class Detector(Regime):
         fewest = self.model.fewest_rows
         return max(WARMUP, 2 * fewest) if self.settings.warmup is None else max(self.settings.warmup, fewest)
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether it has one column, which has had no number."""
+        return len(self.model.names) == 1 and self.engine.clock["missing"] == self.engine.rows > 0
+
     def _period_rows(self) -> int:
         return self.settings.period if isinstance(self.settings.period, int) else 10
 

@@ -21,7 +21,7 @@ def averages(series, rate):
 
 def after(values, **fields):
     """With nothing learnt, so that no block is clipped."""
-    runs, channel = Record(views.RUNS, **fields), Record(CHANNEL)
+    runs, channel = Record(views.RUNS, **fields), Record(CHANNEL, filtered=1)
     runs.records[:] = records.FRESH
     for value in values:
         views.add_value(runs, channel, value, views.PEAKS, 1)
@@ -68,7 +68,7 @@ def test_a_burst_takes_three_rows_wherever_they_fall(place):
 
 
 def test_the_limit_is_students_for_the_looks_behind_it(rng):
-    runs, channel, rate = Record(views.RUNS, rates=1e-6), Record(CHANNEL), 1e-6
+    runs, channel, rate = Record(views.RUNS, rates=1e-6), Record(CHANNEL, filtered=1), 1e-6
     runs.records[:], means = records.FRESH, []
     for row, value in enumerate(rng.normal(size=16 * records.BLOCK), 1):
         views.add_value(runs, channel, value, views.BULK, 1)
