@@ -200,3 +200,14 @@ def test_a_thousand_channels(rng):
     x = rng.normal(size=(400, 1000))
     x[300:, 777] += 3
     assert [event.channels[0] for event in refined(x)] == [777]
+
+
+def test_a_young_walk_is_seldom_taken_for_skewed(rng):
+    """A logarithm would stretch its later steps into jumps."""
+    monitor = sw.Monitor()
+    monitor.update_many(
+        np.hstack([rng.normal(size=(200, 500)).cumsum(axis=0), rng.lognormal(size=(200, 100))])
+    )
+    is_skewed = monitor._detector.engine.arrays.channels["knee"] != 0
+    assert is_skewed[:500].mean() <= 0.01
+    assert is_skewed[500:].mean() >= 0.9

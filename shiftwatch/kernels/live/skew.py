@@ -11,6 +11,7 @@ from shiftwatch.kernels.live.samples import sort_few
 SKEW_SAMPLE = 127
 # The longer side over the shorter, to take up a skew and to keep it. A lognormal's is 3.6.
 SKEWED, SKEWED_STILL = 2.2, 1.3
+WIDER, WIDER_STILL = 1.6, 1.25  # the same for the mean step on each side. A walk's steps are alike on both
 TAPER = 1.3  # the long side's 90% point over its quartile; 1.9 for a normal
 STEEPEST = 0.7  # of the way from the base to where the logarithm ends
 
@@ -33,7 +34,7 @@ def unskewed(channel: Any, value: float) -> float:
 def knee_of(values: Floats, is_known: bool) -> float:
     """The distance from the median to the end of the shifted lognormal with these 10% and 90% points; or 0.
 
-    Values that seldom cross their median are drifting, and their skew is chance.
+    Values that seldom cross their median, or move no more on their long side, are drifting and skewed by chance.
     """
     count = min(SKEW_SAMPLE, len(values))
     sample = np.empty(count)
@@ -47,7 +48,16 @@ def knee_of(values: Floats, is_known: bool) -> float:
     quartile = sample[count - 1 - count // 4] - middle if up > down else middle - sample[count // 4]
     if max(up, down) < TAPER * quartile:  # a second mode, and no tail
         return 0.0
-    crossings = 0
+    crossings, long_steps, long_count, short_steps = 0, 0.0, 0, 0.0
     for i in range(1, len(values)):
-        crossings += (values[i] > middle) != (values[i - 1] > middle)
+        step = min(abs(values[i] - values[i - 1]), up + down)
+        if (values[i] > middle) != (values[i - 1] > middle):
+            crossings += 1
+        elif (values[i] > middle) == (up > down):
+            long_steps, long_count = long_steps + step, long_count + 1
+        else:
+            short_steps += step
+    short_count = len(values) - 1 - crossings - long_count
+    if long_steps * short_count < (WIDER_STILL if is_known else WIDER) * short_steps * long_count:
+        return 0.0
     return up * down / (up - down) if crossings >= max(len(values) // 12, 8 if is_known else 12) else 0.0
