@@ -254,7 +254,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         values, names = channels.arranged(values, names, self.rows)
         if self._detector is None:
             first = tuple(name for name, value in zip(names, values[0], strict=True) if np.isfinite(value))
-            first, (least, most) = first or (names[_first_number(values)],), self._kind.channel_limits
+            first, (least, most) = first or names[_first_number(values) :][:1], self._kind.channel_limits
             is_enough = (
                 is_named and max(least, (self._settings.factors or 0) + 1) <= len(first) <= len(names) <= most
             )
@@ -392,7 +392,7 @@ class Monitor(base.DriftDetector, base.Estimator):
 
 def _first_number(values: Floats) -> int:
     """Its column, or 0 if there is none."""
-    return int(np.isfinite(values).argmax()) % values.shape[1]
+    return int(np.isfinite(values).argmax()) % values.shape[1] if values.size else 0
 
 
 def last_bars(monitor: Monitor) -> Bars | None:

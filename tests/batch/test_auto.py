@@ -49,7 +49,7 @@ QUIET = {
 @pytest.mark.parametrize("name", QUIET)
 def test_few_false_changes(name):
     rng = np.random.default_rng(0)
-    assert sum(bool(sw.segment(QUIET[name](rng)).changes) for _ in range(25)) <= 4
+    assert sum(bool(sw.segment(QUIET[name](rng)).changes) for _ in range(50)) <= 8
 
 
 CHANGING = {

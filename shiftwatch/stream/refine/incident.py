@@ -7,6 +7,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.swings import measure_swings
 from shiftwatch.stream.detect.engine import Engine
+from shiftwatch.stream.detect.families import LEVEL
 from shiftwatch.stream.refine.estimate import Estimate
 from shiftwatch.stream.refine.jumps import is_trend
 
@@ -57,7 +58,8 @@ class Incident:
 
     def explains(self, estimate: Estimate, engine: Engine) -> bool:
         """Is it the same change in more channels, the rest of its ramp, or a feed that has yet to settle?"""
-        if self.low - NEAR <= estimate.change <= self.alarm:
+        # Only a level is placed surely enough to be told from the last change by a few rows.
+        if self.low - NEAR <= estimate.change <= self.alarm + NEAR * (estimate.aspect != LEVEL):
             return True
         is_open = self.change < estimate.change < min(self.change + LONGEST, self.last_at + LULL)
         if is_open and self._lingers(estimate, engine):
