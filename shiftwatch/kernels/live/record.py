@@ -58,6 +58,9 @@ def close_block(
     if peak * limit > warning * line:
         line *= min(peak * limit / (warning * line), MOST_EXCESS) ** gain
     record[LINE] = line = min(max(line / (1 + FALL * gain), 1.0), SLACK * most_lift)
+    if floor == 1 and line <= SLACK and peak * record[DAMPING] < 1:  # as nearly always, on plain noise
+        record[DAMPING] = 1.0
+        return
     floor = STEP / record[DAMPING] if peak * record[DAMPING] >= 1 else floor
     sinking = log(STEP) * rows * max(FLOOR_SHARE * rate, 1 / LONGEST_MEMORY)
     record[FLOOR] = floor = min(max(floor / (1 + sinking), 1.0), most_lift)

@@ -85,9 +85,10 @@ class Detector(Regime):
             part, times = slice(first, first + PART_ROWS), NO_TIMES
             if stamps is not None:
                 times = packed(Stamps(stamps.numbers[part], stamps.kinds[part]), self.settings.timezone)
-            events += self._feed_part(
-                np.require(rows[part], requirements=["C", "W"]), times, ratios[part], band
-            )
+            values = rows[part]
+            if not (values.flags.c_contiguous and values.flags.writeable):  # or numba would compile again
+                values = values.copy()
+            events += self._feed_part(values, times, ratios[part], band)
         return events
 
     def _feed_part(self, rows: Floats, times: Ints, ratios: Floats, band: Band | None) -> list[Event]:
