@@ -9,7 +9,7 @@ from shiftwatch.kernels.live import dependence, fitting, replay, variances
 from shiftwatch.kernels.live.channel import LASTING_JUMP
 from shiftwatch.kernels.live.dependence import INHERITED_ROWS
 from shiftwatch.kernels.live.memory import REFIT, RELEARN, STEPS, allocate
-from shiftwatch.kernels.live.prepare import AS_IT_IS, RETURNS
+from shiftwatch.kernels.live.prepare import AS_IT_IS, PRICE, RETURNS
 from shiftwatch.kernels.live.prepare import STEPS as DIFFERENCES
 from shiftwatch.kernels.live.record import DAMPING, FLOOR, FRESH, PEAK
 from shiftwatch.kernels.live.runs import KEPT, RECENT_SIZE
@@ -270,6 +270,11 @@ class Engine:
         return np.asarray(
             np.maximum(self.arrays.runs["ratio"], channels["beyond"] >= LASTING_JUMP) * channels["ready"]
         )
+
+    def wanders(self, j: int) -> bool:
+        """A price does, even where its fit by chance says otherwise."""
+        is_price = not self.clock["joint"] and self.arrays.columns["form"].item(j) == PRICE
+        return bool(is_price or self.arrays.channels["wanders"].item(j))
 
     def share_floors(self) -> None:
         """A blip in one channel lifts the same statistics in the others, which are often alike."""

@@ -61,7 +61,7 @@ def estimate_change(model: Model, engine: Engine, evidence: Evidence, crossing: 
         moved, noises, levels = [], [], []
         for j in named:
             values = _values(model, engine, evidence, j, aspect)
-            is_slow = channels["wanders"].item(j) or channels["slope"].item(j)
+            is_slow = engine.wanders(j) or channels["slope"].item(j)
             is_recent = is_slow or (
                 aspect == LEVEL and j in crossing.residuals and channels["filtered"].item(j)
             )

@@ -52,7 +52,7 @@ def alongside(model: Model, engine: Engine, evidence: Evidence, estimate: Estima
     for name in dict.fromkeys(moved.channel for moved in estimate.moved if moved.channel in places):
         values = _series(model, engine, evidence, places[name], aspect)
         sides = [side[side == side] for side in (values[:split], values[split:stop])]
-        is_slow = bool(engine.arrays.channels["wanders"][places[name]])
+        is_slow = engine.wanders(places[name])
         if min(map(len, sides)) >= SURE_ROWS and _differ(aspect, sides, is_slow=is_slow):
             before, after, noise = before_and_after(aspect, sides[0], sides[1], is_slow)
             found.moved.append(Moved(name, before, after))

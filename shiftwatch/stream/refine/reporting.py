@@ -105,11 +105,10 @@ class Reporter:
     ) -> list[Event]:
         """`rows` are those after the change."""
         places = {} if model.joint else {name: j for j, name in enumerate(model.names)}
-        wanders = engine.arrays.channels["wanders"].tolist()
 
         def measure(aspect: str, channel: Name) -> float | None:
             j = places.get(channel) if aspect == LEVEL else None
-            return None if j is None or wanders[j] else summary(rows[:, j])[LEVEL]
+            return None if j is None or engine.wanders(j) else summary(rows[:, j])[LEVEL]
 
         moved, moves, events = self.news.matters(change), self.news.moves(change), []
         regime = self.regimes.present

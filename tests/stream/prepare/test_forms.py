@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import shiftwatch as sw
-from tests.feeds import NOISES
+from tests.feeds import NOISES, autoregressive
 from tests.stream.watching import failures, refined
 
 
@@ -34,6 +34,15 @@ def test_a_price_that_grows_wilder_is_one_change_in_spread():
         return is_one(refined(x, aspects="spread"), "spread", 1000, 20)
 
     assert len(failures(check, 10)) <= 2
+
+
+def test_a_price_s_spread_is_that_of_its_returns_even_while_it_seems_to_revert(rng):
+    logs = autoregressive(rng.normal(size=1000), 0.9) * 0.01 / np.sqrt(1 - 0.9**2)
+    logs = np.append(logs, logs[-1] + 0.04 * rng.normal(size=100).cumsum())
+    monitor = sw.Monitor(aspects="spread")
+    events = monitor.update_many({"close": 80 * np.exp(logs)})
+    assert monitor.learnt["close"]["kind"] == "price"
+    assert events[-1].before + events[-1].after == pytest.approx((0.01, 0.04), rel=0.35)
 
 
 def test_a_jump_in_a_price_is_told_in_prices(rng):
