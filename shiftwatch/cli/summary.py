@@ -86,9 +86,14 @@ def learnt_line(feeds: Mapping[str, Feed]) -> str | None:
         return f"Learnt: {'; '.join(parts)}." if parts else None
     counts = Counter(_habits(own) for _, own in found).most_common(NAMED_CHANNELS)
     whose = f" of the first {ASKED_KEYS} keys" * (len(feeds) > ASKED_KEYS)
-    return (
-        f"Learnt, of {len(found):,} channels{whose}: {'; '.join(f'{n:,} {habits}' for habits, n in counts)}."
-    )
+    parts = [f"{n:,} {_counted(habits, n)}" for habits, n in counts]
+    return f"Learnt, of {len(found):,} channels{whose}: {'; '.join(parts)}."
+
+
+def _counted(habits: str, count: int) -> str:
+    """As in "12 prices with a cycle of 1d"."""
+    kind, word, cycles = habits.partition(" with ")
+    return (kind[2:] + "s" * (count > 1) if kind.startswith("a ") else kind) + word + cycles
 
 
 def _usual(own: Mapping[str, Any]) -> str:

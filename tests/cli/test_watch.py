@@ -388,6 +388,12 @@ def test_cycles_follow_the_offsets_of_the_times_and_are_told(watch, options):
     assert "is steady with a cycle of 1d" in run.err
 
 
+def test_prices_are_counted_in_the_plural(watch, rng):
+    prices = 50 * np.exp(0.01 * rng.normal(size=(300, 5)).cumsum(axis=0))
+    text = "open,high,low,close,last\n" + "".join(",".join(map(str, row)) + "\n" for row in prices)
+    assert "Learnt, of 5 channels: 5 prices." in watch(text).err
+
+
 def test_what_many_keys_learnt_is_counted(watch):
     rows = (f"{site},{line}" for line in lines()[:150] for site in "pqr")
     assert "Learnt, of 6 channels: 6 steady." in watch("site,time,a,b\n" + "".join(rows)).err

@@ -34,7 +34,7 @@ def unskewed(channel: Any, value: float) -> float:
 def knee_of(values: Floats, is_known: bool) -> float:
     """The distance from the median to the end of the shifted lognormal with these 10% and 90% points; or 0.
 
-    Values that seldom cross their median, or move no more on their long side, are drifting and skewed by chance.
+    Values that seldom cross their median, or move no more on their long side, are skewed by chance.
     """
     count = min(SKEW_SAMPLE, len(values))
     sample = np.empty(count)
