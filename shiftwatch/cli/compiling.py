@@ -14,9 +14,8 @@ from shiftwatch.parallel import cores
 
 KERNELS = "shiftwatch.kernels.jit"
 FIRST_LIVE_KERNEL = "advance"
-COLLECT_AFTER = (
-    50_000  # new objects. numba makes millions, and collecting them often takes a tenth of its time
-)
+# In new objects. numba makes millions, and collecting them often takes a tenth of its time.
+COLLECT_AFTER = 50_000
 
 
 @contextmanager

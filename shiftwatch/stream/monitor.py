@@ -128,9 +128,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         self._shortcut: Shortcut | None = None
         self._advance: Any = None  # and a bare number can
         self._memory: Ints | None = None
-        self._plain_time = (
-            datetime if IS_READABLE and timezone is None else None
-        )  # a type that the kernel reads
+        self._plain_time = datetime if IS_READABLE and timezone is None else None  # the kernel reads it
 
     def update(self, x: Any, y: Any = None, time: Any = None) -> None:
         """Take one row: a number, a sequence or a dict. Then see `drift_detected` and `events`."""
