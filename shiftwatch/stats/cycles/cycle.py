@@ -129,7 +129,7 @@ def assemble(
         seen = sizes[-1, ~np.isnan(level.swings).all(axis=0)]
         profiles[..., SIZE] = clipped(sizes / max(seen.sum() / len(seen), 1e-9), SMALLEST_SIZE, LARGEST_SIZE)
     limit = FAR * level.noise
-    misses = np.minimum(np.maximum(level.misses, -limit), limit).ravel()
+    misses = clipped(level.misses, -limit, limit).ravel()
     misses[misses != misses] = 0.0
     rate = QUICK_RATE if lag_one(misses) > WANDERING else SLOW_RATE
     reference, noise = level.reference * unit * in_level, quantile(level.noise, 0.5) * unit

@@ -87,7 +87,7 @@ def extent(values: Floats) -> float:
     return float(flat[flat.argmax()] - flat[flat.argmin()])
 
 
-def clipped(values: Floats, low: float, high: float) -> Floats:
+def clipped(values: Floats, low: float | Floats, high: float | Floats) -> Floats:
     return np.minimum(np.maximum(values, low), high)
 
 

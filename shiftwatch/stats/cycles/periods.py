@@ -6,7 +6,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.periods import clip_and_centre, fall_from_peak
-from shiftwatch.stats.cycles.grid import quantile, rolled
+from shiftwatch.stats.cycles.grid import clipped, quantile, rolled
 from shiftwatch.stats.cycles.shape import FAR, Shape, lag_one
 
 FEWEST_ROUNDS = 3
@@ -62,7 +62,7 @@ def echo(series: Floats, period: int, rounds: int) -> float:
     left = series[period:] - series[:-period]
     left[left != left] = 0.0
     limit = FAR * np.abs(left).sum() / len(left)
-    left = np.maximum(np.minimum(left, limit), -limit) / max(limit, 1e-300)
+    left = clipped(left, -limit, limit) / max(limit, 1e-300)
     pairs = left[rounds * period :] * left[: -rounds * period]
     return float(pairs.sum() / len(pairs) * len(left) / max((left * left).sum(), 1e-300))
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from shiftwatch.data.clock import wall_clock
 from shiftwatch.data.times import Stamps, Time, decode_time
+from shiftwatch.kernels.cycles import IN_LEVEL, IN_SPREAD
 from shiftwatch.kernels.jit import Bools, Floats, Ints
 from shiftwatch.kernels.live import dependence, fitting, replay, variances
 from shiftwatch.kernels.live.channel import LASTING_JUMP
@@ -133,7 +134,7 @@ class Engine:
         arrays = self.arrays
         arrays.profiles[j] = 0.0
         arrays.cycles[j], arrays.profiles[j, : cycle.profiles.shape[1]] = cycle.state()[0], cycle.profiles[-1]
-        arrays.columns["cycle_parts"][j] = cycle.in_level + 2 * cycle.in_spread
+        arrays.columns["cycle_parts"][j] = IN_LEVEL * cycle.in_level + IN_SPREAD * cycle.in_spread
 
     def make_room(self, phases: int) -> None:
         """For profiles of this many phases. It moves the block, so views of it go stale."""
@@ -271,10 +272,13 @@ class Engine:
             np.maximum(self.arrays.runs["ratio"], channels["beyond"] >= LASTING_JUMP) * channels["ready"]
         )
 
+    def is_price(self, j: int) -> bool:
+        """Whether the residual is a price's sum of returns. A joint model's never is."""
+        return bool(not self.clock["joint"] and self.arrays.columns["form"].item(j) == PRICE)
+
     def wanders(self, j: int) -> bool:
         """A price does, even where its fit by chance says otherwise."""
-        is_price = not self.clock["joint"] and self.arrays.columns["form"].item(j) == PRICE
-        return bool(is_price or self.arrays.channels["wanders"].item(j))
+        return bool(self.is_price(j) or self.arrays.channels["wanders"].item(j))
 
     def share_floors(self) -> None:
         """A blip in one channel lifts the same statistics in the others, which are often alike."""

@@ -5,6 +5,7 @@ from math import sqrt
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
+from shiftwatch.kernels.live.band import DECILES_APART
 from shiftwatch.kernels.live.channel import LEAN_GAIN
 
 
@@ -35,5 +36,5 @@ def robust_scale(table: Floats) -> tuple[Floats, Floats]:
     last = np.maximum((~np.isnan(table)).sum(axis=0) - 1, 0)
     places = np.round(np.outer([0, 0.1, 0.9, 1], last)).astype(int)
     least, low, high, most = np.nan_to_num(np.take_along_axis(ordered, places, axis=0))
-    spread = np.where(high > low, (high - low) / 2.563, (most - least) / 2)
+    spread = np.where(high > low, (high - low) / DECILES_APART, (most - least) / 2)
     return (low + high) / 2, np.where(spread > 1e-300, spread, 1.0)

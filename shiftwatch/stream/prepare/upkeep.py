@@ -7,10 +7,11 @@ import numpy as np
 from shiftwatch.data.clock import DAY, WEEK
 from shiftwatch.kernels.cycles import SHAPE
 from shiftwatch.kernels.live.channel import LASTING_JUMP
+from shiftwatch.kernels.live.memory import REFIT
 from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.stats.cycles import CALENDAR
 from shiftwatch.stats.cycles.periods import FEWEST_ROUNDS, echo
-from shiftwatch.stream.detect.engine import REFIT, Engine
+from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.prepare.timing import grids_of
 
 ROUNDS = 14  # in a fit. A real cycle's shape drifts, so older rounds are let go

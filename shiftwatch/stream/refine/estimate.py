@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.kernels.jit import Bools, Floats
-from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95, change_interval
 from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import LEVEL, OWN_ASPECTS, SPREAD
@@ -56,11 +55,11 @@ def estimate_change(model: Model, engine: Engine, evidence: Evidence, crossing: 
         named, channels = _in_order(model, finding), engine.arrays.channels
         values, repeats = evidence.residuals[:, named[0]].ravel(), channels["stuck_after"].item(named[0])
         aspect, split, interval, stop, is_jump = _sharpen_own(finding, interval, values, repeats, latest)
-        if aspect == LEVEL and _is_price(model, engine, named[0]) and is_wilder(values, split):
+        if aspect == LEVEL and engine.is_price(named[0]) and is_wilder(values, split):
             aspect, stop, is_jump = SPREAD, len(values), False  # its first large return passed for a jump
         moved, noises, levels = [], [], []
         for j in named:
-            values = _values(model, engine, evidence, j, aspect)
+            values = told_values(model, engine, evidence, j, aspect)
             is_slow = engine.wanders(j) or channels["slope"].item(j)
             is_recent = is_slow or (
                 aspect == LEVEL and j in crossing.residuals and channels["filtered"].item(j)
@@ -103,13 +102,9 @@ def _diagnose(engine: Engine, scores: Floats, window: int, earliest: int, latest
     return finding
 
 
-def _is_price(model: Model, engine: Engine, residual: int) -> bool:
-    return not model.joint and engine.arrays.columns["form"].item(residual) == PRICE
-
-
-def _values(model: Model, engine: Engine, evidence: Evidence, residual: int, aspect: str) -> Floats:
+def told_values(model: Model, engine: Engine, evidence: Evidence, residual: int, aspect: str) -> Floats:
     """A price's level is told as a price, and its spread as that of its log returns."""
-    if aspect == LEVEL and _is_price(model, engine, residual):
+    if aspect == LEVEL and engine.is_price(residual):
         return engine.kept(evidence.first, engine.arrays.raw)[: len(evidence.rows), residual]
     return model.values_of(residual, evidence)
 

@@ -8,7 +8,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.splits import COUNT, add_gains, line_gain
 from shiftwatch.kernels.steps import has_long_step
-from shiftwatch.stats.cycles.grid import quantile
+from shiftwatch.stats.cycles.grid import extent, quantile
 from shiftwatch.stream.refine.columns import totals_of
 
 PLAIN_JUMP = 7.0  # in typical steps from one value to the next
@@ -118,9 +118,9 @@ def is_trend(series: Floats, slight: bool) -> bool:
     A `slight` move gets the benefit of the doubt, since a step gains from the choice of its place.
     """
     seen = series[series == series]
-    if len(seen) < 2 or (extent := seen.max() - seen.min()) == 0:
+    if len(seen) < 2 or (span := extent(seen)) == 0:
         return False
-    (line,), step, _ = _lines_and_step(((series - seen[0]) / extent).reshape(-1, 1), 1)
+    (line,), step, _ = _lines_and_step(((series - seen[0]) / span).reshape(-1, 1), 1)
     return bool(line > (NEARLY if slight else 0.95) * step)
 
 

@@ -13,7 +13,7 @@ from shiftwatch.stream.detect.engine import Engine
 from shiftwatch.stream.detect.families import DYNAMICS, LEVEL, SPREAD
 from shiftwatch.stream.models.base import Evidence, Model, Moved
 from shiftwatch.stream.refine.effect_sizes import before_and_after, summary
-from shiftwatch.stream.refine.estimate import Estimate
+from shiftwatch.stream.refine.estimate import Estimate, told_values
 from shiftwatch.stream.refine.news import SURE_ROWS, Measured
 from shiftwatch.stream.refine.regimes import Trait
 
@@ -27,7 +27,7 @@ def creep(model: Model, engine: Engine, evidence: Evidence, anchors: Mapping[Tra
     earliest = change
     for name, j in _places(model).items():
         if (anchor := anchors.get((LEVEL, name, None))) is not None:
-            values = _series(model, engine, evidence, j, LEVEL)[change - evidence.first :]
+            values = told_values(model, engine, evidence, j, LEVEL)[change - evidence.first :]
             if np.count_nonzero(values == values) >= SURE_ROWS:
                 latest = summary(values)
                 moved.append(Moved(name, anchor, latest[LEVEL]))
@@ -50,7 +50,7 @@ def alongside(model: Model, engine: Engine, evidence: Evidence, estimate: Estima
     split, stop = estimate.change - evidence.first, estimate.stop - evidence.first
     found = Measured(estimate.change, estimate.interval, aspect, [], [], [])
     for name in dict.fromkeys(moved.channel for moved in estimate.moved if moved.channel in places):
-        values = _series(model, engine, evidence, places[name], aspect)
+        values = told_values(model, engine, evidence, places[name], aspect)
         sides = [side[side == side] for side in (values[:split], values[split:stop])]
         is_slow = engine.wanders(places[name])
         if min(map(len, sides)) >= SURE_ROWS and _differ(aspect, sides, is_slow=is_slow):
@@ -80,9 +80,3 @@ def _places(model: Model) -> dict[Name, int]:
     """Of the residuals whose level is watched."""
     spans = [range(f.first, f.stop) for f in model.layout.families if f.aspect == LEVEL]
     return {model.name_of(j): j for span in spans for j in span}
-
-
-def _series(model: Model, engine: Engine, evidence: Evidence, j: int, aspect: str) -> Floats:
-    if aspect == LEVEL and not model.joint and engine.arrays.columns["form"][j] == PRICE:
-        return engine.kept(evidence.first, engine.arrays.raw)[:, j]
-    return model.values_of(j, evidence)

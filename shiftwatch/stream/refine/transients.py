@@ -5,7 +5,6 @@ from math import sqrt
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.live.prepare import PRICE
 from shiftwatch.kernels.moments import mean_and_variance
 from shiftwatch.kernels.splits import largest_late_sum
 from shiftwatch.kernels.steps import end_of_excursion
@@ -94,10 +93,8 @@ def _mean(values: Floats) -> float:
 
 def is_noise(engine: Engine, estimate: Estimate) -> bool:
     """Does a lasting change belong in the record? A price's does, and a drifting channel's gradual one."""
-    is_price = not engine.clock["joint"] and engine.arrays.columns["form"][estimate.leader] == PRICE
-    return bool(
-        is_price or (estimate.follows and engine.arrays.channels["restless"][estimate.leader] > DRIFTING)
-    )
+    is_drift = estimate.follows and engine.arrays.channels["restless"][estimate.leader] > DRIFTING
+    return bool(is_drift or engine.is_price(estimate.leader))
 
 
 def later_step(engine: Engine, evidence: Evidence, alarm: int, window: int) -> int | None:

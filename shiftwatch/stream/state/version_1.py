@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.kernels.cycles import SHAPE, SIZE
+from shiftwatch.kernels.cycles import IN_LEVEL, SHAPE, SIZE
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.memory import RERUN
 from shiftwatch.kernels.live.rows import bin_rows
@@ -106,7 +106,7 @@ def _migrate_cycle(detector: Detector, period: int, blind: int, saved: Saved) ->
     phases = min(period, MOST_PHASES)
     engine.make_room(phases)
     arrays = engine.arrays
-    arrays.profiles[:], arrays.profiles[..., SIZE], arrays.columns["cycle_parts"] = np.nan, 1.0, 1
+    arrays.profiles[:], arrays.profiles[..., SIZE], arrays.columns["cycle_parts"] = np.nan, 1.0, IN_LEVEL
     for j, cycle in enumerate(arrays.cycles):
         arrays.profiles[j, :, SHAPE] = shape = _resampled(filled(shapes[:, j], circular=True), phases)
         cycle["phases"], cycle["period"], cycle["rate"] = phases, period, SLOW_RATE
