@@ -45,6 +45,11 @@ class Event:
         On a refined event, the new regime's number. The first is 0, and one that returns keeps its number.
     until
         On a refined event whose change is already over, the first row that was as before.
+    incident
+        The `id` of the first alarm of the same fault.
+    severity
+        The move over the channel's record, where 1 is as large as its ordinary moves get. The refined event
+        has the largest since its alarm. None only in events that an earlier release stored.
     """
 
     kind: str
@@ -63,10 +68,12 @@ class Event:
     terms: tuple[str, ...] | None = None
     regime: int | None = None
     until: int | None = None
+    incident: str | None = None
+    severity: float | None = None
 
     def for_key(self, key: str) -> "Event":
         """The same event, named so that it stands apart from those of other feeds."""
-        return replace(self, key=key, id=f"{key}:{self.id}")
+        return replace(self, key=key, id=f"{key}:{self.id}", incident=self.incident and f"{key}:{self.incident}")
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. The fields from `time` on are left out where they are None."""
