@@ -68,7 +68,7 @@ def _is_angle(values: Floats, low: float, high: float) -> bool:
         return False  # counts from 0 to 6
     steps = np.abs(values[1:] - values[:-1])
     wraps, ordinary = turn - steps[steps > turn / 2], steps[(steps > 0) & (steps <= turn / 2)]
-    ends = np.count_nonzero(values < start + turn / 4), np.count_nonzero(values > start + 0.75 * turn)
+    ends = int((values < start + turn / 4).sum()), int((values > start + 0.75 * turn).sum())
     if not len(wraps) or min(*ends, len(ordinary)) < FEWEST_BY_A_WRAP:
         return False
     large = _quantile(ordinary, 0.9)
