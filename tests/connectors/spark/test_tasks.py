@@ -8,24 +8,17 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+pytest.importorskip("pyspark")
+
 from shiftwatch import Monitor, StateError
 from shiftwatch.connectors.spark.key import NO_INTEGER, Key, Plan
 from shiftwatch.connectors.spark.tasks import advance_key, replay_partition
 from shiftwatch.stream.state.container import pack, unpack
 from tests.connectors.spark.readings import ROWS, alone, feed, parsed
+from tests.release.connectors import GroupState as State
 
 TABLE = feed(0)
 PLAN = Plan(Monitor().settings, ("flow", "motor.rpm"), None, ("integer", "integer"), drop_late=False)
-
-
-class State:
-    """The part of Spark's GroupState that tasks use."""
-
-    def __init__(self, saved=None):
-        self.get, self.exists = (saved,), saved is not None
-
-    def update(self, value):
-        self.get, self.exists = value, True
 
 
 def rows(numbers):
