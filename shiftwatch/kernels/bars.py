@@ -2,91 +2,140 @@
 
 import numpy as np
 
+from shiftwatch.kernels.feed_clock import (
+    BEAT,
+    LAST_CLOSED,
+    NEVER,
+    NOW,
+    count_past,
+    hear,
+    is_contradicted,
+    note_closed,
+    set_now,
+    tell_all,
+    vote,
+)
 from shiftwatch.kernels.jit import Floats, Ints, kernel, subkernel
 
 MEAN, LAST, SUM, MIN, MAX, COUNT = range(6)
 EMPTY, LATE = -1, -2
 STILL_OPEN, STRANDED = -1, -2
-MOST_BARS_AHEAD = 60
-DOUBT, OUTVOTED = 32, 96  # the votes against a new silence, and those that overturn it
-NO_BAR = -(2**62)
-# The columns of a table of bars
-INDEX, KIND, CLOSED_BY = range(3)
-# A feed's progress: the last bar closed, the bars on either side of its last long silence, and the votes
-# against that silence. A reading that falls in it adds one, and a reading that is in time takes one away.
-LAST_CLOSED, SILENT_FROM, SILENT_UNTIL, VOTES = range(4)
+MOST_OPEN = 200  # besides those of the lateness; past it the earliest closes
+# The columns of a table of bars: also the beat at which each opened, and how far ahead it was stranded
+INDEX, KIND, CLOSED_BY, OPENED, LEAD = range(5)
+BAR_COLUMNS = 5
 
 
 @kernel
 def route(
-    times: Ints, kinds: Ints, values: Floats, opened: Ints, progress: Ints, width: int, lateness: int
-) -> tuple[Ints, Ints, int]:
-    """Each reading's row in a table of bars that begins with those `opened`, the table, and the late count.
+    times: Ints,
+    kinds: Ints,
+    codes: Ints,
+    values: Floats,
+    series: Ints,
+    opened: Ints,
+    clocks: Ints,
+    progress: Ints,
+    width: int,
+    lateness: int,
+    blanks_tell: bool,
+    blanks_open: bool,
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """A table of bars that begins with those `opened`; and each reading's row in it, series and lag.
 
-    A reading closes the bars that ended `lateness` or more before its own time. It is late if its bar is no
-    later than the last that closed. A bar far ahead of a reading that is in time came from a wrong clock: it
-    is stranded, and counts as one late reading.
+    A bar closes when the feed's time is `lateness` past its end. A reading is late if its bar is no later
+    than the last that closed, and its lag is then the lateness that it needed. A bar that most series go on
+    far behind came from a wrong clock, and is stranded. A blank is a reading with no value: it may tell the
+    time for all series, and it may open its bar.
     """
-    bars = np.empty((len(opened) + len(times), 3), np.int64)
+    bars = np.zeros((len(opened) + len(times), BAR_COLUMNS), np.int64)
     queue = np.empty(len(bars), np.int64)  # the open bars' rows, the latest first
     count = size = len(opened)
     for row in range(count):
-        bars[row, INDEX], bars[row, KIND] = opened[row, INDEX], opened[row, KIND]
-        bars[row, CLOSED_BY], queue[count - 1 - row] = STILL_OPEN, row
-    rows, late = np.empty(len(times), np.int64), 0
+        for column in range(BAR_COLUMNS):
+            bars[row, column] = opened[row, column]
+        queue[count - 1 - row] = row
+    rows, owners = np.empty(len(times), np.int64), np.empty(len(times), np.int64)
+    lags, scratch = np.zeros(len(times), np.int64), np.empty(len(clocks), np.int64)
+    # How many more series are past the `edge`, at which the earliest bar closes, than are short of it.
+    edge, margin = NEVER, 0
     for i in range(len(times)):
-        while size and (bars[queue[size - 1], INDEX] + 1) * width + lateness <= times[i]:
+        time, index, beat = times[i], times[i] // width, progress[BEAT]
+        if size and edge != (bars[queue[size - 1], INDEX] + 1) * width + lateness:
+            edge = (bars[queue[size - 1], INDEX] + 1) * width + lateness
+            margin = count_past(clocks, progress, edge, width)
+        rows[i], owners[i], last, has_say = EMPTY, -1, -1, False
+        for j in range(values.shape[1]):
+            own = series[codes[i if len(codes) > 1 else 0, j]]
+            if np.isfinite(values[i, j]) and own != last:
+                owners[i], last = own if last < 0 else owners[i], own
+                is_heard, change = hear(clocks, progress, own, time, edge, width, lateness)
+                has_say, margin = has_say or is_heard, margin + change
+        if owners[i] < 0:
+            if not blanks_tell:
+                continue
+            tell_all(clocks, progress, time, width)
+        if owners[i] < 0 or beat != progress[BEAT] or progress[NOW] == NEVER or (size and margin > 0):
+            set_now(clocks, progress, width, lateness, scratch)
+            edge, size = NEVER, _strand(bars, queue, size, clocks, progress, width, lateness)
+            while size and (bars[queue[size - 1], INDEX] + 1) * width + lateness <= progress[NOW]:
+                size -= 1
+                bars[queue[size], CLOSED_BY] = i
+                note_closed(progress, bars[queue[size], INDEX])
+        elif time > progress[NOW] and (time - lateness) // width == (progress[NOW] - lateness) // width:
+            progress[NOW] = time
+        if size > lateness // width + MOST_OPEN:
             size -= 1
             bars[queue[size], CLOSED_BY] = i
-            _note_closed(progress, bars[queue[size], INDEX])
-        rows[i] = EMPTY
-        for j in range(values.shape[1]):
-            if np.isfinite(values[i, j]):
-                rows[i] = LATE
-                break
-        if rows[i] == EMPTY:
+            note_closed(progress, bars[queue[size], INDEX])
+        if owners[i] >= 0:
+            if vote(clocks, progress, progress[NOW] // width if has_say else index):
+                edge = NEVER
+        elif not (blanks_open and progress[NOW] != NEVER):
             continue
-        index, place = times[i] // width, 0
-        last = _vote(progress, index)
-        while size and index >= last and bars[queue[0], INDEX] > index + lateness // width + MOST_BARS_AHEAD:
-            bars[queue[0], CLOSED_BY], size, late = STRANDED, size - 1, late + 1
-            for k in range(size):
-                queue[k] = queue[k + 1]
+        place = 0
         while place < size and bars[queue[place], INDEX] > index:
             place += 1
         if place < size and bars[queue[place], INDEX] == index:
             rows[i] = queue[place]
-        elif index <= last:
-            late += 1
-        else:
+        elif index > progress[LAST_CLOSED]:
             for k in range(size, place, -1):
                 queue[k] = queue[k - 1]
             size += 1
-            bars[count, INDEX], bars[count, KIND], bars[count, CLOSED_BY] = index, kinds[i], STILL_OPEN
+            bars[count, INDEX], bars[count, KIND] = index, kinds[i]
+            bars[count, CLOSED_BY], bars[count, OPENED] = STILL_OPEN, progress[BEAT]
             rows[i] = queue[place] = count
             count += 1
-    return rows, bars[:count], late
+        elif owners[i] >= 0:
+            closed_at = max(progress[NOW], (progress[LAST_CLOSED] + 1) * width + lateness)
+            rows[i], lags[i] = LATE, closed_at - (index + 1) * width + 1
+    return bars[:count], rows, owners, lags
 
 
 @subkernel
-def _note_closed(progress: Ints, index: int) -> None:
-    if NO_BAR < progress[LAST_CLOSED] < index - MOST_BARS_AHEAD:
-        if not progress[VOTES]:  # or else the silence before is still in doubt, and this one adds to it
-            progress[SILENT_FROM], progress[VOTES] = progress[LAST_CLOSED], DOUBT
-        progress[SILENT_UNTIL] = index
-    progress[LAST_CLOSED] = index
+def _strand(
+    bars: Ints, queue: Ints, size: int, clocks: Ints, progress: Ints, width: int, lateness: int
+) -> int:
+    """Returns how many bars stay open."""
+    kept = 0
+    for place in range(size):
+        row = queue[place]
+        if is_contradicted(clocks, progress, bars[row, INDEX], bars[row, OPENED], width, lateness):
+            bars[row, CLOSED_BY], bars[row, LEAD] = STRANDED, bars[row, INDEX] * width - progress[NOW]
+        else:
+            queue[kept], kept = row, kept + 1
+    return kept
 
 
-@subkernel
-def _vote(progress: Ints, index: int) -> int:
-    """The last bar closed. If most readings fall in a silence, a wrong clock made it, and time goes back."""
-    if progress[SILENT_FROM] < index < progress[SILENT_UNTIL] - MOST_BARS_AHEAD:
-        progress[VOTES] += 1
-    elif progress[VOTES] and index > progress[LAST_CLOSED]:
-        progress[VOTES] -= 1
-    if progress[VOTES] >= OUTVOTED:
-        progress[LAST_CLOSED], progress[SILENT_UNTIL], progress[VOTES] = index - 1, NO_BAR, 0
-    return progress[LAST_CLOSED]
+@kernel
+def count_readings(rows: Ints, owners: Ints, counts: Ints) -> int:
+    """Add to `counts`: bar x series. Returns how many readings were late."""
+    late = 0
+    for i in range(len(rows)):
+        late += rows[i] == LATE
+        if rows[i] >= 0 and owners[i] >= 0:
+            counts[rows[i], owners[i]] += 1
+    return late
 
 
 @kernel

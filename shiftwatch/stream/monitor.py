@@ -9,6 +9,7 @@ import numpy as np
 from river import base
 
 from shiftwatch.data.bars import Bars, Ticks
+from shiftwatch.data.bars.dropped import Dropped
 from shiftwatch.data.bars.tables import NO_BARS
 from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Name
@@ -318,7 +319,7 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     @property
     def late(self) -> int:
-        """The number of readings dropped because their bar had closed."""
+        """The number of readings dropped because their bar had closed, or lay far ahead of the others."""
         return self._gathering.gatherer.late if self._gathering else 0
 
     @property
@@ -396,6 +397,11 @@ def _first_number(values: Floats) -> int:
 def last_bars(monitor: Monitor) -> Bars | None:
     """The bars that its last call watched, with the response last. None if it takes rows as they come."""
     return monitor._bars if monitor._gathering else None
+
+
+def take_dropped(monitor: Monitor) -> dict[Name, Dropped]:
+    """The readings that its bars have dropped since the last call, by series."""
+    return monitor._gathering.take_dropped() if monitor._gathering else {}
 
 
 def keep_usual(monitor: Monitor) -> None:

@@ -6,6 +6,7 @@ import pytest
 
 from shiftwatch import InputError
 from shiftwatch.data.bars import AGGREGATES, Gatherer, Ticks, check_bars, gather, is_price
+from shiftwatch.data.bars.gatherer import MOST_ZEROS
 
 
 def ticks(*readings):
@@ -25,16 +26,18 @@ def test_bars_are_those_of_pandas(rng, way):
     bars = gather(Ticks(times, codes, values, list("abcde")), "1min", way)
     long = pd.DataFrame({"code": codes, "value": values}, times).sort_index()
     expected = long.groupby([long.index.floor("1min"), "code"])["value"].agg(way).unstack()
+    if way in ("sum", "count"):
+        expected = expected.fillna(0).where(expected.notna().cummax())
     np.testing.assert_allclose(bars.values, expected, atol=1e-12)
     np.testing.assert_array_equal(bars.times, expected.index)
 
 
 def test_a_bar_stays_open_for_its_lateness_and_later_readings_are_counted():
     own = gatherer(lateness=5)
-    bars = own.add(ticks((1, "a", 1), (14, "a", 7), (9, "a", 3), (15, "a", 9), (8, "a", 100), (25, "b", 0)))
-    np.testing.assert_array_equal(bars.values, [[2, np.nan], [8, np.nan]])
+    bars = own.add(ticks((1, "a", 1), (14, "a", 7), (9, "a", 3), (15, "a", 9), (8, "a", 100), (25, "a", 0)))
+    np.testing.assert_array_equal(bars.values, [[2], [8]])
     assert (bars.closed_by.tolist(), own.late) == ([3, 5], 1)
-    np.testing.assert_array_equal(own.flush().values, [[np.nan, 0]])
+    np.testing.assert_array_equal(own.flush().values, [[0]])
 
 
 def test_a_short_gap_is_missing_bars_and_a_silence_is_one():
@@ -43,13 +46,29 @@ def test_a_short_gap_is_missing_bars_and_a_silence_is_one():
     assert bars.times.tolist() == [0, 10, 20, 30, 40, 10**10]
 
 
+@pytest.mark.parametrize("way", ["count", "sum"])
+def test_an_empty_bar_counts_as_zero_and_a_silence_is_bounded(way):
+    readings = ticks((0, "a", 1), (0, "b", 5), (100, "a", 1), (100, "c", 1), (10**10, "a", 1))
+    bars = gather(readings, 10, {"a": way, "c": way})
+    assert bars.times.tolist() == [*range(0, 110 + 10 * MOST_ZEROS, 10), 10**10]
+    assert bars.values[:, 0].tolist() == [1, *[0] * 9, 1, *[0] * MOST_ZEROS, 1]
+    np.testing.assert_array_equal(bars.values[:, 1], [5, *[np.nan] * (MOST_ZEROS + 11)])
+    np.testing.assert_array_equal(bars.values[:, 2], [*[np.nan] * 10, 1, *[0] * (MOST_ZEROS + 1)])
+
+
+def test_readings_without_values_bring_the_zeros_of_a_stop_that_goes_on():
+    blanks = [(time, "a", np.nan) for time in (-50, 25, 45, 50)]
+    bars = gatherer(10, "count").add(ticks(blanks[0], (1, "a", 7), *blanks[1:]))
+    assert bars.values[:, 0].tolist() == [1, 0, 0, 0, 0]
+
+
 def test_times_from_the_future_do_not_make_the_rest_late():
     readings = [r for k in range(50) for r in ((10 * k, "a", k), (10**9 + 100 * k, "a", -1))]
-    assert gatherer().add(ticks(*readings)).values[:, 0].tolist() == list(range(50))
+    assert gatherer().add(ticks(*readings)).values[:, 0].tolist() == list(range(49))
 
 
 def test_a_clock_that_took_the_feed_into_the_future_is_outvoted():
-    own, wrong = gatherer(), [(10**9 + 10 * k, "b", -1) for k in range(3)]
+    own, wrong = gatherer(), [(10**9 + 10 * k, "a", -1) for k in range(3)]
     right = [(time, "a", time // 10) for time in range(500)]
     bars = own.add(ticks(*right[:100], *wrong, *right[100:])).only(["a"])
     assert [value for value in bars.values[:, 0] if value >= 0] == [*range(10), *range(16, 49)]

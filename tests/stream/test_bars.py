@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import shiftwatch as sw
 from shiftwatch.data.bars import Ticks, gather
 from shiftwatch.report.recording import Recording
 from shiftwatch.stream.keyed import Keyed
+from shiftwatch.stream.monitor import last_bars
 
 START = np.datetime64("2025-03-03", "us")
 
@@ -56,12 +58,32 @@ def test_events_holds_all_that_one_reading_raised(rng):
     assert (monitor.events, monitor.drift_detected, monitor.late) == ([], False, 1)
 
 
+def test_a_stop_is_heard_in_counts(rng):
+    seconds = np.sort(rng.uniform(0, 4000, 8000))
+    seconds = seconds[(seconds < 3000) | (seconds > 3300)]
+    events = sw.Monitor(every=10, aggregate="count").update_many(np.ones(len(seconds)), times=seconds)
+    refined = next(event for event in events if event.kind == "refined")
+    assert (refined.change, refined.after[0]) == (pytest.approx(300, abs=1), pytest.approx(0, abs=2))
+
+
+@pytest.mark.parametrize("gone", [1, 5])
+def test_series_that_drop_out_reach_the_monitor_as_missing_bar_after_bar(rng, gone):
+    ticks, keyed = sensors(rng), Keyed({"every": "1min"})
+    ticks = ticks[(ticks.codes >= gone) | (ticks.times < START + np.timedelta64(200, "m"))]
+    keyed.update_many({"a": slice(None)}, ticks)
+    bars, _ = keyed.feeds["a"].bars()
+    assert len(bars) == keyed.feeds["a"].monitor.rows == 399
+    assert np.isnan(bars.values[200:, :gone]).all()
+    assert np.isfinite(bars.values[200:, gone:]).mean() > 0.9
+
+
 def test_a_response_may_come_apart_from_its_regressors(rng):
     monitor, events = sw.Monitor("regression", every=10), []
     for bar, x in enumerate(rng.normal(size=400)):
         monitor.update({"x": x}, time=10 * bar)
         events += monitor.events
         monitor.update({}, y=(2 if bar < 300 else -2) * x + rng.normal(0, 0.3), time=10 * bar + 5)
+        events += monitor.events
     assert (events[-1].aspect, events[-1].change) == ("coefficients", pytest.approx(300, abs=3))
 
 
@@ -71,6 +93,17 @@ def test_a_panel_that_is_too_narrow_says_so_and_may_still_widen(rng):
         monitor.update_many(rng.normal(size=(101, 2)), times=np.arange(101))
     monitor.update_many(rng.normal(size=(200, 4)), times=np.arange(101, 301))
     assert (len(monitor.channels), monitor.warming_up) == (4, False)
+
+
+def test_open_bars_that_version_2_saved_go_on():
+    """It had the first 100 of these rows, and one that was late."""
+    times = np.arange(0, 1200, 2)
+    table = pd.DataFrame({"a": times * 1.0, "b": 1.0})
+    monitor = sw.Monitor.from_bytes(Path(__file__).with_name("bars-v2.state").read_bytes())
+    monitor = sw.Monitor.from_bytes(monitor.to_bytes())
+    monitor.update_many(table[100:], times=times[100:])
+    assert (monitor.rows, monitor.late) == (118, 1)
+    assert last_bars(monitor).values.tolist() == [[10 * bar + 4, 5] for bar in range(118)]
 
 
 def test_options_are_spelt_one_way_and_times_are_needed():

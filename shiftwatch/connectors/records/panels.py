@@ -26,7 +26,8 @@ def as_readings(
     places: dict[str, int] = {}
     codes = np.array([places.setdefault(label, len(places)) for label in series.tolist()], np.int64)
     names = [name for label in places for name in pivot_names(label, channels, sole)]
-    return Ticks(times, codes[:, None] * len(channels) + np.arange(len(channels)), values, names)
+    codes = codes[:, None] * len(channels) + np.arange(len(channels))
+    return Ticks(times, codes, values, names, series=[label for label in places for _ in channels])
 
 
 def row_for_each_time(ticks: Ticks) -> Panel:

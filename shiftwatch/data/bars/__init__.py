@@ -1,5 +1,6 @@
 """Readings that come at their own moments, gathered into bars on a time grid."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ def gather(
     timezone = None if timezone is None else check_timezone(timezone)
     gatherer, stamps = Gatherer(options, prices=prices, timezone=timezone), encode_times(times, len(table))
     order = np.argsort(gatherer.grid.place(stamps)[0], kind="stable")
-    ordered = Ticks(None, table.codes, table.values, table.names)[order]
+    ordered = replace(table, times=None)[order]
     bars = gatherer.add(ordered, Stamps(stamps.numbers[order], stamps.kinds[order]), final=True)
     if gatherer.left_out:
         raise InputError(f"bars hold at most {len(gatherer.names):,} channels, not {len(table.names):,}")

@@ -22,6 +22,12 @@ class BarOptions(NamedTuple):
     aggregate: str | dict[str, str] | None
     lateness: str | None
 
+    @property
+    def has_zeros(self) -> bool:
+        """Whether an empty bar is 0 for some channels."""
+        ways = self.aggregate.values() if isinstance(self.aggregate, dict) else [self.aggregate]
+        return any(way in ("sum", "count") for way in ways)
+
     def aggregate_of(self, name: Name, prices: bool = False) -> str:
         return for_channel(self.aggregate, name) or ("last" if prices or is_price(name) else "mean")
 

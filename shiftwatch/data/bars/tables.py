@@ -17,7 +17,8 @@ class Ticks:
     """Readings in long form: at `times[i]`, the channel `names[codes[i]]` read `values[i]`.
 
     Where a reading has several values, `codes` and `values` are readings x values; one row of codes may
-    stand for all. A reading whose values are all NaN only tells the time. `target` names the response.
+    stand for all. `target` names the response. `series` says of each name whose clock it has. Without it each
+    has its own, and a reading whose values are all NaN tells the time for all.
     """
 
     times: Any
@@ -25,6 +26,7 @@ class Ticks:
     values: Floats
     names: Sequence[Name]
     target: Name | None = None
+    series: Sequence[Name] | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -32,7 +34,7 @@ class Ticks:
     def __getitem__(self, rows: Any) -> "Ticks":
         codes = self.codes[rows] if len(self.codes) == len(self) else self.codes
         times = None if self.times is None else self.times[rows]
-        return Ticks(times, codes, self.values[rows], self.names, self.target)
+        return Ticks(times, codes, self.values[rows], self.names, self.target, self.series)
 
 
 def as_ticks(values: Floats, names: Sequence[Name] | None, times: Any = None) -> Ticks:
@@ -43,7 +45,7 @@ def as_ticks(values: Floats, names: Sequence[Name] | None, times: Any = None) ->
 
 @dataclass(frozen=True, eq=False)
 class Bars:
-    """Closed bars x channels, NaN where a channel had no reading.
+    """Closed bars x channels, NaN where a channel had no reading, or 0 for a sum or a count.
 
     `stamps` are the bars' starts, in the type of the readings' times. `closed_by` is the place, in the
     batch, of the reading that closed each; the batch's length if its end did.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.data.bars import BarOptions, Bars, Gatherer, Ticks
+from shiftwatch.data.bars.dropped import Dropped
 from shiftwatch.data.bars.tables import NO_BARS, as_ticks
 from shiftwatch.data.panel import Name
 from shiftwatch.data.rows import Names
@@ -50,6 +51,10 @@ class Gathering:
 
     def flush(self) -> Bars:
         return self._release(self.gatherer.flush(), final=True)
+
+    def take_dropped(self) -> dict[Name, Dropped]:
+        dropped, self.gatherer.dropped = self.gatherer.dropped, {}
+        return dropped
 
     def state(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         header, arrays = self.gatherer.state()
