@@ -17,6 +17,11 @@ class ReadOptions:
     sheet: str | None = None
     missing: tuple[str, ...] = ()
     strict: bool = False
+    others: tuple[str, ...] = ()  # the columns that a command takes for a part of their own
+
+    @property
+    def named_columns(self) -> tuple[str, ...]:
+        return (*self.columns, *self.ignore, *(self.time or "").split(","), *self.others)
 
 
 @dataclass(frozen=True, kw_only=True)

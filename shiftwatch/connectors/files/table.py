@@ -17,7 +17,8 @@ from shiftwatch.connectors.files.ordering import by_time, reverse
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.source import Chunks
 from shiftwatch.connectors.files.timeline import Timeline, directions, is_stacked
-from shiftwatch.connectors.records.keys import pivot_names
+from shiftwatch.connectors.files.transforms import AS_IT_IS, Transforms
+from shiftwatch.connectors.records.keys import pivot_names, split_fields
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
@@ -40,6 +41,8 @@ class Table:
         self._opener, self._tell = opener, opener.tell
         self.bad_rows = 0
         with self._naming_the_file():
+            others = (*split_fields(roles.key), *split_fields(roles.pivot), *roles.apart)
+            opener = replace(opener, options=replace(opener.options, others=others))
             self._sheet = sheet = opener.open(chunks, known.header)
             if not sheet.sample:
                 raise NoRows("there are no rows of data")
@@ -57,6 +60,9 @@ class Table:
         self._codes = None
         if plan.guesses_missing:
             self._codes = Codes(sample, self._names(plan.read), known.codes, self._tell)
+        self._transforms = list(known.transforms)
+        if sheet.transforms and not known.channels:
+            self._transforms = [sheet.transforms.get(name, AS_IT_IS) for name in self._names(plan.read)]
         self.apart = self._names(plan.apart)
         self.key, self.pivot = (
             ",".join(map(str, self._names(own))) or None for own in (plan.key, plan.pivot)
@@ -97,6 +103,7 @@ class Table:
             codes=self._codes.found if self._codes else (),
             missing=plan.missing,
             packed_hours=plan.time is not None and plan.time.style.form == "packed",
+            transforms=self._transforms,
         )
 
     def describe(self, verb: str) -> None:
@@ -118,6 +125,11 @@ class Table:
         if plan.left_out:
             left_out = sorted(plan.left_out.items())
             tell(f"Left out: {listed([f'{names[at]} ({why})' for at, why in left_out])}.")
+        if self._transforms:
+            tell(
+                "The file's transform codes are applied, so results are of differences and logarithms. "
+                "For the values as they are, give --header with the line of the names."
+            )
         on_codes = self._codes.notes if self._codes else ()
         for line in filter(None, (*self._sheet.notes, *plan.notes, *on_codes, self._order_note)):
             tell(line)
@@ -125,6 +137,10 @@ class Table:
     def batches(self) -> Iterator[Rows]:
         """Rows as they arrive, oldest first. An empty batch means a pause in the input."""
         batches = self._reorder(self._good_rows()) if self._reorder else self._good_rows()
+        if self._transforms:
+            batches = map(
+                Transforms(self._transforms, self._names(self._plan.read), self._tell).apply, batches
+            )
         with self._naming_the_file():
             for rows in batches:
                 # Text ends by itself after the lines already read, which a pipe could not give again.

@@ -6,6 +6,8 @@ from typing import Any
 
 import orjson
 
+from shiftwatch.connectors.records.lists import items_of
+
 MAX_RECORD_BYTES = 256 * 1024
 MAX_DEPTH = 8
 MAX_NAME_LENGTH = 256
@@ -73,22 +75,35 @@ def find(row: Any, field: str) -> Any:
     """The value of a field, whose name has dots if it is nested; or None."""
     if field in row:
         return row[field]
+    whole = row
     for part in field.split("."):
-        if type(row) is list and part.isdecimal() and int(part) < len(row):
+        if type(row) is list and not part.isdecimal():
+            return flatten(whole, by_position=()).get(field)  # an item's name may hold dots
+        if type(row) is list and int(part) < len(row):
             row = row[int(part)]
         else:
             row = row.get(part) if type(row) is dict else None
     return row
 
 
-def flatten(row: Row, skipped: Collection[str] = ()) -> Row:
-    """`{"a": {"b": 1}, "c": [2]}` has the values `a.b` and `c.0`."""
+def flatten(row: Row, skipped: Collection[str] = (), by_position: Collection[str] | None = None) -> Row:
+    """`{"a": {"b": 1}, "c": [2]}` has the values `a.b` and `c.0`.
+
+    Given the lists that go `by_position`, the items of all others go by their own names if they have any.
+    """
     leaves: Row = {}
-    _descend(row.items(), "", 1, skipped, leaves)
+    _descend(row.items(), "", 1, skipped, by_position, leaves)
     return leaves
 
 
-def _descend(pairs: Any, prefix: str, depth: int, skipped: Collection[str], leaves: Row) -> None:
+def _descend(
+    pairs: Any,
+    prefix: str,
+    depth: int,
+    skipped: Collection[str],
+    by_position: Collection[str] | None,
+    leaves: Row,
+) -> None:
     if depth > MAX_DEPTH:
         raise _too_deep()
     for part, value in pairs:
@@ -98,9 +113,10 @@ def _descend(pairs: Any, prefix: str, depth: int, skipped: Collection[str], leav
         if len(name) > MAX_NAME_LENGTH:
             raise BadRecord("too-large", f"the name {name[:40]!r}... is over {MAX_NAME_LENGTH} characters")
         if type(value) is dict:
-            _descend(value.items(), f"{name}.", depth + 1, skipped, leaves)
+            _descend(value.items(), f"{name}.", depth + 1, skipped, by_position, leaves)
         elif type(value) is list:
-            _descend(enumerate(value), f"{name}.", depth + 1, skipped, leaves)
+            items = enumerate(value) if by_position is None else items_of(value, f"{name}.", by_position)
+            _descend(items, f"{name}.", depth + 1, skipped, by_position, leaves)
         else:
             leaves[name] = value
 

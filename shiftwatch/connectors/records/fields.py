@@ -49,6 +49,11 @@ class Layout:
     def pivot_fields(self) -> tuple[str, ...]:
         return split_fields(self.pivot)
 
+    @property
+    def named_fields(self) -> tuple[str, ...]:
+        single = (name for name in (self.time, self.target) if name)
+        return (*self.key_fields, *self.pivot_fields, *self.columns, *self.ignore, *single)
+
 
 def sort_fields(
     names: list[str], leaves: Row, layout: Layout, skipped: Sequence[str] = ()

@@ -57,7 +57,7 @@ def suggest_key(rows: Sequence[Row], shape: Shape) -> list[str]:
     for row in rows:
         try:
             when, (_, numbers) = shape.time_in(row) if shape.time else 0, shape.read(row)
-            kept.append(flatten(row, shape.layout.ignore))
+            kept.append(flatten(row, shape.layout.ignore, shape.by_position))
         except BadRecord:
             continue
         times.append(when)

@@ -22,6 +22,7 @@ from shiftwatch.connectors.records.fields import (
     sort_fields,
     time_field,
 )
+from shiftwatch.connectors.records.lists import lists_by_position
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.connectors.records.roles import (
     STAND_INS,
@@ -75,6 +76,7 @@ class Shape:
         self.founders = len(self.channels) if founders is None else founders
         self.sole = numbers[0] if self.founders == 1 else sole
         self.fields = frozenset(numbers + passed + waiting)
+        self.by_position = lists_by_position((*self.fields, *layout.named_fields))
         self._skipped = frozenset(passed + layout.ignore)
         self._pack = struct.Struct(f"{len(numbers)}d").pack
         first = numbers[0]
@@ -91,7 +93,7 @@ class Shape:
 
     def read(self, row: Row) -> "tuple[Shape, bytes]":
         """The shape after this row, which is mostly the same object, and the row's `numbers` as doubles."""
-        leaves = row if row.keys() == self.fields else flatten(row, self._skipped)
+        leaves = row if row.keys() == self.fields else flatten(row, self._skipped, self.by_position)
         if leaves is row or self.fields.issuperset(leaves):
             try:
                 for name in self.waiting:
@@ -103,7 +105,7 @@ class Shape:
                     return self, self._pack(*(map(float, picked) if self._has_quotes else picked))
             except (struct.error, KeyError, TypeError, ValueError, OverflowError):
                 pass
-        leaves = flatten(row, self._skipped) if leaves is row else leaves
+        leaves = flatten(row, self._skipped, self.by_position) if leaves is row else leaves
         shape = self._grown(leaves)
         return shape, shape._values(leaves)
 
@@ -219,7 +221,7 @@ def restored_shape(layout: Layout, saved: Mapping[str, Any]) -> Shape:
 
 def shape_of(row: Row, layout: Layout) -> Shape:
     """The shape that a key's first row sets."""
-    leaves = flatten(row, layout.ignore)
+    leaves = flatten(row, layout.ignore, lists_by_position(layout.named_fields))
     time = time_field(leaves, layout)
     target = (layout.target,) if layout.target else ()
     if target and layout.target not in leaves:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from shiftwatch.connectors.records.decode import BadRecord, parse
+from shiftwatch.connectors.records.keys import key_in
 from shiftwatch.connectors.records.shape import MAX_CHANNELS, Layout, restored_shape, shape_of
 
 NAN = float("nan")
@@ -164,3 +165,28 @@ def test_a_time_reaches_the_monitor_as_a_moment_and_comes_back_as_it_was_meant(g
     assert shape.shown(taken.item()) == shown
     with pytest.raises(BadRecord, match="bad-time"):
         shape.time_in({"at": {"t": "noon"}})
+
+
+def pairs(**values):
+    return {"m": [{"name": name, "value": value} for name, value in values.items()]}
+
+
+def test_named_items_keep_their_channels_when_the_list_changes():
+    shape = shape_of(pairs(a=900.5), Layout())
+    for row in (pairs(b=100.5, a=901.5), pairs(a=902.5, b=101.5)):
+        shape, numbers = restored_shape(shape.layout, shape.saved()).read(row)
+    assert (shape.channels, np.frombuffer(numbers).tolist()) == (("m.a.value", "m.b.value"), [902.5, 101.5])
+
+
+def test_an_item_may_be_the_time_or_the_key():
+    row = pairs(**{"sys.clock": 1_700_000_000, "host": "a", "load": 0.5})
+    shape = shape_of(row, Layout(key="m.host.value", time="m.sys.clock.value"))
+    assert (shape.channels, shape.time_in(row)) == (("m.load.value",), 1_700_000_000)
+    assert key_in(row, shape.layout.key_fields) == b"a"
+
+
+def test_a_list_that_options_or_saved_state_know_by_position_stays_so():
+    saved = {"numbers": ["m.0.value"], "passed": [], "time": None, "dated": True, "waiting": ["m.0.name"]}
+    for shape in (restored_shape(Layout(), saved), shape_of(pairs(a=1.5), Layout(columns=("m.0.value",)))):
+        shape, numbers = shape.read(pairs(a=2.5))
+        assert (shape.channels, np.frombuffer(numbers).tolist()) == (("m.0.value",), [2.5])

@@ -15,7 +15,8 @@ def why_left_out(sample: Sample, at: int, is_keyed: bool) -> str | None:
     """The reason, in words, or None for a channel. A `BLANK` column has neither name nor values."""
     kind, name = sample.kinds[at], sample.names[at]
     if kind != "number":
-        return {"text": "text", "time": TIMES}.get(kind) or (BLANK if isinstance(name, int) else None)
+        is_nameless = isinstance(name, int) or (name == "result" and sample.is_flux)
+        return {"text": "text", "time": TIMES}.get(kind) or (BLANK if is_nameless else None)
     if is_numeric_time(sample, at):
         return TIMES
     values = sample.values(at)
@@ -26,7 +27,7 @@ def why_left_out(sample: Sample, at: int, is_keyed: bool) -> str | None:
     why = why_not_channel(name, int(seen[0]) if is_whole else float(seen[0]), terse=terse)
     if not is_whole or why not in (None, COUNTER):
         return why
-    if is_keyed and name == "table" and not sample.steps(values).any():  # as InfluxDB exports
+    if name == "table" and (sample.is_flux or (is_keyed and not sample.steps(values).any())):
         return "the number of its series"
     return COUNTER if _counts_rows(sample, at, is_sequence=why == COUNTER) else None
 

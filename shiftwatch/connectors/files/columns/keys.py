@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shiftwatch.connectors.files.columns.sample import Sample, as_text
 from shiftwatch.connectors.files.columns.times import TimeColumns
 from shiftwatch.connectors.files.formats.sheet import Row
 from shiftwatch.connectors.records.roles import IDENTIFIER, is_missing, own_words, why_not_channel
 from shiftwatch.connectors.records.series import SERIES, series_fields
+from shiftwatch.data.panel import Name
 
 # Names under which whole numbers label series.
 NUMBERED = SERIES.union(
@@ -51,7 +54,10 @@ def find_key(
         rows = rows if file is None else rows[np.argsort(times[rows], kind="stable")]
         times = times[rows]
     names = {sample.names[at]: at for at in cells}
-    found = series_fields({name: cells[at][rows] for name, at in names.items()}, times, values.T[rows])
+    if sample.is_flux and "table" in names:
+        found = _flux_key({name: cells[at][rows] for name, at in names.items()}, times)
+    else:
+        found = series_fields({name: cells[at][rows] for name, at in names.items()}, times, values.T[rows])
     key = [names[name] for name in found]
     if len(key) == 1 and np.mean(cells[key[0]] == "") > 0.02:
         # A series with no label, such as a total, needs another column to name it.
@@ -65,6 +71,24 @@ def find_key(
     return sorted(key)
 
 
+def _flux_key(labels: dict[Name, NDArray[Any]], times: NDArray[Any] | None) -> list[Name]:
+    """InfluxDB numbers its tables anew in each answer. The labels that are fixed in each one name them."""
+
+    def count(*columns: NDArray[Any]) -> int:
+        return len(set(zip(*columns, strict=True)))
+
+    tables = labels["table"]
+    tags = {
+        name: cells
+        for name, cells in labels.items()
+        if name not in ("table", "_value") and count(tables, cells) == count(tables)
+    }
+    # A series may be cut into several tables by time, but tables that share their times are not one.
+    moments = () if times is None else (times,)
+    are_enough = tags and count(*tags.values(), *moments) == count(tables, *moments)
+    return [*tags] if are_enough else [*tags, "table"]
+
+
 def _may_be_label(sample: Sample, at: int) -> bool:
     if sample.kinds[at] != "number":
         return sample.kinds[at] == "text"
@@ -75,6 +99,8 @@ def _may_be_label(sample: Sample, at: int) -> bool:
     name, cells = sample.names[at], [as_text(cell) for cell in sample.cells[at] if not is_missing(cell)]
     if any("." in cell or "," in cell for cell in cells):
         return False
+    if sample.is_flux and (name == "table" or "_value" in sample.places):
+        return name != "_value"  # all the others are tags
     if why_not_channel(name, 1) == IDENTIFIER or NUMBERED.issuperset(own_words(name) or [""]):
         return True
     # Other whole numbers label series only where these are stacked.

@@ -32,6 +32,7 @@ class Known:
     codes: Sequence[float] = ()
     missing: Sequence[str] = ("none",)
     packed_hours: bool = False  # whether 2024051906 is an hour, and not a Unix time
+    transforms: Sequence[int] = ()  # a code for each column that is read, or none
 
 
 @dataclass(frozen=True)

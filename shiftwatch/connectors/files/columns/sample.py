@@ -17,6 +17,8 @@ from shiftwatch.connectors.records.roles import STAND_INS, is_missing, is_terse,
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
+FLUX_COLUMNS = ("_field", "_measurement", "_time", "_value")
+
 
 class Sample:
     """`groups` lists the rows of each series, and `decimal` is the mark of most columns that show one."""
@@ -63,6 +65,11 @@ class Sample:
     @cached_property
     def is_terse(self) -> bool:
         return is_terse({name: cells[0] for name, cells in zip(self.names, self.cells, strict=False)})
+
+    @property
+    def is_flux(self) -> bool:
+        """Whether it is InfluxDB's answer to a query, where `table` numbers the series."""
+        return "table" in self.places and not self.places.keys().isdisjoint(FLUX_COLUMNS)
 
     def is_idle_share(self, at: int) -> bool:
         """Beside `us` and `sy`, as vmstat and iostat print them, `id` is no identifier."""

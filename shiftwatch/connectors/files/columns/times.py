@@ -21,8 +21,9 @@ from shiftwatch.connectors.files.cells.times import (
     text_style,
 )
 from shiftwatch.connectors.files.columns.sample import Sample, as_text
+from shiftwatch.connectors.records.fields import TIME_NAMES
 from shiftwatch.connectors.records.names import DATE_WORDS, TIME_WORDS, fold, names_a_time, words
-from shiftwatch.connectors.records.roles import TIMES, is_missing, why_not_channel
+from shiftwatch.connectors.records.roles import TIMES, epoch_unit, is_missing, why_not_channel
 
 # The names and the range of each part. MM is a month after a year, and a minute after an hour.
 PARTS = {
@@ -34,6 +35,7 @@ PARTS = {
     "second": ("second|sec|ss|sekunde|seconde|segundo", 0, 60),
     "doy": ("doy|day of year|yday|jday", 1, 366),
 }
+NESTED = re.compile(r"\w\.\w")
 PACKED_CLOCK = re.compile(r"\d{1,6}|\d\d?\.[0-5]\d")
 CLOCK_NAMES = frozenset({"time", "hhmm", "hhmmss", "zeit", "uhrzeit", "heure", "hora"})
 CLOCK_PARTS = ("hour", "minute", "second")
@@ -64,6 +66,11 @@ def find_time(sample: Sample, free: list[int], has_channels: bool) -> list[int]:
     hours = _parts(sample, numeric, CLOCK_PARTS) or [at for at in numeric if _is_packed_clock(sample, at)][:1]
     if not dates and (clocks or hours):
         dates = [at for at in numeric if _names_dates(names[at]) and len(as_text(sample.first(at))) == 8]
+    # A record's own Unix time comes before the date of something nested in it, such as a commit.
+    if dates and all(NESTED.search(str(names[at])) for at in dates):
+        own = (at for at in numeric if fold(names[at]) in TIME_NAMES and is_numeric_time(sample, at))
+        if unix := [at for at in own if epoch_unit(np.nanmax(sample.values(at)))]:
+            return unix[:1]
     if dates:
         best = max(dates, key=lambda at: (len(set(sample.cells[at])) > 1, names_a_time(names[at])))
         if any(":" in as_text(cell).removesuffix("T00:00:00") for cell in sample.cells[best]):

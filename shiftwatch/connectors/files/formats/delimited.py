@@ -136,7 +136,9 @@ def open_delimited(
         return _Parser(layout, separator, Body(layout, tell)).blocks(text.lines(), wanted)
 
     sample = rows_of(top_of(head, layout.start + sample_size(len(layout.names))))
-    return Sheet(layout.names, sample, blocks, "line", separator, layout.notes, preview)
+    return Sheet(
+        layout.names, sample, blocks, "line", separator, layout.notes, preview, transforms=layout.transforms
+    )
 
 
 class _Parser:

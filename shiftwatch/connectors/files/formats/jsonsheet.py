@@ -1,6 +1,6 @@
 """Decoded records as a sheet, whose columns grow as fields join."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -14,7 +14,9 @@ from shiftwatch.connectors.files.formats.sheet import (
     check_width,
     sample_size,
 )
+from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.records.decode import is_within, wrapping
+from shiftwatch.connectors.records.lists import items_of, lists_by_position
 from shiftwatch.connectors.records.names import fold
 from shiftwatch.connectors.records.roles import as_number, is_terse, why_not_channel
 from shiftwatch.data.panel import Name
@@ -28,23 +30,25 @@ TOO_DEEP = f"it is nested deeper than the limit of {MAX_DEPTH} levels"
 Values = Iterator[list[tuple[int, Any]]]
 
 
-def _flatten(value: Any) -> dict[Name, Any]:
+def _flatten(value: Any, by_position: Collection[str]) -> dict[Name, Any]:
     """A row as named cells: {"a": {"b": 1}} has the cell a.b, and [4, 5] has the cells 0 and 1."""
     if type(value) is dict and NESTED.isdisjoint(map(type, value.values())):
         return value
     if isinstance(value, ValueError):
         raise value
     cells: dict[Name, Any] = {}
-    _gather(value if type(value) in NESTED else [value], "", 1, cells)
+    _gather(value if type(value) in NESTED else [value], "", 1, by_position, cells)
     return cells
 
 
-def _gather(nested: Any, prefix: str, depth: int, cells: dict[Name, Any]) -> None:
+def _gather(
+    nested: Any, prefix: str, depth: int, by_position: Collection[str], cells: dict[Name, Any]
+) -> None:
     if depth > MAX_DEPTH:
         raise ValueError(TOO_DEEP)
-    for name, item in nested.items() if type(nested) is dict else enumerate(nested):
+    for name, item in nested.items() if type(nested) is dict else items_of(nested, prefix, by_position):
         if type(item) in NESTED:
-            _gather(item, f"{prefix}{name}.", depth + 1, cells)
+            _gather(item, f"{prefix}{name}.", depth + 1, by_position, cells)
         else:
             cells[f"{prefix}{name}" if prefix else name] = item
 
@@ -55,9 +59,11 @@ def sheet_of(
     spread: Callable[[], list[tuple[int, Any]]],
     place: str,
     known: Sequence[Name],
+    options: ReadOptions,
     tell: Callable[[str], None],
 ) -> Sheet:
     header = _header_of(first)
+    by_position = {""} | lists_by_position((*known, *options.named_columns))  # a row that is a list too
     rows: list[dict[Name, Any]] = []
     faults: list[str] = []
     spelled: dict[str, Name] = {}
@@ -66,7 +72,7 @@ def sheet_of(
         if are_objects and not isinstance(value, dict):
             continue
         try:
-            rows.append(_flatten(value))
+            rows.append(_flatten(value, by_position))
         except ValueError as error:
             faults.append(f"{place} {number:,}: {error}")
             continue
@@ -80,7 +86,7 @@ def sheet_of(
     if are_objects and not spelled.keys().isdisjoint(map(fold, known)):
         # A field of the earlier rows may be absent from these few.
         spelled = {fold(name): name for name in known} | spelled
-    fields = _Fields(list(spelled.values()), header, are_objects, tell)
+    fields = _Fields(list(spelled.values()), header, are_objects, by_position, tell)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         for run in runs():
@@ -90,7 +96,7 @@ def sheet_of(
         found: list[Row] = []
         for _, value in spread()[bool(header) :]:
             with suppress(ValueError):
-                found.append(fields.cells(_flatten(value)))
+                found.append(fields.cells(_flatten(value, by_position)))
         return found
 
     return Sheet(fields.names, [fields.cells(row) for row in rows], blocks, place, preview=preview)
@@ -110,10 +116,16 @@ class _Fields:
     """The columns of the records so far. In objects, a new field joins with its first reading."""
 
     def __init__(
-        self, fields: list[Name], header: list[Name], may_grow: bool, tell: Callable[[str], None]
+        self,
+        fields: list[Name],
+        header: list[Name],
+        may_grow: bool,
+        by_position: Collection[str],
+        tell: Callable[[str], None],
     ) -> None:
         self.names = header or list(map(_tidy, fields))
         self._fields, self._may_grow, self._tell = fields, may_grow, tell
+        self._by_position = by_position
         self._founders, self._known = len(fields), set(fields)
         self._spelled = {fold(name): name for name in fields}
 
@@ -128,7 +140,7 @@ class _Fields:
         faults: list[tuple[int, str]] = []
         for number, value in run:
             try:
-                row = _flatten(value)
+                row = _flatten(value, self._by_position)
                 if self._may_grow and not self._known.issuperset(row) and (new := self._joiners(value, row)):
                     yield self._block(rows, wanted, faults)
                     rows, faults = [], []

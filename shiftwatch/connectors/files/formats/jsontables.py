@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Any
 
 from shiftwatch.connectors.files.formats.jsonsheet import MAX_DEPTH, TOO_DEEP
+from shiftwatch.connectors.records.names import listed
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
@@ -21,12 +22,16 @@ def find_table(document: Any, tell: Callable[[str], None] = lambda _: None) -> l
     except ValueError as error:
         raise InputError(f"the JSON document cannot be read: {error}") from None
     longest = max(map(len, lists.values()), default=0)
+    tables = [
+        name for name, rows in lists.items() if isinstance(rows, list) and isinstance(rows[0], dict | list)
+    ]
     lists = {name: cells for name, cells in lists.items() if len(cells) == longest}
     if not lists:
         return None
     for name, rows in lists.items():
-        if isinstance(rows, list) and isinstance(rows[0], dict | list):
-            tell(f"The rows are taken from the list {name!r:.60}.")
+        if name in tables:
+            others = listed([other for other in tables if other != name])
+            tell(f"The rows are taken from the list {name!r:.60}{others and ', and not from '}{others}.")
             names = document.get("columns")
             if isinstance(names, list) and all(isinstance(row, list) for row in rows):
                 return [dict(zip(map(str, names), row, strict=False)) for row in rows]

@@ -15,6 +15,7 @@ from shiftwatch.connectors.files.formats.jsontables import find_table
 from shiftwatch.connectors.files.formats.sheet import PREVIEW_RUN, Sheet
 from shiftwatch.connectors.files.formats.telemetry import SERIES, labelled_points, rows_of_series, series_in
 from shiftwatch.connectors.files.formats.text import Lines, Text, top_of
+from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.records.decode import batch_in
 from shiftwatch.connectors.records.names import names_a_time
 from shiftwatch.data.panel import Name
@@ -25,15 +26,23 @@ SAMPLE_RECORDS = 1000
 PREVIEW_TOP, PREVIEW_RUNS, PREVIEW_RECORDS = 5000, 200, 200_000
 MAX_DOCUMENT = 32_000_000
 
-STARTS = re.compile(r'\s*(?:(?:```|//|#).*\n\s*)*(?=\{\s*["}]|\[\s*(?:[\[\]{"]|null|-?[\d.]+\s*[,\]eE]))')
-BETWEEN = re.compile(r"(?:[\s,]+|```.*\n|//.*\n)*")
+COMMENTS = r"\s*+(?:(?:```|//|#).*\n\s*+|/\*(?s:.*?)\*/\s*+)*+"
+STARTS = re.compile(COMMENTS + r'(?=\{\s*["}]|\[\s*(?:[\[\]{"]|null|-?[\d.]+\s*[,\]eE]))')
+# JavaScript up to its value. A bare `name = [1, 2]` with more lines below it is a setting above a table.
+ASSIGNMENT = re.compile(
+    COMMENTS + r"(?:export\s+default|(?:export\s+)?(?:var|let|const)\s+[\w$]+\s*="
+    r"""|[A-Za-z_$][\w$.\[\]"']*\s*=(?!.*[\]}][ \t]*\n\s*[^\s\]}]))\s*(?=[\[{])"""
+)
+BETWEEN = re.compile(r"(?:[\s,;]+|```.*\n|//.*\n)*")
 
 
 def is_json(head: str) -> bool:
-    return STARTS.match(head) is not None or is_json_lines(head)
+    return bool(STARTS.match(head) or ASSIGNMENT.match(head)) or is_json_lines(head)
 
 
 def is_json_lines(head: str) -> bool:
+    if ASSIGNMENT.match(head):
+        return False
     texts = [text for text in head.split("\n", 20)[:20] if text.strip()]
     values = [load(text) for text in texts if text.lstrip().startswith(("{", "["))]
     whole = [value for value in values if not isinstance(value, ValueError)]
@@ -48,7 +57,11 @@ def is_json_lines(head: str) -> bool:
 
 
 def open_lines(
-    text: Text, read: Callable[[str], Any], known: Sequence[Name], tell: Callable[[str], None]
+    text: Text,
+    read: Callable[[str], Any],
+    known: Sequence[Name],
+    options: ReadOptions,
+    tell: Callable[[str], None],
 ) -> Sheet:
     """A record on each line. `read` gives its value, or a ValueError."""
 
@@ -64,11 +77,11 @@ def open_lines(
     top = top_of(text.head, SAMPLE_RECORDS)
     rows = points if _has_series([value for _, value in values(top)]) else values
     return sheet_of(
-        rows(top), lambda: map(rows, text.lines()), lambda: rows(text.skim()), "line", known, tell
+        rows(top), lambda: map(rows, text.lines()), lambda: rows(text.skim()), "line", known, options, tell
     )
 
 
-def open_json(text: Text, known: Sequence[Name], tell: Callable[[str], None]) -> Sheet:
+def open_json(text: Text, known: Sequence[Name], options: ReadOptions, tell: Callable[[str], None]) -> Sheet:
     runs = _stream_values(map(bytes.decode, text.chunks))
     first: list[tuple[int, Any]] = []
     for run in runs:
@@ -95,7 +108,13 @@ def open_json(text: Text, known: Sequence[Name], tell: Callable[[str], None]) ->
         return [row for n, row in enumerate(rows) if n < PREVIEW_TOP or n % stride < PREVIEW_RUN]
 
     sheet = sheet_of(
-        _unbatched(first), lambda: map(_unbatched, chain([first], runs)), spread, "record", known, tell
+        _unbatched(first),
+        lambda: map(_unbatched, chain([first], runs)),
+        spread,
+        "record",
+        known,
+        options,
+        tell,
     )
     return replace(sheet, key=key)
 
@@ -134,10 +153,11 @@ def load(text: str) -> Any:
 def _stream_values(pieces: Iterator[str]) -> Values:
     """The items of a top-level array, or top-level values one after another, as their text arrives."""
     decoder, text, count, problem = json.JSONDecoder(), "", 0, "it is cut off"
-    is_open = None
+    is_open, is_script = None, False
     for piece in chain(pieces, [None]):
         text, at, run = text + (piece or ""), 0, []
-        if is_open is None and (start := STARTS.match(text)):
+        if is_open is None and (start := STARTS.match(text) or ASSIGNMENT.match(text)):
+            is_script = start.re is ASSIGNMENT
             is_open = text[start.end()] == "["
             at = start.end() + is_open
         while piece != "" and (at := BETWEEN.match(text, at).end()) < len(text):  # type: ignore[union-attr]
@@ -159,6 +179,9 @@ def _stream_values(pieces: Iterator[str]) -> Values:
         yield run
         if len(text) > MAX_DOCUMENT:
             raise InputError(f"record {count + 1:,} is not JSON, or is over {MAX_DOCUMENT:,} characters long")
+    if is_script and text.strip() and (not count or ASSIGNMENT.match(text)):
+        cause = "has more than one statement" if count else f"its value is not JSON ({problem})"
+        raise InputError(f"it is JavaScript, and {cause}, near {text.strip()[:40]!r}: save one value as JSON")
     if text.count("\n") > 200 or text.count("{") > 20 or (text.strip() and not count):
         raise InputError(f"the JSON is broken in record {count + 1:,} ({problem}), near {text[:40]!r}")
     if text.strip() or is_open:

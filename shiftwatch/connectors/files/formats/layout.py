@@ -18,11 +18,15 @@ from shiftwatch.connectors.files.cells.kinds import (
 )
 from shiftwatch.connectors.files.formats.header import best_header, names_in, with_second_row
 from shiftwatch.connectors.files.formats.sheet import NoRows, Numbered, Row, check_width
+from shiftwatch.connectors.files.transforms import CODES
+from shiftwatch.connectors.records.names import fold
+from shiftwatch.connectors.records.roles import as_number, is_missing
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 
 TOP_LINES = 300  # the header and the first data are sought among these
 LEAST_TABLE = 20  # fewer rows above another header are settings
+TRANSFORM_LABELS = ("transform", "tcode")
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Layout:
     """Data starts at line `start`, in rows of `least` to `len(names)` cells.
 
     `header` and `above` are the outlines of the header and of the other rows above the data.
+    `transforms` are the columns' codes, where a row under the header gives them as FRED-MD does.
     """
 
     names: list[Name]
@@ -38,6 +43,7 @@ class Layout:
     notes: list[str]
     header: tuple[str, ...]
     above: frozenset[tuple[str, ...]]
+    transforms: dict[Name, int]
 
     def fit(self, cells: Row) -> Row:
         """The row at the table's width. Raises ValueError if its cells cannot be matched to the columns."""
@@ -79,16 +85,34 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
         names = list(known) if used <= len(known) <= width else list(range(width))
     # Rows between the header and the data are units, unless they hold numbers: then they are bad rows.
     between = [(line, cells) for line, cells in above if line > header > 0]
-    end = next((line for line, cells in between if "number" in map(kind_of, cells)), first)
-    passed = [line for line, cells in above if line != header and line < end]
-    start = max([header, *passed]) + 1
+    coded, transforms = (0, {}) if is_told else _transforms(between, names)
+    end = next((line for line, cells in between if line > coded and "number" in map(kind_of, cells)), first)
+    passed = [line for line, cells in above if line not in (header, coded) and line < end]
+    start = max([header, coded, *passed]) + 1
     notes = [f"Passed over {_span(passed)}: not data."] if passed else []
     if not header and names != list(known) and not is_told:
         notes.append("There is no header, so columns go by position from 0. If there is one, give --header.")
     named = max((at + 1 for at, name in enumerate(names) if isinstance(name, str)), default=0)
     heading = outline(dict(above)[header] if header else [name for name in names if isinstance(name, str)])
     others = frozenset(outline(cells) for line, cells in above if line in passed)
-    return Layout(names, start, min(width, max(named, used)), notes, heading, others)
+    return Layout(names, start, min(width, max(named, used)), notes, heading, others, transforms)
+
+
+def _transforms(rows: list[Numbered], names: list[Name]) -> tuple[int, dict[Name, int]]:
+    """The line of the transform codes, or 0; and each column's code."""
+    for line, cells in rows:
+        if fold(cells[0]).rstrip(": ") in TRANSFORM_LABELS and "number" in map(kind_of, cells):
+            given = {
+                name: cell for name, cell in zip(names[1:], cells[1:], strict=False) if not is_missing(cell)
+            }
+            codes = {name: as_number(str(cell).replace(",", ".")) or 0 for name, cell in given.items()}
+            for name in (name for name, code in codes.items() if code not in CODES):
+                raise InputError(
+                    f"line {line} gives {name!r:.60} the transform code {given[name]!r:.40}, which is not "
+                    "1 to 7: mend it, or give --header with the line of the names to use no codes"
+                )
+            return line, {name: int(code) for name, code in codes.items()}
+    return 0, {}
 
 
 def _known_header(above: list[Numbered], known: Sequence[Name], late: list[Row], used: int) -> int:

@@ -125,15 +125,15 @@ class Opener:
             raise NoRows("it is empty")
         is_json = self.options.sep is None and jsontext.is_json(head)
         if is_json and not jsontext.is_json_lines(head):
-            return jsontext.open_json(text, known, self.tell)
+            return jsontext.open_json(text, known, self.options, self.tell)
         refuse_long_lines(head.encode(), 1)
         # A last line with no end may be cut off, so it is judged by only when there is little else.
         if ended and (not self._may_grow or head.endswith("}")) and head.count("\n") < 3:
             text = replace(text, head=head + "\n")
         if is_json:
-            return jsontext.open_lines(text, jsontext.load, known, self.tell)
+            return jsontext.open_lines(text, jsontext.load, known, self.options, self.tell)
         if self.options.sep is None and (read := telemetry.line_reader(text.head)):
-            sheet = jsontext.open_lines(text, read, known, self.tell)
+            sheet = jsontext.open_lines(text, read, known, self.options, self.tell)
             return replace(sheet, key=telemetry.SERIES)
         return delimited.open_delimited(text, self.options, known, self.tell)
 

@@ -55,7 +55,7 @@ class Sheet:
 
     `names` may grow while blocks are read, and those then hold the new columns too. `preview` gives rows from
     all through the input, where it can be read twice. `key` is the column that the format has as its key.
-    With several `files`, the last column names each row's.
+    With several `files`, the last column names each row's. `transforms` are FRED-MD's codes, by column.
     """
 
     names: list[Name]
@@ -68,6 +68,7 @@ class Sheet:
     text: Callable[[], Iterable[bytes]] = list
     key: str | None = None
     files: Sequence[str] = ()
+    transforms: Mapping[Name, int] = field(default_factory=dict)
 
     def where(self, line: int) -> str:
         file, line = divmod(int(line), FILE_STEP)

@@ -95,4 +95,6 @@ def _open_page(page: Any, options: ReadOptions, known: Sequence[Name], tell: Cal
         return [cells for _, cells in Body(layout).data(padded(picked), [])]
 
     sample = [cells for _, cells in Body(layout).data(padded(top), [])[: sample_size(width)]]
-    return Sheet(layout.names, sample, blocks, "row", notes=layout.notes, preview=preview)
+    return Sheet(
+        layout.names, sample, blocks, "row", notes=layout.notes, preview=preview, transforms=layout.transforms
+    )

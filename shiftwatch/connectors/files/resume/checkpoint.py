@@ -17,7 +17,7 @@ from shiftwatch.stream.state.container import MAGIC, pack, unpack
 from shiftwatch.writing import write_whole
 
 KIND = "watch run"
-VERSION = 2  # 1 had no pivot, and less in Known
+VERSION = 3  # 1 had no pivot, and less in Known; 2 had no transforms there
 AFRESH = "Give --state another file to start afresh."
 
 
