@@ -27,7 +27,7 @@ services:
     build: &build
       context: ..
       dockerfile: deploy/Dockerfile
-    command: [serve, --config, /etc/shiftwatch.toml]
+    command: [serve, --config, /etc/shiftwatch.toml, --pages]
     volumes:
       - ./shiftwatch.toml:/etc/shiftwatch.toml:ro
     stop_grace_period: 30s

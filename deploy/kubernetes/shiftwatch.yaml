@@ -37,7 +37,8 @@ spec:
       containers:
         - name: shiftwatch
           image: shiftwatch:0.2.0
-          args: [serve, --config, /etc/shiftwatch/shiftwatch.toml]
+          # The pages show your data to whatever can reach the metrics port. Alerts link to them.
+          args: [serve, --config, /etc/shiftwatch/shiftwatch.toml, --pages]
           env:
             - name: SHIFTWATCH_SASL_PASSWORD
               valueFrom:

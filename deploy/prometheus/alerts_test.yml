@@ -3,68 +3,135 @@ rule_files: [alerts.yml]
 evaluation_interval: 1m
 
 tests:
-  - name: a change alerts for five minutes, also a key's very first, and once if the key moves
+  - name: a change lasts until its key is back, also over a restart elsewhere, and says what changed and when
     interval: 1m
     input_series:
-      - series: shiftwatch_key_last_alarm_timestamp_seconds{job="shiftwatch", instance="a", key="old"}
-        values: 0x19 1190x20
-      - series: shiftwatch_key_last_alarm_timestamp_seconds{job="shiftwatch", instance="b", key="old"}
-        values: _x21 1190x19
-      - series: shiftwatch_key_last_alarm_timestamp_seconds{job="shiftwatch", instance="a", key="new"}
-        values: _x30 1790x10
+      - {series: 'shiftwatch_pages{job="j", instance="a:9464"}', values: 1x70}
+      - {series: 'shiftwatch_key_rows_total{job="j", instance="a:9464", key="a&\"b"}', values: 1x70}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="a&\"b", channel="flow", aspect="level", direction="up", age="new"}', values: _x10 2x9 stale}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="b", key="a&\"b", channel="flow", aspect="level", direction="up", age="new"}', values: _x21 1.5x38 stale}
+      - {series: 'shiftwatch_key_changed{job="j", key="a&\"b"}', values: 0x9 1x9 stale 1x38 0x10}
+      - {series: 'shiftwatch_key_last_return_timestamp_seconds{job="j", key="a&\"b"}', values: 0x59 3590x10}
+      - {series: 'shiftwatch_key_last_change_timestamp_seconds{job="j", key="a&\"b"}', values: 0x9 570x49 3540x10}
+      - {series: 'shiftwatch_key_change_before{job="j", key="a&\"b", channel="flow", aspect="level"}', values: _x10 4.25x49 9x10}
+      - {series: 'shiftwatch_key_change_after{job="j", key="a&\"b", channel="flow", aspect="level"}', values: _x10 9x49 4.25x10}
     alert_rule_test:
-      - {eval_time: 19m, alertname: ShiftwatchChange}
-      - eval_time: 22m
+      - {eval_time: 9m, alertname: ShiftwatchChange}
+      - eval_time: 11m
         alertname: ShiftwatchChange
-        exp_alerts:
-          - exp_labels: {job: shiftwatch, key: old, severity: warning}
+        exp_alerts: &mild
+          - exp_labels: {job: j, key: a&"b, channel: flow, aspect: level, direction: up, severity: warning}
             exp_annotations:
-              summary: The feed old has changed.
-              description: ""
-              picture: ""
-      - {eval_time: 26m, alertname: ShiftwatchChange}
-      - eval_time: 30m
-        alertname: ShiftwatchChange
-        exp_alerts:
-          - exp_labels: {job: shiftwatch, key: new, severity: warning}
-            exp_annotations:
-              summary: The feed new has changed.
-              description: ""
-              picture: ""
-
-  - name: a change says what changed and links to its page; the alarm at 20m proves to be its return
-    interval: 1m
-    input_series:
-      - {series: 'shiftwatch_pages{job="j", instance="a:9464"}', values: 1x30}
-      - {series: 'shiftwatch_key_rows_total{job="j", instance="a:9464", key="a&\"b"}', values: 1x30}
-      - {series: 'shiftwatch_key_last_alarm_timestamp_seconds{job="j", key="a&\"b"}', values: 0x9 590x9 1190x10}
-      - {series: 'shiftwatch_key_last_return_timestamp_seconds{job="j", key="a&\"b"}', values: 0x20 1230x9}
-      - {series: 'shiftwatch_key_changed{job="j", key="a&\"b"}', values: 0x9 1x10 0x9}
-      - {series: 'shiftwatch_key_refining{job="j", key="a&\"b"}', values: 0x9 1 0x8 1 0x9}
-      - {series: 'shiftwatch_key_regime{job="j", key="a&\"b"}', values: 0x10 1x9 0x9}
-      - {series: 'shiftwatch_key_change_before{job="j", key="a&\"b", channel="flow", aspect="level"}', values: _x10 4.25x9 9x10}
-      - {series: 'shiftwatch_key_change_after{job="j", key="a&\"b", channel="flow", aspect="level"}', values: _x10 9x9 4.25x10}
-    alert_rule_test:
-      - eval_time: 10m
-        alertname: ShiftwatchChange
-        exp_alerts:
-          - exp_labels: {job: j, key: a&"b, severity: warning}
-            exp_annotations:
-              summary: The feed a&"b has changed.
-              description: The last change was in the level of flow, from 4.25 to 9.
+              summary: 'The feed a&"b has changed: level of flow up, severity 2.0.'
+              description: The last change was at 1970-01-01 00:09:30 UTC in the level of flow, from 4.25 to 9.
               picture: http://a:9464/key?name=a%26%22b
-      - {eval_time: 12m, alertname: ShiftwatchReturn}
-      - {eval_time: 20m, alertname: ShiftwatchChange}
-      - {eval_time: 22m, alertname: ShiftwatchChange}
-      - eval_time: 22m
+      - {eval_time: 20m, alertname: ShiftwatchChange, exp_alerts: *mild}
+      - {eval_time: 59m, alertname: ShiftwatchChange, exp_alerts: *mild}
+      - {eval_time: 59m, alertname: ShiftwatchReturn}
+      - {eval_time: 60m, alertname: ShiftwatchChange}
+      - {eval_time: 60m, alertname: ShiftwatchStillChanged}
+      - eval_time: 60m
         alertname: ShiftwatchReturn
         exp_alerts:
           - exp_labels: {job: j, key: a&"b, severity: info}
             exp_annotations:
               summary: The feed a&"b is back to how it was before.
-              description: The last change was in the level of flow, from 9 to 4.25.
+              description: The last change was at 1970-01-01 00:59:00 UTC in the level of flow, from 9 to 4.25.
               picture: http://a:9464/key?name=a%26%22b
-      - {eval_time: 27m, alertname: ShiftwatchReturn}
+      - {eval_time: 66m, alertname: ShiftwatchReturn}
+
+  - name: only a severe change that was found in time pages, and history raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="severe", channel="flow", aspect="level", direction="up", age="new"}', values: 3x5}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="mild", channel="flow", aspect="level", direction="up", age="new"}', values: 2.9x5}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="unknown", channel="flow", aspect="level", direction="up", age="new"}', values: NaN NaN}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="backlog", channel="flow", aspect="level", direction="up", age="late"}', values: 9x5}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="history", channel="flow", aspect="level", direction="up", age="old"}', values: 9x5}
+      - {series: 'shiftwatch_key_last_return_timestamp_seconds{job="j", key="came back long ago"}', values: 30x5}
+    promql_expr_test:
+      - expr: count by (key) (ALERTS{key!=""})
+        eval_time: 1m
+        exp_samples:
+          - {labels: '{key="severe"}', value: 2}
+          - {labels: '{key="mild"}', value: 1}
+          - {labels: '{key="unknown"}', value: 1}
+          - {labels: '{key="backlog"}', value: 1}
+      - expr: count by (key) (ALERTS{alertname="ShiftwatchChange", severity="critical"})
+        eval_time: 1m
+        exp_samples: [{labels: '{key="severe"}', value: 1}]
+
+  - name: an alert that ends with no return is inhibited, for as long as Prometheus repeats its end
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="aged", channel="flow", aspect="level", direction="up", age="new"}', values: 5x9 stale}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="aged", channel="flow", aspect="level", direction="up", age="old"}', values: _x10 5x30}
+      - {series: 'shiftwatch_key_changed{job="j", key="aged"}', values: 1x40}
+      - {series: 'shiftwatch_key_change_severity{job="j", instance="a", key="evicted", channel="flow", aspect="level", direction="up", age="new"}', values: 5x9 stale}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: ShiftwatchStillChanged}
+      - {eval_time: 12m, alertname: ShiftwatchChange}
+      - eval_time: 10m
+        alertname: ShiftwatchStillChanged
+        exp_alerts: &still
+          - exp_labels: {job: j, key: aged, channel: flow, aspect: level, direction: up, severity: none}
+          - exp_labels: {job: j, key: evicted, channel: flow, aspect: level, direction: up, severity: none}
+      - {eval_time: 28m, alertname: ShiftwatchStillChanged, exp_alerts: *still}
+      - {eval_time: 35m, alertname: ShiftwatchStillChanged}
+
+  - name: the members' crowds are one alert, which pages while it lasts once one of them is severe
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_keys{job="j", instance="a"}', values: 40x40}
+      - {series: 'shiftwatch_keys{job="j", instance="b"}', values: 60x40}
+      - {series: 'shiftwatch_pages{job="j", instance="b"}', values: 1x40}
+      - {series: 'shiftwatch_changed_keys{job="j", instance="a", age="new"}', values: 30x40}
+      - {series: 'shiftwatch_changed_keys{job="j", instance="a", channel="heat", aspect="level", direction="up", age="old"}', values: 30x40}
+      - {series: 'shiftwatch_changed_keys{job="j", instance="a", channel="flow", aspect="level", direction="up", age="new"}', values: 6x19 stale}
+      - {series: 'shiftwatch_changed_keys{job="j", instance="b", channel="flow", aspect="level", direction="up", age="new"}', values: 8x40}
+      - {series: 'shiftwatch_changed_keys_severity{job="j", instance="a", channel="flow", aspect="level", direction="up", age="new"}', values: 2x4 4.5x4 stale}
+      - {series: 'shiftwatch_changed_keys_start_timestamp_seconds{job="j", instance="a", channel="flow", aspect="level", direction="up", age="new"}', values: 20x19}
+      - {series: 'shiftwatch_changed_keys_start_timestamp_seconds{job="j", instance="b", channel="flow", aspect="level", direction="up", age="new"}', values: 10x19}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: ShiftwatchManyChanges
+        exp_alerts:
+          - exp_labels: {job: j, channel: flow, aspect: level, direction: up, severity: warning}
+            exp_annotations:
+              summary: "14 of 100 feeds have changed together: level of flow up."
+              description: The first changed at 1970-01-01 00:00:10 UTC. The greatest severity is 2.0.
+              picture: http://b/keys
+      - {eval_time: 24m, alertname: ShiftwatchManyChanges}
+      - {eval_time: 24m, alertname: ShiftwatchStillChanged}
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="ShiftwatchManyChanges", alertstate="firing", severity="critical"})
+        eval_time: 19m
+        exp_samples: [{labels: "{}", value: 1}]
+
+  - name: a crowd that is a day old is not resolved either
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_keys{job="j", instance="a"}', values: 40x40}
+      - {series: 'shiftwatch_changed_keys{job="j", instance="a", channel="flow", aspect="level", direction="up", age="new"}', values: 30x9 stale}
+      - {series: 'shiftwatch_changed_keys{job="j", instance="a", channel="flow", aspect="level", direction="up", age="old"}', values: _x10 30x30}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: ShiftwatchManyChanges}
+      - eval_time: 14m
+        alertname: ShiftwatchStillChanged
+        exp_alerts:
+          - exp_labels: {job: j, channel: flow, aspect: level, direction: up, severity: none}
+
+  - name: a spike warns for five minutes
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_key_last_spike_timestamp_seconds{job="j", key="pump"}', values: 0x9 590x10}
+    alert_rule_test:
+      - eval_time: 11m
+        alertname: ShiftwatchSpike
+        exp_alerts:
+          - exp_labels: {job: j, key: pump, severity: warning}
+            exp_annotations: {summary: The feed pump had a spike., picture: ""}
+      - {eval_time: 16m, alertname: ShiftwatchSpike}
 
   - name: one key falls silent, then the whole feed; a member without partitions does not count
     interval: 1m

@@ -1,7 +1,7 @@
 """What `watch` says when its input ends."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, OrderedDict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -9,12 +9,16 @@ from typing import Any
 from shiftwatch.connectors.files.cells.times import DAY
 from shiftwatch.connectors.files.resume.checkpoint import Checkpoint
 from shiftwatch.connectors.files.rows import Rows
+from shiftwatch.report.crowds import by_severity, start_text, way_text
 from shiftwatch.report.wording import counted, named, readable, told_apart
+from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Feed
+from shiftwatch.stream.together import crowds
 
 DAYS_IN_A_MONTH = 30.44
 KINDS = {"steady": "steady", "wandering": "wandering", "price": "a price", "total": "a running total"}
-NAMED_CHANNELS, ASKED_KEYS = 4, 200
+NAMED_CHANNELS, NAMED_CROWDS, ASKED_KEYS = 4, 3, 200
+MOST_CHANGES = 100_000
 
 
 @dataclass
@@ -24,6 +28,7 @@ class Summary:
     rows: int = 0
     alarms: int = 0
     _unrefined: set[str] = field(default_factory=set)
+    _changes: OrderedDict[str, Event] = field(default_factory=OrderedDict)
     _span: tuple[int, int] | None = None
 
     def add_rows(self, rows: Rows) -> None:
@@ -38,6 +43,11 @@ class Summary:
             self._unrefined.add(record["id"])
         elif record["kind"] == "refined":
             self._unrefined.discard(record["id"])
+        if record["kind"] == "alarm" or record.get("id") in self._changes:
+            strongest = {name: record[name][:1] for name in ("channels", "before", "after")}
+            self._changes[record["id"]] = Event.from_dict(record | strongest)
+            if len(self._changes) > MOST_CHANGES:
+                self._changes.popitem(last=False)
 
     def lines(self, saved: Checkpoint, is_resumable: bool) -> Iterator[str]:
         feeds, settings = saved.keyed.feeds, saved.keyed.settings
@@ -60,6 +70,7 @@ class Summary:
             yield "That is too few to learn from, so no alarm could be raised yet (see --warmup)."
         elif self.alarms and self._span and self._span[1] > self._span[0]:
             yield self._rate((self._span[1] - self._span[0]) / DAY, len(feeds))
+        yield from crowd_lines(self._changes.values(), len(feeds))
         if self._unrefined:
             yield f"{counted(len(self._unrefined), 'alarm')} will be refined when more rows come."
 
@@ -70,6 +81,17 @@ class Summary:
         span = f"{_rounded(days)} days" if days >= 2 else f"{_rounded(24 * days)} hours"
         whose = ", for all keys together" * (keys > 1)
         return f"Over {span}, these settings gave {_rounded(rate)} alarms a {unit}{whose}."
+
+
+def crowd_lines(changes: Iterable[Event], keys: int) -> Iterator[str]:
+    together = crowds(((event.key, event) for event in changes if event.key), keys)
+    for crowd in together[:NAMED_CROWDS]:
+        yield (
+            f"{len(crowd.events):,} of {keys:,} keys changed together from {start_text(crowd)}: "
+            f"{way_text(crowd.way)}, in {readable([named(key, 30) for key in by_severity(crowd)])}."
+        )
+    if more := len(together[NAMED_CROWDS:]):
+        yield f"Keys changed together {counted(more, 'more time')}; --report lists them."
 
 
 def learnt_line(feeds: Mapping[str, Feed]) -> str | None:

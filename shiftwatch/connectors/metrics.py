@@ -3,7 +3,7 @@
 import heapq
 import math
 import time
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Protocol
@@ -12,7 +12,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from shiftwatch.connectors.http import HTML, Answer, Route, listening
-from shiftwatch.stream.key_stats import KeyStats
+from shiftwatch.stream.key_stats import KeyStats, Standing, changed_together
+from shiftwatch.stream.together import Way, unix_time, way_of
 
 if TYPE_CHECKING:
     from shiftwatch.stream.events import Event
@@ -33,7 +34,8 @@ PER_KEY = (
     ("last_row", "last_row_timestamp_seconds", "When the key's latest row was applied."),
     ("last_alarm", "last_alarm_timestamp_seconds", "When the key's latest alarm was raised."),
     ("last_change", "last_change_timestamp_seconds", "The time, in the data, of the key's latest change."),
-    ("changed", "changed", "1 from an alarm until it proves to be a return, or to be over."),
+    ("last_spike", "last_spike_timestamp_seconds", "When the key's latest spike was recorded."),
+    ("changed", "changed", "1 from an alarm until the key is back to how it was."),
     ("refining", "refining", "1 while the key's latest alarm waits for its refined event."),
     ("regime", "regime", "The number of the regime that the key is in."),
     ("returns", "returns_total", "Alarms of the key that proved to be a return, or to be over."),
@@ -49,6 +51,8 @@ class Pages(Protocol):
     ) -> None: ...
     def add_event(self, key: str, event: "Event") -> None: ...
     def forget(self, key: str) -> None: ...
+    def saved(self, key: str, stats: KeyStats) -> bytes | None: ...
+    def restore(self, key: str, saved: bytes) -> None: ...
     def keys_page(self, keys: Mapping[str, KeyStats], search: str) -> str: ...
     def key_page(self, key: str, stats: KeyStats | None, *, has_moved: bool) -> str: ...
 
@@ -56,7 +60,8 @@ class Pages(Protocol):
 class Metrics:
     """The figures of one engine, in a registry of its own. One thread writes them, and any may scrape.
 
-    At most `key_series` keys get series of their own: those that alarmed last, and then the oldest.
+    At most `key_series` keys get series of their own: those with a recent change that no crowd shares,
+    those that alarmed last, and then the oldest.
     """
 
     def __init__(self, *, key_series: int = KEY_SERIES, pages: Pages | None = None) -> None:
@@ -81,8 +86,15 @@ class Metrics:
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
 
-    def observe(self, key: str, monitor: "Monitor", rows: int, events: Iterable["Event"] = ()) -> None:
-        """Note that `monitor` has just taken `rows` rows and raised `events`."""
+    def observe(
+        self,
+        key: str,
+        monitor: "Monitor",
+        rows: int,
+        events: Iterable["Event"] = (),
+        arrived: float | None = None,
+    ) -> None:
+        """Note that `monitor` has just taken `rows` rows, and raised `events` on a record `arrived` then."""
         stats = self.keys.get(key) or self.keys.setdefault(key, KeyStats())
         stats.rows, stats.score, stats.warming_up = monitor.rows, monitor.score, monitor.warming_up
         stats.monitor = monitor
@@ -93,7 +105,7 @@ class Metrics:
             stats.last_row = time.time()
         for event in events:
             self.alarms += event.kind == "alarm"
-            stats.note(event)
+            stats.note(event, arrived)
             if self.pages:
                 self.pages.add_event(key, event)
 
@@ -136,12 +148,21 @@ class Metrics:
         yield family("last_row_timestamp_seconds", "When the latest row was applied.", last_row)
         last_alarm = max((key.last_alarm for key in stats), default=0)
         yield family("last_alarm_timestamp_seconds", "When the latest alarm was raised.", last_alarm)
-        shown = heapq.nlargest(self._key_series, keys, key=lambda key: keys[key].last_alarm)
+        now = time.time()
+        crowded = {key: own for _, members in changed_together(keys, now) for key, own in members.items()}
+        yield from _changed_keys(keys, crowded, now)
+
+        def claim(key: str) -> tuple[bool, float]:
+            is_recent = any(change.age(now) != "old" for change in keys[key].standing[-1:])
+            return is_recent and key not in crowded, keys[key].last_alarm
+
+        shown = heapq.nlargest(self._key_series, keys, key=claim)
         for key in shown:
             keys[key].catch_up()
         for attribute, name, text in PER_KEY:
             yield family(f"key_{name}", text, {key: getattr(keys[key], attribute) for key in shown}, "key")
         yield from _latest_moves({key: keys[key] for key in shown})
+        yield _severities({key: keys[key] for key in shown}, now)
 
     @contextmanager
     def serving(
@@ -208,3 +229,43 @@ def _latest_moves(keys: Mapping[str, KeyStats]) -> Iterator[Metric]:
                 labels = [_label(key), _label(event.channels[0]), event.aspect]
                 metric.add_metric(labels, math.nan if value is None else value)
         yield metric
+
+
+def _severities(keys: Mapping[str, KeyStats], now: float) -> Metric:
+    text = "The severity of the latest change that the key has not come back from. NaN if it is not known."
+    metric = GaugeMetricFamily("shiftwatch_key_change_severity", text, labels=["key", *Way._fields, "age"])
+    for key, stats in keys.items():
+        for change in stats.standing[-1:]:
+            labels = [key, *way_of(change.event), change.age(now)]
+            metric.add_metric(list(map(_label, labels)), _most_severe([change]))
+    return metric
+
+
+def _changed_keys(keys: Mapping[str, KeyStats], crowded: Mapping[str, Standing], now: float) -> list[Metric]:
+    """Only crowds are told apart by their way, so that the series stay few however many keys there are."""
+    groups: dict[tuple[str, ...], list[Standing]] = defaultdict(list)
+    alone = dict.fromkeys(("new", "late", "old"), 0)
+    for key, stats in keys.items():
+        if change := crowded.get(key):
+            groups[*map(_label, way_of(change.event)), change.age(now)].append(change)
+        elif stats.changed:
+            alone[next((own.age(now) for own in stats.standing[-1:]), "old")] += 1
+    counts, severities, starts = (
+        GaugeMetricFamily(f"shiftwatch_changed_keys{ending}", text, labels=[*Way._fields, "age"])
+        for ending, text in (
+            ("", "Keys that are changed. Those that changed together are counted by channel and direction."),
+            ("_severity", "The greatest severity among keys that changed together."),
+            ("_start_timestamp_seconds", "The time, in the data, of the first change among them."),
+        )
+    )
+    for age, count in alone.items():
+        counts.add_metric([*Way(), age], count)
+    for labels, changes in groups.items():
+        counts.add_metric(labels, len(changes))
+        severities.add_metric(labels, _most_severe(changes))
+        starts.add_metric(labels, min(unix_time(own.event.change_time) or own.recorded for own in changes))
+    return [counts, severities, starts]
+
+
+def _most_severe(changes: Iterable[Standing]) -> float:
+    return max((own.event.severity for own in changes if own.event.severity is not None), default=math.nan)

@@ -1,6 +1,7 @@
 """The pages of a running `watch` or `serve`: the list of keys, and a picture of each."""
 
 import threading
+import time
 from collections.abc import Iterable, Mapping
 from copy import copy
 
@@ -10,6 +11,7 @@ from shiftwatch.report.describe.live import describe_absent, describe_key, descr
 from shiftwatch.report.page import page_html
 from shiftwatch.report.recent import Recent
 from shiftwatch.report.taken import Channels
+from shiftwatch.report.view import View
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.key_stats import KeyStats
 from shiftwatch.stream.monitor import Monitor
@@ -27,6 +29,7 @@ class Pages:
         self.title, self.zoned = title, zoned
         self._recent: dict[str, Recent] = {}
         self._events: dict[str, tuple[Event, ...]] = {}
+        self._restored: dict[str, View] = {}
         self._lock = threading.Lock()
 
     def add_rows(
@@ -48,18 +51,39 @@ class Pages:
     def forget(self, key: str) -> None:
         self._recent.pop(key, None)
         self._events.pop(key, None)
+        self._restored.pop(key, None)
+
+    def saved(self, key: str, stats: KeyStats) -> bytes | None:
+        """The picture of the key's change, for as long as an alert may link to it."""
+        if stats.latest is None or all(change.age(time.time()) == "old" for change in stats.standing):
+            return None
+        view = next((view for view in self._views(key) if view and view.shows(stats.latest)), None)
+        return view and view.around(stats.latest).to_bytes()
+
+    def restore(self, key: str, saved: bytes) -> None:
+        self._restored[key] = View.from_bytes(saved)
 
     def keys_page(self, keys: Mapping[str, KeyStats], search: str) -> str:
-        return page_html(describe_keys(self.title, keys, search), live=True, search=search)
+        return page_html(describe_keys(self.title, keys, search, zoned=self.zoned), live=True, search=search)
 
     def key_page(self, key: str, stats: KeyStats | None, *, has_moved: bool) -> str:
         if stats is None:
             return page_html(describe_absent(key, has_moved=has_moved), live=True)
-        with self._lock:
-            recent = self._recent.get(key)
-            channels = copy(recent.channels) if recent else None
-            views = [recent.points(), recent.excerpt] if recent else [None, None]
-        events = self._events.get(key) or ((stats.latest,) if stats.latest else ())
-        return page_html(
-            describe_key(key or self.title, stats, events, channels, *views, zoned=self.zoned), live=True
+        kept = [*(change.event for change in stats.standing), *filter(None, [stats.latest])]
+        events = self._events.get(key, ())
+        seen = {event.id for event in events}
+        events = (*(event for event in kept if event.id not in seen), *events)
+        *earlier, latest = self._views(key)
+        picture = describe_key(
+            key or self.title, stats, events, filter(None, earlier), latest, zoned=self.zoned
         )
+        return page_html(picture, live=True)
+
+    def _views(self, key: str) -> list[View | None]:
+        """The rows that an earlier owner saved, those around the latest change, and the latest."""
+        with self._lock:
+            if (recent := self._recent.get(key)) is None:
+                return [self._restored.get(key), None]
+            channels = copy(recent.channels)
+            own = [points and View(channels, points) for points in (recent.excerpt, recent.points())]
+        return [self._restored.get(key), *own]

@@ -107,8 +107,8 @@ class Recording(Result):
         A `Trace` for each of the first 50 keys. The key is None where the feed has none.
     events, forecasts
         The latest 10,000 events and 2,000 forecast records, each with its `key` where there is one.
-    alarms
-        How many alarms there were in all.
+    alarms, keys
+        How many alarms there were in all, and how many keys.
     zone
         `datetime.UTC` if the traces' datetime64 times are in UTC, and None if they have no zone.
     """
@@ -116,14 +116,16 @@ class Recording(Result):
     def __init__(self, title: str = "", *, zoned: bool = False) -> None:
         self.title, self.zone, self.alarms = title, UTC if zoned else None, 0
         self.traces: dict[str | None, Trace] = {}
-        self._admitted: set[str | None] = set()
+        self._admitted: dict[str | None, bool] = {}
         self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self.forecasts: deque[Mapping[str, Any]] = deque(maxlen=MAX_FORECASTS)
 
+    @property
+    def keys(self) -> int:
+        return len(self._admitted)
+
     def admits(self, key: str | None) -> bool:
-        if len(self._admitted) < MAX_TRACES:
-            self._admitted.add(key)
-        return key in self._admitted
+        return self._admitted.setdefault(key, len(self._admitted) < MAX_TRACES)
 
     def trace(self, key: str | None, channels: Channels, first: int) -> Trace | None:
         """The key's trace, begun at row `first` if it is new; None if there is no room for it."""

@@ -1,7 +1,8 @@
 """Values as people read them."""
 
 import math
-from datetime import datetime, time
+from contextlib import suppress
+from datetime import UTC, datetime, time
 from typing import Any
 
 LISTED = 6
@@ -34,6 +35,28 @@ def readable(value: Any) -> str:
         more = f" and {len(value) - LISTED:,} more" if len(value) > LISTED else ""
         return ", ".join(readable(item) for item in value[:LISTED]) + more
     return printable(str(value))
+
+
+def moment(when: Any, *, zoned: bool = False) -> str:
+    """A time on a page. Dates that have a zone, or are `zoned`, are all given in UTC."""
+    if not isinstance(when, datetime) or when != when or not (zoned or when.tzinfo):
+        return readable(when)
+    with suppress(OverflowError):
+        when = when.replace(tzinfo=when.tzinfo or UTC).astimezone(UTC)
+    return f"{when.replace(tzinfo=None).isoformat(' ', 'milliseconds').removesuffix('.000')} {when.tzname()}"
+
+
+def severity_text(severity: float | None) -> str:
+    """Rounded down, so that it is at least a threshold only if the event's is."""
+    if severity is None:
+        return "-"
+    return (
+        f"{math.floor(10 * severity) / 10:.1f}"
+        if severity < 100
+        else f"{severity:,.0f}"
+        if severity < 1e6
+        else f"{severity:.0e}"
+    )
 
 
 def from_numpy(value: Any) -> Any:

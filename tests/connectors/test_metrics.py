@@ -8,6 +8,7 @@ import pytest
 
 from shiftwatch import InputError, Monitor
 from shiftwatch.connectors.metrics import Metrics
+from tests.report.examples import event
 from tests.services.fixtures import needs
 from tests.services.process import get
 
@@ -99,3 +100,20 @@ def test_any_key_stays_a_label(shifted):
         page = get(url)[1]
     assert "\nup{" not in page
     subprocess.run(["promtool", "check", "metrics"], input=page.encode(), check=True)
+
+
+def test_all_changed_keys_are_counted_once_and_a_lone_one_keeps_its_series_in_a_crowd(shifted):
+    metrics = Metrics(key_series=3)
+    metrics.observe("quiet", shifted[0], 1)
+    metrics.observe("lone", shifted[0], 1, [event(9, ("heat",), "alarm", severity=4.0)])
+    for n in range(30):
+        alarms = [event(row, (name,), "alarm", severity=n / 10) for row, name in ((9, "flow"), (20, "rpm"))]
+        metrics.observe(f"web-{n}", shifted[0], 1, alarms[: 1 + (n < 5)])
+    samples = [sample for family in metrics.collect() for sample in family.samples]
+    counts = {
+        tuple(s.labels.values()): s.value for s in samples if s.name == "shiftwatch_changed_keys" and s.value
+    }
+    assert counts == {("", "", "", "new"): 1, ("flow", "level", "up", "new"): 30}
+    value, way = metrics.registry.get_sample_value, {"aspect": "level", "direction": "up", "age": "new"}
+    assert value("shiftwatch_changed_keys_severity", {"channel": "flow", **way}) == 2.9
+    assert value("shiftwatch_key_change_severity", {"key": "lone", "channel": "heat", **way}) == 4

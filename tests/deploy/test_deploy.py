@@ -42,8 +42,9 @@ def test_prometheus_accepts(command):
 def test_every_alert_has_a_test_in_which_it_fires():
     (group,) = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"]
     tests = yaml.safe_load((DEPLOY / "prometheus/alerts_test.yml").read_text())["tests"]
-    fired = {case["alertname"] for test in tests for case in test["alert_rule_test"] if "exp_alerts" in case}
-    assert fired == {rule["alert"] for rule in group["rules"]}
+    cases = [case for test in tests for case in test.get("alert_rule_test", ())]
+    fired = {case["alertname"] for case in cases if "exp_alerts" in case}
+    assert fired == {rule["alert"] for rule in group["rules"] if "alert" in rule}
 
 
 def test_the_compose_file_is_valid_and_mounts_files_that_exist():

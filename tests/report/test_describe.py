@@ -56,8 +56,23 @@ def test_forecasts_of_a_run_are_not_joined_across_a_gap():
 
 
 def test_keys_past_the_limit_still_have_their_changes_listed():
-    recording = recorded(feed(100), [event(50, ("x",))], keys=map(str, range(MAX_TRACES + 2)))
+    recording = recorded(feed(100), [], keys=map(str, range(MAX_TRACES + 2)))
+    recording.add(event(50, ("x",)).for_key(str(key)) for key in (MAX_TRACES, MAX_TRACES + 1))
     assert [line["Key"] for line in lines(recording, -1)] == [str(MAX_TRACES), str(MAX_TRACES + 1)]
+
+
+def test_keys_that_changed_together_are_one_line_and_the_most_severe_is_drawn_first():
+    recording = recorded(feed(100), [], keys=map(str, range(MAX_TRACES + 10)))
+    recording.add(event(50, ("x",), severity=key / 10).for_key(str(key)) for key in range(5, MAX_TRACES + 10))
+    assert list(lines(recording)[0].values()) == [
+        "level of x up",
+        "55 of 60",
+        "row 50",
+        "5.9",
+        "59, 58, 57, 56, 55, 54 and 49 more",
+    ]
+    headings = [section.heading for section in describe(recording).sections]
+    assert (headings[1], len(headings)) == ("49: 1 change", 1 + MAX_TRACES)
 
 
 def test_a_segmentation_says_what_moved():

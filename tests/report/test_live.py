@@ -12,9 +12,11 @@ from playwright.sync_api import expect
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.data.panel import Panel
 from shiftwatch.report.live import Pages
+from shiftwatch.report.view import View
 from shiftwatch.stream.key_stats import KeyStats
 from shiftwatch.stream.keyed import Keyed
 from tests.report.browser import CHROMIUM, chromium
+from tests.report.examples import event
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -25,12 +27,13 @@ class Plant:
     def __init__(self):
         self.metrics, self.keyed = Metrics(pages=Pages("readings", zoned=True)), Keyed({})
         self.keyed.metrics, self.keyed.pages = self.metrics, self.metrics.pages
+        self.start = np.datetime64("2025-03-03T00:00")
         self.rng = np.random.default_rng(0)
 
     def send(self, key, rows, flow=32.0, names=("flow", "pressure")):
         first = self.keyed.feeds[key].monitor.rows if key in self.keyed.feeds else 0
         values = self.rng.normal(size=(rows, len(names))) + np.eye(len(names))[0] * flow
-        times = np.datetime64("2025-03-03T00:00") + np.arange(first, first + rows)
+        times = self.start + np.arange(first, first + rows)
         self.keyed.update_many({key: slice(None)}, Panel(values, names, times))
 
     def get(self, path, method="GET", **headers):
@@ -126,6 +129,40 @@ def test_after_a_restart_the_saved_change_is_shown_without_rows(plant):
     assert re.search(r"flow: level, 3\d\.\d → [12]\d\.\d", page)
 
 
+def test_the_picture_of_a_recent_change_is_saved_and_outlives_further_restarts(plant):
+    pages, names = plant.metrics.pages, tuple(f"c{j}" for j in range(8))
+    assert pages.saved("pump-2", plant.metrics.keys["pump-2"]) is None, "no alert links to an old change"
+    plant.start = np.datetime64("now", "m") - 500
+    plant.send("wide", 400, names=names[::-1])
+    plant.send("wide", 2000, flow=20, names=names[::-1])
+    stats = KeyStats.restored(plant.metrics.keys["wide"].saved())
+    for _ in range(2):
+        saved, pages = pages.saved("wide", stats), Pages(zoned=True)
+        pages.restore("wide", saved)
+    page = pages.key_page("wide", stats, has_moved=False)
+    assert re.findall("<h2>(.*?)</h2>", page) == ["Around the latest change"]
+    assert f"{plant.start + 400}:00 UTC".replace("T", " ", 1) in page
+    view = View.from_bytes(saved)
+    level = view.points.low[:, view.channels.names.index("c7")]
+    assert [level[:100].mean(), level[-100:].mean()] == pytest.approx([32, 20], abs=0.5)
+    assert len(saved) < 40_000
+
+
+def test_keys_that_changed_together_are_grouped_and_the_rest_sorted_by_severity(plant):
+    for n, key in enumerate([*(f"web-{n}" for n in range(12)), "severe", "mild"]):
+        plant.metrics.keys[key] = KeyStats()
+        severity = {"severe": 7.0, "mild": 1.5}.get(key, n)
+        plant.metrics.keys[key].note(event(9, (key.split("-")[0],), "alarm", severity=severity))
+    page = plant.get("/keys")[1]
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        "12 of 17 keys changed together: level of web up",
+        "5 other keys",
+    ]
+    listed = re.findall(r'name=([\w-]+)"', page)
+    assert listed == [*(f"web-{n}" for n in range(11, 1, -1)), "severe", "mild", "pump-2", "fan", "pump-1"]
+    assert "name=web-0" in plant.get("/keys?q=web-0")[1]
+
+
 def test_keys_come_latest_alarm_first_can_be_searched_and_lead_to_their_pictures(plant, tab):
     visit(tab, f"{plant.url}/keys")
     expect(tab.locator("td a")).to_have_text(["pump-2", "fan", "pump-1"])
@@ -136,7 +173,7 @@ def test_keys_come_latest_alarm_first_can_be_searched_and_lead_to_their_pictures
     expect(tab.locator("td a")).to_have_text(["pump-1", "pump-2"])
     tab.get_by_text("pump-2").click()
     expect(tab.locator(".caption b")).to_have_text(["flow", "pressure", "alarm score"])
-    expect(tab.locator("tbody")).to_contain_text("2025-03-03 06:40:00")
+    expect(tab.locator("tbody")).to_contain_text("2025-03-03 06:40:00 UTC")
     expect(tab.locator(".legend")).to_contain_text("usual")
     plant.send("pump-2", 100)
     tab.clock.fast_forward(6000)

@@ -22,7 +22,7 @@ def run(stack, folder):
     member = stack.enter_context(
         Member(broker.bootstrap, TOPIC, folder, "--config", DEPLOY / "shiftwatch.toml", "--pages")
     )
-    prometheus = stack.enter_context(Prometheus(folder, member, alertmanager))
+    prometheus = stack.enter_context(Prometheus(folder, [member], alertmanager))
     producer = [sys.executable, DEPLOY / "sample_producer.py", broker.bootstrap, TOPIC]
     stack.enter_context(Process(producer, folder / "producer.log"))
     member.wait_until_ready()

@@ -79,6 +79,8 @@ class Key:
         How many records its snapshot takes in the state topic.
     unsaved
         Whether it has had rows since its snapshot.
+    picture
+        The rows around its change that its snapshot held, until the pages take them.
     sample
         Its first rows, while they are gathered to see whether it holds several series.
     """
@@ -96,6 +98,7 @@ class Key:
     unsaved: bool = False
     last_time: float = -np.inf
     stats: KeyStats = field(default_factory=KeyStats)
+    picture: bytes | None = None
     sample: list[Row] | None = None
     # The waiting rows. The latest, which have today's shape, are the bytes of MARKs and of doubles.
     ready: list[Rows] = field(default_factory=list)

@@ -7,6 +7,7 @@ snapshots and replays the rows since, in silence, goes on exactly as the earlier
 import logging
 import time
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,9 @@ class Monitors:
         for key in keys.values():
             metrics.keys[key.name] = key.stats
             metrics.observe(key.name, key.feed.monitor, 0)
+            if metrics.pages and key.picture:
+                metrics.pages.restore(key.name, key.picture)
+            key.picture = None
 
     @property
     def replaying(self) -> bool:
@@ -134,7 +138,8 @@ class Monitors:
         while self._to_save and self.outbox.size < budget:
             key = self._to_save.pop()
             if self.keys.get(key.name.encode()) is key:
-                self.outbox.state(saved.snapshot_entries(key, self.position))
+                picture = pages.saved(key.name, key.stats) if (pages := self._metrics.pages) else None
+                self.outbox.state(saved.snapshot_entries(key, self.position, picture))
         if self._round and not self._to_save:
             vars(self.progress).update(self._round)
             self._round = None
@@ -259,7 +264,10 @@ class Monitors:
     def _publish(self, key: Key, event: Event, origin: Origin) -> None:
         gaps = self.progress.gaps
         # After a gap a monitor counts some rows again, and could repeat an id.
-        event = key.named_event(event, f"{self._label}.{gaps}" if gaps else self._label)
-        self._metrics.observe(key.name, key.feed.monitor, 0, [event])
-        self.outbox.event(key.name, event, origin)
+        named = key.named_event(event, f"{self._label}.{gaps}" if gaps else self._label)
+        # Events give Unix times as they came, but alerts and pages need dates.
+        dated = replace(named, time=event.time, change_time=event.change_time) if key.shape.unit else named
+        arrived = origin.stamp / 1000 if origin.stamp > 0 else None
+        self._metrics.observe(key.name, key.feed.monitor, 0, [dated], arrived)
+        self.outbox.event(key.name, named, origin)
         self.outbox.state([saved.key_entry(key)])

@@ -24,7 +24,7 @@ from shiftwatch.stream.feed import Feed
 from shiftwatch.stream.key_stats import KeyStats
 from shiftwatch.stream.state.container import pack, unpack
 
-VERSION = 2
+VERSION = 3
 CHUNK_BYTES = 256 * 1024
 PROGRESS, PANEL_PROGRESS, KEY, SERIES = b"progress", b"panel progress", b"key/", b"series/"
 
@@ -133,8 +133,8 @@ def series_tombstone(series: Series) -> Entry:
     return SERIES + orjson.dumps([series.panel, series.name]), None
 
 
-def snapshot_entries(key: Key, offset: int) -> list[Entry]:
-    """Save the key as it is at `offset`."""
+def snapshot_entries(key: Key, offset: int, picture: bytes | None = None) -> list[Entry]:
+    """Save the key as it is at `offset`, with what its page needs to show its change."""
     header: dict[str, Any] = {
         "offset": offset,
         "seen": key.seen,
@@ -144,6 +144,8 @@ def snapshot_entries(key: Key, offset: int) -> list[Entry]:
     if key.shape is not key.first_shape:
         header["shape"] = key.shape.saved()
     parts = {name: np.frombuffer(part, np.uint8) for name, part in key.feed.to_parts().items()}
+    if picture:
+        parts["picture"] = np.frombuffer(picture, np.uint8)
     data = pack("service snapshot", VERSION, header, parts)
     chunks: list[bytes | None] = [data[at : at + CHUNK_BYTES] for at in range(0, len(data), CHUNK_BYTES)]
     surplus = [None] * (key.chunks - len(chunks))
@@ -193,6 +195,8 @@ def _load_key(raw: bytes, entries: dict[bytes, bytes], layout: Layout) -> Key:
         chunks.append(chunk)
     if chunks:
         _, marks, parts = unpack(b"".join(chunks), "service snapshot", VERSION)
+        if "picture" in parts:
+            marks["picture"] = parts.pop("picture").tobytes()
         feed = Feed.from_parts({name: part.tobytes() for name, part in parts.items()})
     else:
         marks = {"offset": header["offset"], "first_row": header.get("first_row", 0)}

@@ -8,7 +8,7 @@ const isZoomed = () => [...timelines.values()].some(({ buttons }) => !buttons.al
 const isBusy = () => isPressing || !getSelection().isCollapsed || document.activeElement.matches("main input");
 
 function tell(text, isStale = false) {
-  pulse.textContent = `${text} As of ${fetchedAt.toLocaleTimeString()}.`;
+  pulse.textContent = `${text} As of ${fetchedAt.toISOString().slice(11, 19)} UTC.`;
   pulse.classList.toggle("stale", isStale);
 }
 

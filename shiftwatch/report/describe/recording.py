@@ -8,6 +8,7 @@ import numpy as np
 
 from shiftwatch.data.panel import Name
 from shiftwatch.report.condense import MOST_VALUES, Buckets, changed_first, channels_note, drawable
+from shiftwatch.report.crowds import by_severity, gravest, start_text, way_text
 from shiftwatch.report.describe.tables import (
     MOST_LINES,
     NAMED,
@@ -16,13 +17,15 @@ from shiftwatch.report.describe.tables import (
     change_table,
     move_label,
     sentences,
+    table_of,
 )
 from shiftwatch.report.picture import COLOURS, Curve, Mark, Picture, Section, Strip, Timeline
 from shiftwatch.report.recording import MAX_TRACES, Recording
 from shiftwatch.report.taken import LOWER, UPPER, Channels, Points
-from shiftwatch.report.wording import counted, named, printable
+from shiftwatch.report.wording import counted, named, printable, readable, severity_text
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.key_stats import is_return, regime_after
+from shiftwatch.stream.together import Crowd, crowds
 
 Step = Mapping[str, Any]
 Found = tuple[Event, Change]
@@ -37,18 +40,24 @@ def describe_recording(recording: Recording) -> Picture:
         events[event.key].append(event)
     changes = defaultdict(list, {key: changes_of(own) for key, own in events.items()})
     traces = {key: trace for key, trace in recording.traces.items() if trace.count}
-    sections = [
+    zoned = recording.zone is not None
+    together = crowds(
+        ((key, event) for key, own in changes.items() if key for event, _ in own), recording.keys
+    )
+    sections = _crowd_sections(together, recording.keys, zoned) + [
         _section(recording, key, changes[key], MOST_VALUES // len(traces))
-        for key in sorted(traces, key=lambda key: not changes[key])
+        for key in sorted(traces, key=lambda key: -gravest(event for event, _ in changes[key]))
     ]
+    crowded = {event.id for crowd in together for event in crowd.events.values()}
     others = [
         change._replace(key=named(key or ""))
         for key, found in changes.items()
         if key not in traces
-        for _, change in found
+        for event, change in found
+        if event.id not in crowded
     ]
     if others:
-        table = change_table(others[-MOST_LINES:], len(others), which="last", zooms=False)
+        table = change_table(others[-MOST_LINES:], len(others), which="last", zooms=False, zoned=zoned)
         sections.append(Section(f"Other keys: {counted(len(others), 'change')}", table=table))
     rows = counted(sum(trace.count for trace in traces.values()), "row")
     keys = "" if None in traces or not traces else f" of {counted(len(traces), 'key')}"
@@ -62,15 +71,35 @@ def describe_recording(recording: Recording) -> Picture:
     return Picture(printable(recording.title) or "Changes in a feed", summary, sections)
 
 
+def _crowd_sections(together: Sequence[Crowd], keys: int, zoned: bool) -> list[Section]:
+    lines = (
+        {
+            "What changed": way_text(crowd.way),
+            "Keys": f"{len(crowd.events):,} of {keys:,}",
+            "From": start_text(crowd, zoned=zoned),
+            "Severity": severity_text(next(iter(by_severity(crowd).values())).severity),
+            "Most severe first": readable([named(key, 30) for key in by_severity(crowd)]),
+        }
+        for crowd in together
+    )
+    table = table_of(lines, len(together), ("Keys", "Severity"), which="largest")
+    return [Section("Keys that changed together", table=table)] if table else []
+
+
 def changes_of(events: Iterable[Event]) -> list[Found]:
     """One for each change of one key: its refined event, or its alarm while there is no other."""
     alarms: dict[str, int] = {}
     found: dict[str, Found] = {}
+    incidents: dict[str, int] = {}
     regime = 0
     for event in events:
         if event.kind == "alarm":
             alarms[event.id] = event.at
-        found[event.id] = event, _change(event, alarms.get(event.id), is_return(event, regime))
+        if event.incident == event.id:
+            incidents[event.id] = event.change
+        follows = incidents.get(event.incident or "") if event.incident != event.id else None
+        change = _change(event, alarms.get(event.id), is_return(event, regime))
+        found[event.id] = event, change._replace(follows=follows)
         regime = regime_after(event, regime)
     return list(found.values())
 
@@ -84,7 +113,9 @@ def _change(event: Event, alarm: int | None, returns: bool) -> Change:
     refined = event.kind == "refined"
     interval = event.interval if refined else None
     mark = Mark(event.change, interval, alarm, move_label(moves), refined, event.until, returns)
-    return Change(mark, event.change_time, moves, len(event.channels), regime=event.regime)
+    return Change(
+        mark, event.change_time, moves, len(event.channels), regime=event.regime, severity=event.severity
+    )
 
 
 def _section(recording: Recording, key: str | None, found: list[Found], values: int) -> Section:
@@ -132,7 +163,7 @@ def feed_section(
     timeline = Timeline(
         strips, (first, max(stop - 1, *steps, 0)), marks, buckets.clock(points.times, zoned=zoned)
     )
-    table = change_table([change for _, change in found[-MOST_LINES:]], len(found), which="last")
+    table = change_table([change for _, change in found[-MOST_LINES:]], len(found), which="last", zoned=zoned)
     transform = channels.transform
     note = sentences(
         f"{counted(stop - first, 'row')} of {counted(len(names), 'channel')}.",

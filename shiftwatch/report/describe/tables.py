@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from shiftwatch.report.picture import Mark, Table
-from shiftwatch.report.wording import readable, told_apart
+from shiftwatch.report.wording import moment, severity_text, told_apart
 
 MOST_LINES = 1000
 NAMED = 3
@@ -14,7 +14,9 @@ MEANINGS = {
     "spread": "Spread is a standard deviation.",
     "dynamics": "Dynamics is the correlation of a row with the one before.",
     "dependence": "Dependence is the correlation of two channels, given all the others.",
+    "missing": "For missing, the values are the shares of rows that had one.",
 }
+SEVERITY = "A severity of 1 is as large as the channel's ordinary moves get; 3 and over is severe."
 
 
 class Move(NamedTuple):
@@ -25,7 +27,10 @@ class Move(NamedTuple):
 
 
 class Change(NamedTuple):
-    """`moves` are those of the strongest channels, out of `channels`."""
+    """`moves` are those of the strongest channels, out of `channels`.
+
+    `follows` is the row of an earlier change of the same incident.
+    """
 
     mark: Mark
     time: Any
@@ -33,6 +38,8 @@ class Change(NamedTuple):
     channels: int
     key: str = ""
     regime: int | None = None
+    severity: float | None = None
+    follows: int | None = None
 
 
 def table_of(
@@ -55,14 +62,15 @@ def table_of(
 
 
 def change_table(
-    changes: Sequence[Change], total: int, *, which: str = "first", zooms: bool = True
+    changes: Sequence[Change], total: int, *, which: str = "first", zooms: bool = True, zoned: bool = False
 ) -> Table | None:
     spans = [_span(change.mark) for change in changes] if zooms else None
-    numeric = ("Row", "Before", "After", "95% interval", "Alarm at row", "Over at row")
-    table = table_of(map(_line, changes), total, numeric, which=which, spans=spans)
+    numeric = ("Row", "Severity", "Before", "After", "95% interval", "Alarm at row", "Over at row")
+    table = table_of((_line(change, zoned) for change in changes), total, numeric, which=which, spans=spans)
     seen = {move.what for change in changes for move in change.moves}
     meanings = (meaning for what, meaning in MEANINGS.items() if what in seen)
-    return table and replace(table, note=sentences(*meanings, table.note))
+    severity = SEVERITY * any(change.severity is not None for change in changes)
+    return table and replace(table, note=sentences(severity, *meanings, table.note))
 
 
 def move_label(moves: Sequence[Move]) -> str:
@@ -76,7 +84,7 @@ def sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
-def _line(change: Change) -> dict[str, str]:
+def _line(change: Change, zoned: bool) -> dict[str, str]:
     mark, moves = change.mark, change.moves
     values = [told_apart(move.before, move.after) for move in moves]
     more = [f"and {change.channels - len(moves):,} more"] if change.channels > len(moves) else []
@@ -84,12 +92,14 @@ def _line(change: Change) -> dict[str, str]:
     when = {"Row": ""} if change.time is None else {}  # the first column says when, one way or the other
     return when | {
         "Key": change.key,
-        "Time": readable(change.time),
+        "Time": moment(change.time, zoned=zoned),
+        "Severity": severity_text(change.severity),
         "Channel": "\n".join([*(move.channel for move in moves), *more]),
         "What changed": "\n".join(move.what for move in moves),
         "Before": "\n".join(before for before, _ in values),
         "After": "\n".join(after for _, after in values),
         "Regime": "-" if change.regime is None else f"{'back to ' * mark.returns}{change.regime}",
+        "Incident": "-" if change.follows is None else f"same as row {change.follows:,}",
         "Row": f"{mark.change:,}",
         "95% interval": interval,
         "Alarm at row": "-" if mark.alarm is None else f"{mark.alarm:,}",

@@ -44,7 +44,9 @@ def test_version_1_opens(entries):
         "ts",
         False,
     )
-    assert old.stats == KeyStats(alarms=3, last_row=30.0, last_alarm=20.0, last_change=10.0, changed=True)
+    assert old.stats == KeyStats(
+        alarms=3, last_row=30.0, last_alarm=20.0, last_recorded=20.0, last_change=10.0, changed=True
+    )
     assert (new.life, new.offset, new.chunks, new.feed.monitor.rows) == (3, 850, 0, 0)
     assert new.feed.monitor.settings["warmup"] == 300
 
