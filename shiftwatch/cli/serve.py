@@ -20,6 +20,7 @@ from shiftwatch.connectors.kafka.config import RECORD_KEY, Config, Topics
 from shiftwatch.connectors.kafka.connection import MECHANISMS, Connection
 from shiftwatch.connectors.metrics import KEY_SERIES, LOOPBACK, Metrics, Pages
 from shiftwatch.connectors.records.schemas import Registry
+from shiftwatch.connectors.records.schemas.login import Login
 from shiftwatch.connectors.records.shape import Layout
 from shiftwatch.errors import InputError
 
@@ -99,6 +100,9 @@ COUNT = click.IntRange(min=1)
 @click.option(
     "--schema-registry-password-file", type=FILE, help="Or set SHIFTWATCH_SCHEMA_REGISTRY_PASSWORD."
 )
+@click.option("--schema-registry-token-url", metavar="URL", help="For OAuth. The user is the client's id.")
+@click.option("--schema-registry-scope", metavar="SCOPE")
+@click.option("--schema-registry-headers", type=Names(), metavar="NAME=VALUE,...")
 @click.option("--schema-registry-ca", type=PEM, help="The authority to trust.  [default: the system's]")
 @click.option("--schema-registry-cert", type=PEM, help="A client certificate.")
 @click.option("--schema-registry-key", type=PEM, help="Its key.")
@@ -151,12 +155,14 @@ def _registry(ctx: click.Context, given: dict[str, Any]) -> Registry | None:
         ):
             raise InputError(f"--{stray.replace('_', '-')} needs --schema-registry")
         return None
-    return Registry(
-        given["schema_registry"],
+    names = ("username", "token_url", "scope", "headers", "ca", "cert", "key")
+    login = Login(
+        token=secret(ctx, "schema_registry_token"),
         password=secret(ctx, "schema_registry_password", given["schema_registry_password_file"]),
         key_password=secret(ctx, "tls_key_password"),
-        **{name: given[f"schema_registry_{name}"] for name in ("username", "ca", "cert", "key")},
+        **{name: value for name in names if (value := given[f"schema_registry_{name}"])},
     )
+    return Registry(given["schema_registry"], login)
 
 
 def _summary(config: Config, given: dict[str, Any]) -> list[dict[str, Any]]:

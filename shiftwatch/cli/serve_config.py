@@ -16,7 +16,7 @@ from shiftwatch.data.durations import LONGEST, duration, is_duration
 from shiftwatch.errors import InputError
 
 PREFIX = "SHIFTWATCH"
-SECRETS = ("sasl_password", "tls_key_password", "schema_registry_password")
+SECRETS = ("sasl_password", "tls_key_password", "schema_registry_password", "schema_registry_token")
 
 
 class Duration(click.ParamType):

@@ -82,7 +82,7 @@ class Config:
 
     @cached_property
     def frames(self) -> Frames:
-        return Frames(self.registry)
+        return Frames(self.registry, self.topics.source)
 
     @cached_property
     def series_layout(self) -> Layout:

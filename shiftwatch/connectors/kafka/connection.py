@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from shiftwatch.connectors.oauth import client_credentials
 from shiftwatch.connectors.web import check_url, tls_context
 from shiftwatch.errors import InputError
 
@@ -97,7 +98,7 @@ class Connection:
     def _tokens(self) -> Any:
         if self.sasl_mechanism not in (OAUTH, MSK_IAM):
             return None
-        from shiftwatch.connectors.kafka.tokens import Tokens, client_credentials, msk_iam
+        from shiftwatch.connectors.kafka.tokens import Tokens, msk_iam
 
         if self.aws_region:
             return Tokens(msk_iam(self.aws_region), {})

@@ -32,7 +32,7 @@ def take_rows(owner: Owner, records: Sequence[Record], frames: Frames, take: Row
                 next_tick = owner.next_tick
             fault, index = None, 0
             try:
-                rows = parse(value) if value and value[0] else frames.rows(value)
+                rows = parse(value) if value and value[0] > 1 else frames.rows(value)
             except BadRecord as bad:
                 fault, rows = bad, []
             for row in rows:

@@ -16,6 +16,7 @@ from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import CorruptRecordError, KafkaConnectionError, KafkaTimeoutError
 
 from shiftwatch.connectors.kafka.outbox import Record
+from shiftwatch.connectors.records.schemas.headers import MARKS, with_frames
 from shiftwatch.kernels.kafka_batch import locate_records
 
 log = logging.getLogger(__name__)
@@ -67,12 +68,15 @@ def records_of(polled: Iterable[Any], start: int) -> list[Record]:
         if type(one.value) is list:
             records += one.value
         else:
-            records.append(
-                (one.offset, NO_STAMP if one.timestamp is None else one.timestamp, one.key, one.value)
-            )
+            records.append(_record(one))
     if records and records[0][0] < start:
         return [record for record in records if record[0] >= start]
     return records
+
+
+def _record(one: Any) -> Record:
+    stamp = NO_STAMP if one.timestamp is None else one.timestamp
+    return one.offset, stamp, *with_frames(one.key, one.value, one.headers)
 
 
 def finish_joining(consumer: KafkaConsumer) -> None:
@@ -96,6 +100,8 @@ def decode(batch: Any) -> list[Record]:
         np.frombuffer(data, np.uint8), batch._pos, batch.base_offset, batch.first_timestamp, found
     ):
         raise CorruptRecordError(f"the batch at offset {batch.base_offset} is malformed")
+    if any(mark in data for mark in MARKS):
+        return list(map(_record, iter(batch.__next__, None)))  # only the client reads headers
     if batch.timestamp_type == batch.LOG_APPEND_TIME:
         found[1] = batch.max_timestamp
     return [

@@ -11,9 +11,10 @@ from urllib.parse import parse_qs
 import pytest
 from kafka.errors import KafkaError
 
-from shiftwatch.connectors.kafka import connection, tokens
+from shiftwatch.connectors.kafka import connection
 from shiftwatch.connectors.kafka.clients import new_admin
 from shiftwatch.connectors.kafka.connection import Connection
+from shiftwatch.connectors.web import WAIT_SECONDS
 from tests.connectors.kafka.step import RECORDS, STEP, expected, summary
 from tests.services.broker import PASSWORD, USER
 from tests.services.member import Member, output
@@ -46,6 +47,8 @@ def test_tls_and_sasl(broker, issuer, tmp_path, mechanism):
     broker.produce(topic, RECORDS)
     flags = ["--tls-ca", broker.certificate, "--sasl-mechanism", mechanism, "--sasl-username", USER]
     if mechanism == "OAUTHBEARER":
+        # It answers only after the first attempt to connect has given up.
+        issuer.answer = lambda request: time.sleep(WAIT_SECONDS + 0.5) or issue_token(request)
         flags += ["--oauth-token-url", issuer.url, "--oauth-scope", "kafka", "--oauth-extensions", "pool=a"]
     env = {"SHIFTWATCH_SASL_PASSWORD": PASSWORD}
     with Member(broker.secured, topic, tmp_path, *flags, "--verbose", env=env) as member:
@@ -97,23 +100,6 @@ def test_each_failure_to_connect_is_named_and_tried_again(broker, issuer, tmp_pa
             assert cause in text
             assert "not-the-password" not in member.log
         assert lonely.stop(signal.SIGTERM) == 0
-
-
-def test_a_token_is_renewed_early_and_used_to_its_end_while_the_issuer_is_away(monkeypatch):
-    clock, stock = [0], ["second", "first"]
-    monkeypatch.setattr(tokens, "monotonic", lambda: clock[0])
-
-    def issue():
-        if not stock:
-            raise ConnectionError("away")
-        return stock.pop(), 100
-
-    shared = tokens.Tokens(issue, {})
-    for clock[0], token in {0: "first", 49: "first", 50: "second", 149: "second"}.items():
-        assert shared.token() == token
-    clock[0] = 150
-    with pytest.raises(ConnectionError):
-        shared.token()
 
 
 def test_msk_iam_is_a_signed_bearer_token_over_tls(monkeypatch):

@@ -131,3 +131,18 @@ def test_a_coordinator_that_has_moved_is_warned_of_once(caplog):
     for _ in range(3):
         finish_joining(SimpleNamespace())
     assert caplog.text.count("join its group again") == 1
+
+
+@pytest.mark.parametrize("build", [internals._mended_records, internals._whole_batches])
+def test_a_header_that_names_a_schema_becomes_the_frame(build):
+    builder = DefaultRecordBatchBuilder(2, CODECS["gzip"], False, -1, -1, -1, 1 << 20)
+    headers = [("__value_schema_id", b"old"), ("trace", b"1"), ("__value_schema_id", b"id:")]
+    sent = [(b"k", b"v" * 200, headers), (b"k", None, headers), (b"k", b"v", [("__key_schema_id", b"id:")])]
+    for offset, record in enumerate([*sent, (None, b"v", [])]):
+        builder.append(offset, 5, *record)
+    assert records_of(fetched(build(), builder.build()), 0) == [
+        (0, 5, b"k", b"id:" + b"v" * 200),
+        (1, 5, b"k", None),
+        (2, 5, b"id:k", b"v"),
+        (3, 5, None, b"v"),
+    ]

@@ -143,7 +143,15 @@ def test_avro_waits_for_its_registry_over_tls_with_a_password(broker, tmp_path):
             registry.register(topic, schema=text)
         key = b"\0\0\0\0\1\x08pump"
         records = [(key, struct.pack("<4xBd", 2, x)) for x in STEP]
-        broker.produce(topic, [(b"plain", b"1"), *records, (key, b"\0\0\0\0\x63\2")])
+        broker.produce(topic, [(b"plain", b"1"), *records[:300]])
+        guids = [
+            ("__key_schema_id", b"\1" + (1).to_bytes(16)),
+            ("__value_schema_id", b"\1" + (2).to_bytes(16)),
+        ]
+        with broker.producer() as producer:
+            for _, value in records[300:]:
+                producer.send(topic, value[5:], key[5:], guids)
+            producer.send(topic, b"\0\0\0\0\x63\2", key).get(60)
         registry.status = 503
         flags = ["--schema-registry", registry.url, "--schema-registry-ca", broker.certificate]
         env = {"SHIFTWATCH_SCHEMA_REGISTRY_USERNAME": USER, "SHIFTWATCH_SCHEMA_REGISTRY_PASSWORD": PASSWORD}

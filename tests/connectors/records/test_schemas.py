@@ -3,16 +3,18 @@
 import json
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import cache
 
 import pytest
 from confluent_kafka.schema_registry import (
     Schema,
     SchemaReference,
     SchemaRegistryClient,
+    header_schema_id_serializer,
     topic_subject_name_strategy,
 )
 from confluent_kafka.schema_registry.avro import AvroSerializer
-from confluent_kafka.schema_registry.confluent.type import decimal_pb2
+from confluent_kafka.schema_registry.confluent.type import decimal_pb2, variant_pb2
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField, SerializationContext
@@ -21,8 +23,10 @@ from google.protobuf.descriptor_pb2 import FileDescriptorProto
 
 from shiftwatch.connectors.records.decode import BadRecord
 from shiftwatch.connectors.records.schemas import Frames, Registry, RegistryAway
+from shiftwatch.connectors.records.schemas.headers import with_frames
 from tests.services.process import HOST, free_port
 from tests.services.registry import SchemaRegistry
+from tests.services.web import Web
 
 NOON = datetime(2025, 3, 1, 12, tzinfo=UTC)
 BY_TOPIC = {"subject.name.strategy": topic_subject_name_strategy}
@@ -42,7 +46,7 @@ def client(server):
 
 @pytest.fixture
 def frames(server):
-    return Frames(Registry(server.url))
+    return Frames(Registry(server.url), "t")
 
 
 def record(name, **fields):
@@ -89,6 +93,7 @@ def test_avro_evolves_and_has_references_decimals_and_timestamps(server, client,
     assert len(server.requests) == asked
 
 
+@cache
 def protobuf_classes():
     files = [
         """name: "plant/motor.proto" package: "plant" syntax: "proto3"
@@ -152,9 +157,13 @@ def test_protobuf_from_a_registry_that_gives_only_text(server, frames):
 
 def test_framed_json_needs_no_registry_and_the_others_name_the_flag(client):
     value = JSONSerializer('{"title": "T", "type": "object"}', client, conf=BY_TOPIC)({"x": 1}, VALUE)
-    assert (value[0], Frames(None).rows(value), Frames(None).key_name(value)) == (0, [{"x": 1}], "1")
+    assert (value[0], Frames(None, "t").rows(value), Frames(None, "t").key_name(value)) == (
+        0,
+        [{"x": 1}],
+        "1",
+    )
     with pytest.raises(BadRecord, match=r"no-schema-registry.*--schema-registry"):
-        Frames(None).rows(avro(client, {"type": "double"}, 1.5))
+        Frames(None, "t").rows(avro(client, {"type": "double"}, 1.5))
 
 
 def test_keys_are_named_by_their_values(client, frames):
@@ -166,14 +175,14 @@ def test_keys_are_named_by_their_values(client, frames):
 
 def test_an_unknown_id_is_a_bad_record_and_is_not_asked_for_each(server, frames):
     assert [reason(frames, b"\0\0\0\0\x09\2") for _ in range(9)] == ["unknown-schema"] * 9
-    assert len(server.requests) == 1
+    assert server.requests == ["/schemas/ids/9?subject=t-value", "/schemas/ids/9"]
     assert reason(frames, framed(server, "no.such.Type", b"\2")) == "unknown-schema"
 
 
 @pytest.mark.parametrize("status", [401, 404, 429, 500, 200])
 def test_a_registry_that_is_away_is_never_the_record_s_fault(server, frames, status):
     value, server.status = framed(server, "long", b"\4"), status
-    for away in (frames, Frames(Registry(f"http://{HOST}:{free_port()}"))):
+    for away in (frames, Frames(Registry(f"http://{HOST}:{free_port()}"), "t")):
         for read in (away.rows, away.key_name):
             with pytest.raises(RegistryAway):
                 read(value)
@@ -196,3 +205,109 @@ def test_a_registry_that_is_away_is_never_the_record_s_fault(server, frames, sta
 )
 def test_the_limits_on_records_hold(server, frames, schema, payload, expected):
     assert reason(frames, framed(server, schema, payload)) == expected
+
+
+def in_headers(make_serializer, key, value):
+    """The key and the value of a record whose headers name their schemas."""
+    headers, conf = [], BY_TOPIC | {"schema.id.serializer": header_schema_id_serializer}
+    parts = [
+        make_serializer(own, conf)(own, SerializationContext("t", field, headers))
+        for own, field in ((key, MessageField.KEY), (value, MessageField.VALUE))
+    ]
+    return with_frames(*parts, headers)
+
+
+def test_headers_may_name_the_schemas(client, frames):
+    schemas = {str: {"type": "string"}, dict: record("Pump", flow="double")}
+    key, value = in_headers(
+        lambda own, conf: AvroSerializer(client, json.dumps(schemas[type(own)]), conf=conf),
+        "a",
+        {"flow": 1.5},
+    )
+    assert (frames.key_name(key), frames.rows(value)) == ("a", [{"flow": 1.5}])
+    assert reason(Frames(None, "t"), value) == "no-schema-registry"
+
+    Id, Tick = protobuf_classes()
+    key, value = in_headers(
+        lambda own, conf: ProtobufSerializer(type(own), client, conf), Id(id=7), Tick(axes=[3])
+    )
+    assert (frames.key_name(key), frames.rows(value)[0]["axes"]) == ("7", [3])
+
+
+def test_json_under_a_header_is_read_and_named_as_it_is_without_one(client, frames):
+    schema = '{"title": "T", "type": "object"}'
+    key, value = in_headers(lambda _, conf: JSONSerializer(schema, client, conf=conf), {"id": 1}, {"x": 2})
+    for reader in (frames, Frames(None, "t")):
+        assert (reader.key_name(key), reader.rows(value)) == (key.bare.decode(), [{"x": 2}])
+
+
+def test_bytes_that_only_look_like_a_guid_are_not_looked_up(server, frames):
+    assert frames.key_name(b"\1" * 20) == "0x" + "01" * 20
+    assert (reason(frames, b"\1" * 20), server.requests) == ("not-json", [])
+
+
+def test_an_id_and_its_references_are_sought_in_the_topic_s_context(server, client, frames):
+    for context, name in (("", "temp"), (":.plant:", "pressure")):
+        server.register(f"{context}gauge", schema=json.dumps(record("Gauge", **{name: "long"})))
+        references = [{"name": "Gauge", "subject": "gauge", "version": 1}]
+        schema = json.dumps(record("Pump", **{name: "Gauge"}))
+        subject = f"{context}t-value" if context else "other-value"
+        assert server.register(subject, schema=schema, references=references)["id"] == 2
+    assert frames.rows(b"\0\0\0\0\2\4") == [{"pressure": {"pressure": 2}}]
+    assert "pressure" in client.get_schema(2, "t-value").schema_str
+    # The same id in a key is that of another subject.
+    server.register(":.keys:spare", schema='"long"')
+    server.register(":.keys:t-key", schema='"string"')
+    assert frames.key_name(b"\0\0\0\0\2\2a") == "a"
+
+
+def test_confluent_s_own_imports_need_no_reference(server, client, frames):
+    file = f"""name: "plant/loose.proto" package: "plant" syntax: "proto3"
+        dependency: "{variant_pb2.DESCRIPTOR.name}" message_type {{name: "Loose"
+        field {{name: "flow" number: 1 type: TYPE_SINT32}}
+        field {{name: "extra" number: 2 type_name: ".confluent.type.Variant"}}}}"""
+    pool = descriptor_pool.Default()
+    pool.Add(text_format.Parse(file, FileDescriptorProto()))
+    loose = message_factory.GetMessageClass(pool.FindMessageTypeByName("plant.Loose"))
+    assert frames.rows(protobuf(client, loose(flow=3, extra={"value": b"\0"})))[0]["flow"] == 3
+
+    text = """syntax = "proto3"; import "confluent/meta.proto"; message Pump {
+        sint32 flow = 1 [(confluent.field_meta) = {rules: [{name: "positive", expr: "this > 0"}]}]; }"""
+    number = server.register("pump", schemaType="PROTOBUF", schema=text)["id"]
+    assert frames.rows(b"\0" + number.to_bytes(4) + b"\0\x08\6") == [{"flow": 3}]
+
+
+@pytest.mark.parametrize(("row", "payload"), [({"a": -62, "b": -63}, b"{}"), ({"a": -46, "b": -47}, b"[]")])
+def test_avro_that_spells_json_is_still_avro(client, frames, row, payload):
+    value = avro(client, record("Pair", a="int", b="int"), row)
+    assert (value[5:], frames.rows(value), frames.key_name(value)) == (
+        payload,
+        [row],
+        "{a},{b}".format(**row),
+    )
+    assert reason(Frames(None, "t"), value) == "no-schema-registry"
+
+
+def test_apicurio_s_ids_of_8_bytes_are_its_global_ones(frames):
+    schemas = {7: record("Pump", flow="long"), 8: "string", 9: {"type": "object"}}
+
+    def answer(request):
+        number = request.path.removeprefix("/apis/registry/v2/ids/globalIds/").removesuffix(
+            "?dereference=true"
+        )
+        if int(number) in schemas:
+            return 200, schemas[int(number)]
+        return 404, {"error_code": 404, "name": "ArtifactNotFoundException"}
+
+    def frame(number):
+        return b"\0" + number.to_bytes(8)
+
+    with Web(answer) as server:
+        apicurio = Frames(Registry(f"{server.url}/apis/ccompat/v7"), "t")
+        headers = [("apicurio.key.globalId", (8).to_bytes(8)), ("apicurio.value.globalId", (7).to_bytes(8))]
+        for key, value in ((frame(8) + b"\2a", frame(7) + b"\4"), with_frames(b"\2a", b"\4", headers)):
+            assert (apicurio.key_name(key), apicurio.rows(value)) == ("a", [{"flow": 2}])
+        assert apicurio.rows(frame(9) + b'{"x": 1}') == [{"x": 1}]
+        assert reason(apicurio, frame(10) + b"\4") == "unknown-schema"
+    with pytest.raises(BadRecord, match=r"8 bytes.*/apis/ccompat/"):
+        frames.rows(frame(7) + b"\4")

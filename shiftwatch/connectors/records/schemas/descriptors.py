@@ -23,17 +23,28 @@ GOOGLE = re.compile(r"google/(protobuf|type)/\w+\.proto")
 CONFLUENT = {
     "confluent/type/decimal.proto": """package: "confluent.type" message_type {name: "Decimal"
         field {name: "value" number: 1 label: LABEL_OPTIONAL type: TYPE_BYTES}
+        field {name: "precision" number: 2 label: LABEL_OPTIONAL type: TYPE_UINT32}
         field {name: "scale" number: 3 label: LABEL_OPTIONAL type: TYPE_INT32}}""",
+    "confluent/type/variant.proto": """package: "confluent.type" message_type {name: "Variant"
+        field {name: "metadata" number: 1 label: LABEL_OPTIONAL type: TYPE_BYTES}
+        field {name: "value" number: 2 label: LABEL_OPTIONAL type: TYPE_BYTES}}""",
     "confluent/types/decimal.proto": 'dependency: "confluent/type/decimal.proto" public_dependency: 0',
     "confluent/meta.proto": """package: "confluent" dependency: "google/protobuf/descriptor.proto"
         message_type {name: "Pair"
             field {name: "key" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING}
             field {name: "value" number: 2 label: LABEL_OPTIONAL type: TYPE_STRING}}
+        message_type {name: "Rule"
+            field {name: "name" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING}
+            field {name: "doc" number: 2 label: LABEL_OPTIONAL type: TYPE_STRING}
+            field {name: "expr" number: 3 label: LABEL_OPTIONAL type: TYPE_STRING}
+            field {name: "sql" number: 4 label: LABEL_OPTIONAL type: TYPE_STRING}}
         message_type {name: "Meta"
             field {name: "doc" number: 1 label: LABEL_OPTIONAL type: TYPE_STRING}
             field {name: "params" number: 2 label: LABEL_REPEATED type: TYPE_MESSAGE
                 type_name: ".confluent.Pair"}
-            field {name: "tags" number: 3 label: LABEL_REPEATED type: TYPE_STRING}}"""
+            field {name: "tags" number: 3 label: LABEL_REPEATED type: TYPE_STRING}
+            field {name: "rules" number: 4 label: LABEL_REPEATED type: TYPE_MESSAGE
+                type_name: ".confluent.Rule"}}"""
     + "".join(
         f"""extension {{name: "{name}_meta" number: 1088 label: LABEL_OPTIONAL type: TYPE_MESSAGE
         type_name: ".confluent.Meta" extendee: ".google.protobuf.{name.title().replace("_", "")}Options"}}"""
