@@ -167,6 +167,7 @@ def as_workbook(text):
     [
         fred,
         lambda: fred(codes="factors,0,1,0,1,1,0,0\ntransform,1,2,3,4,5,6,7\n"),
+        lambda: fred().replace(",,,,,,,\n", "").replace("\n", ",checked\n"),
         lambda: newest_first(fred()),
         lambda: as_workbook(fred()),
     ],

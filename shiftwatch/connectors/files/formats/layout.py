@@ -85,7 +85,7 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
         names = list(known) if used <= len(known) <= width else list(range(width))
     # Rows between the header and the data are units, unless they hold numbers: then they are bad rows.
     between = [(line, cells) for line, cells in above if line > header > 0]
-    coded, transforms = (0, {}) if is_told else _transforms(between, names)
+    coded, transforms = (0, {}) if is_told else _transforms(between, names, late[-1])
     end = next((line for line, cells in between if line > coded and "number" in map(kind_of, cells)), first)
     passed = [line for line, cells in above if line not in (header, coded) and line < end]
     start = max([header, coded, *passed]) + 1
@@ -98,12 +98,13 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
     return Layout(names, start, min(width, max(named, used)), notes, heading, others, transforms)
 
 
-def _transforms(rows: list[Numbered], names: list[Name]) -> tuple[int, dict[Name, int]]:
-    """The line of the transform codes, or 0; and each column's code."""
+def _transforms(rows: list[Numbered], names: list[Name], data: Row) -> tuple[int, dict[Name, int]]:
+    """The line of the transform codes, or 0; and the code of each column that has no text in a row of `data`."""
     for line, cells in rows:
         if fold(cells[0]).rstrip(": ") in TRANSFORM_LABELS and "number" in map(kind_of, cells):
+            columns = zip(names[1:], cells[1:], data[1:], strict=False)
             given = {
-                name: cell for name, cell in zip(names[1:], cells[1:], strict=False) if not is_missing(cell)
+                name: cell for name, cell, own in columns if not is_missing(cell) and kind_of(own) != "text"
             }
             codes = {name: as_number(str(cell).replace(",", ".")) or 0 for name, cell in given.items()}
             for name in (name for name, code in codes.items() if code not in CODES):
