@@ -171,6 +171,20 @@ groups:
         annotations:
           summary: "Records are going to the dead letters: {{ $labels.reason }}."
 
+      # A series' count begins with its first loss, which increase() does not see.
+      - alert: ShiftwatchReadingsDropped
+        expr: |
+          sum by (job) (
+            (shiftwatch_dropped_readings_total unless shiftwatch_dropped_readings_total offset 10m)
+            or increase(shiftwatch_dropped_readings_total[10m])
+          ) >= 10
+        labels: {severity: warning}
+        annotations:
+          summary: Readings come too late or too early for their bars. The log gives the --lateness that would keep them.
+          description: >-
+            {{ with printf "topk(1, shiftwatch_dropped_readings_total{job=%q} unless shiftwatch_dropped_readings_total == shiftwatch_dropped_readings_total offset 10m)" $labels.job | query -}}
+            Check the clock of {{ . | first | label "series" }}.{{ end }}
+
       # The count is often there by the first scrape, when increase() has nothing to compare it with.
       - alert: ShiftwatchRecordsLost
         expr: shiftwatch_lost_records_total > 0 unless shiftwatch_lost_records_total == shiftwatch_lost_records_total offset 1h

@@ -176,6 +176,26 @@ tests:
             exp_annotations:
               summary: The service is behind its topic, so alarms come late. Add members.
 
+  - name: dropped readings alert and name their series, unless they are few or over
+    interval: 1m
+    input_series:
+      - {series: 'shiftwatch_dropped_readings_total{job="shiftwatch", series="t/a"}', values: 500x40}
+      - {series: 'shiftwatch_dropped_readings_total{job="shiftwatch", series="t/b"}', values: 1x20 60+60x20}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: ShiftwatchReadingsDropped
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, severity: warning}
+            exp_annotations:
+              summary: &dropped Readings come too late or too early for their bars. The log gives the --lateness that would keep them.
+              description: Check the clock of t/a.
+      - {eval_time: 15m, alertname: ShiftwatchReadingsDropped}
+      - eval_time: 25m
+        alertname: ShiftwatchReadingsDropped
+        exp_alerts:
+          - exp_labels: {job: shiftwatch, severity: warning}
+            exp_annotations: {summary: *dropped, description: Check the clock of t/b.}
+
   - name: a job is down when its last member is, and when it vanishes while another lives
     interval: 1m
     input_series:

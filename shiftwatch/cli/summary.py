@@ -57,13 +57,11 @@ class Summary:
         bars = (
             f", in {counted(sum(monitor.rows for monitor in monitors), 'bar')}" if settings["every"] else ""
         )
-        missing, late = (sum(getattr(monitor, name) for monitor in monitors) for name in ("missing", "late"))
+        missing = sum(monitor.missing for monitor in monitors)
         gaps = f" {counted(missing, 'value')} missing." if missing else ""
         yield f"Watched {rows}{keys}{bars}: {counted(self.alarms, 'alarm')}.{gaps}"
         if learnt := learnt_line(feeds):
             yield learnt
-        if late:
-            yield f"Left out {counted(late, 'late reading')}, whose bars had closed (see --lateness)."
         if missing and settings["transform"] == "log-return":
             yield "With --transform log-return, values of 0 or below count as missing."
         if self.rows and not self.alarms and all(monitor.warming_up for monitor in monitors):

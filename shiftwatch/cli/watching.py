@@ -1,7 +1,7 @@
 """The loop of `watch`: rows in, events out, state saved."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,6 +11,7 @@ from shiftwatch.cli.events import EventPrinter
 from shiftwatch.cli.feeding import feed_rows, finish
 from shiftwatch.cli.output import note
 from shiftwatch.cli.summary import Summary
+from shiftwatch.connectors.dropped import DropLog
 from shiftwatch.connectors.files.columns.plan import Roles
 from shiftwatch.connectors.files.formats.opener import Opener
 from shiftwatch.connectors.files.formats.sheet import NoRows
@@ -51,6 +52,7 @@ class Watch:
     recording: "Recording | None" = None
 
     _summary: Summary = field(default_factory=Summary, init=False)
+    _drops: DropLog = field(default_factory=DropLog, init=False)
     _unforecast: dict[str, None] = field(default_factory=dict, init=False)
     _zoned: bool = field(default=False, init=False)
     # The state is saved only between batches, where the monitors and the bookmark agree.
@@ -67,10 +69,13 @@ class Watch:
             # With saved state the end of the input is only a pause, and later rows will refine an alarm.
             if self.state is None:
                 self._publish(finish(self.saved, **self._forecasting))
+                self._count_dropped(self.saved.keyed.feeds)
             self._forecast()
         finally:
             self._save()
         for line in self._summary.lines(self.saved, is_resumable=self.state is not None):
+            note(line)
+        for line in self._drops.lines():
             note(line)
 
     @property
@@ -197,6 +202,9 @@ class Watch:
         outcomes = feed_rows(self.saved, rows, **self._forecasting)
         self._is_whole = self._has_changed = True
         self._summary.add_rows(rows)
+        self._count_dropped(rows.by_key)
+        if self.opener.growing:
+            self._drops.tell_if_due(note)
         if self.horizon and not self.every:
             self._unforecast |= dict.fromkeys(rows.by_key)
         self._publish(outcomes)
@@ -205,6 +213,11 @@ class Watch:
                 for _ in events:
                     self.metrics.latency.observe(time.monotonic() - began)
             self._save(after=0)
+
+    def _count_dropped(self, keys: Iterable[str]) -> None:
+        keyed = self.saved.keyed
+        for key in keys if keyed.settings["every"] else ():
+            self._drops.add(key, keyed.feeds[key].monitor, self.metrics)
 
     def _forecast(self) -> None:
         keys, self._unforecast = self._unforecast, {}

@@ -68,6 +68,7 @@ class Metrics:
         self.pages = pages
         self._moved: OrderedDict[str, None] = OrderedDict()
         self.late = 0
+        self._dropped: dict[str, float] = {}
         self.keys: dict[str, KeyStats] = {}
         self.rows = 0
         self.backward_rows = 0
@@ -132,6 +133,10 @@ class Metrics:
         """Count rows that were set aside. A count of 0 starts the series, so that its first rise shows."""
         self._bad_rows.labels(reason).inc(count)
 
+    def dropped_readings(self, series: str, count: int) -> None:
+        series = series if series in self._dropped or len(self._dropped) < self._key_series else "(others)"
+        self._dropped[series] = self._dropped.get(series, 0) + count
+
     def collect(self) -> Iterator[Metric]:
         keys = self.keys.copy()
         stats = keys.values()
@@ -140,7 +145,8 @@ class Metrics:
             "backward_rows_total", "Rows with a time before that of the row before.", self.backward_rows
         )
         yield family("alarms_total", "Alarms over all keys.", self.alarms)
-        yield family("late_readings_total", "Readings that came after their bar had closed.", self.late)
+        yield family("late_readings_total", "Readings that no bar could take: late, or far ahead.", self.late)
+        yield family("dropped_readings_total", "The same, by series.", self._dropped.copy(), "series")
         yield family("pages", "1 if each key has a page, at /key?name=KEY.", self.pages is not None)
         yield family("keys", "Keys that have a monitor.", len(keys))
         yield family("warming_keys", "Keys that cannot alarm yet.", sum(key.warming_up for key in stats))

@@ -118,9 +118,15 @@ def vote(clocks: Ints, progress: Ints, index: int) -> bool:
 
 
 @subkernel
+def patience(width: int) -> int:
+    """The beats for which a series is waited for."""
+    return min(max(BURST // width, LONGEST_GAP), MOST_BARS_AHEAD)
+
+
+@subkernel
 def _earliest_beat(progress: Ints, width: int) -> int:
     """Series that were last heard before it have no say."""
-    return progress[BEAT] - min(max(BURST // width, LONGEST_GAP), MOST_BARS_AHEAD)
+    return progress[BEAT] - patience(width)
 
 
 @subkernel

@@ -339,6 +339,18 @@ def test_bars_count_their_late_readings_and_need_times(watch):
     assert "--every needs the time" in watch(table(dated=False), "--every", "1h", code=2).err
 
 
+@pytest.mark.parametrize("skew", [-10, 300])
+def test_a_wrong_clock_is_named_with_the_lateness_that_keeps_its_readings(watch, skew):
+    rows = [(n + skew * (tag == "b" and n > 200), tag, n % 7) for n in range(1200) for tag in "abc"]
+    content = "time,tag,value\n" + "".join(f"{1_700_000_000 + n},{tag},{x}.5\n" for n, tag, x in rows)
+    flags = ["--pivot", "tag", "--every", "1s"]
+    line = watch(content, *flags).err.splitlines()[-1]
+    assert "readings of 'b', up to" in line
+    assert (
+        "Left out " not in watch(content, *flags, "--lateness", line.split("--lateness ")[1].split()[0]).err
+    )
+
+
 def test_ticks_at_their_own_moments_need_bars(watch):
     content = "time,tag,value\n" + "".join(f"{n},{'ab'[n % 2]},{n % 7}.5\n" for n in range(50))
     assert "give --every" in watch(content, "--pivot", "tag", code=2).err

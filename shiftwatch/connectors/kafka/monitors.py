@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from shiftwatch.connectors.dropped import DropLog
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.key import Key, Rows, new_feed, waiting_rows
@@ -24,6 +25,7 @@ from shiftwatch.data.times import EARLIEST, LATEST
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.fleet import FEWEST_KEYS, step_many
+from shiftwatch.stream.monitor import take_dropped
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +63,7 @@ class Monitors:
         self._config, self._label, self._metrics = config, label, metrics
         self._clock, self._tick = progress.replay_clock, tick_of(config)
         self._waiting: dict[Key, None] = {}
+        self._drops = DropLog()
         # The round of snapshots under way: its keys, and what it will make of the progress.
         self._to_save: list[Key] = []
         self._round: dict[str, Any] | None = None
@@ -106,6 +109,7 @@ class Monitors:
                 self._metrics.bad_rows("refused")
                 self.remove(key)
         self._waiting.clear()
+        self._drops.tell_if_due(log.warning)
 
     def remove(self, key: Key) -> None:
         del self.keys[key.name.encode()]
@@ -220,8 +224,10 @@ class Monitors:
         if self._metrics.pages:
             self._metrics.pages.add_rows(key.name, monitor, *key.taken(rows), events)
         if silent:
+            take_dropped(monitor)  # the earlier owner told of them
             key.stats.last_row = min(int(rows.stamps[-1]) / 1000, time.time())
             return
+        self._drops.add(key.name, monitor, self._metrics)
         for event in events:
             self._publish(key, event, self._origin(rows, feed.place_of(event.at, len(rows))))
         if forecasts:

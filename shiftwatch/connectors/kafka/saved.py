@@ -5,6 +5,7 @@
     snapshot/<chunk>/<key>   its monitor at some offset, cut into chunks; now and then
     series/<panel, series>   with --pivot, the fields of one of the partition's series
     panel progress           with --pivot, in partition 0: the progress of the panels, which are its keys
+    steps/<position>         and the steps that merged their readings since the snapshots, a page at a time
 
 A key that leaves gets tombstones, so the topic always lists the keys at the committed offset exactly.
 """
@@ -27,6 +28,7 @@ from shiftwatch.stream.state.container import pack, unpack
 VERSION = 3
 CHUNK_BYTES = 256 * 1024
 PROGRESS, PANEL_PROGRESS, KEY, SERIES = b"progress", b"panel progress", b"key/", b"series/"
+STEPS = b"steps/"
 
 
 @dataclass
@@ -62,22 +64,27 @@ class Progress:
 class Cursor(NamedTuple):
     """A place in a partition of the inner topic: a record, and how many of its values are merged.
 
-    `pace` is the partition's time before that record, and `through` the input offset relayed before it.
+    `through` is the input offset relayed before that record.
     """
 
     offset: int
     skip: int = 0
-    pace: int = -(2**63)
     through: int = 0
+
+
+class Step(NamedTuple):
+    """The time of the merge before it, and how many values it takes from each partition."""
+
+    now: int
+    counts: list[int]
 
 
 @dataclass
 class PanelProgress(Progress):
-    """Offsets count merged values. Each partition has a cursor at both, and the offset at which it joined."""
+    """Offsets count merged values. Each partition has a cursor at both."""
 
     cursors: list[Cursor] = field(default_factory=list)
     replay_cursors: list[Cursor] = field(default_factory=list)
-    joins: list[int] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -104,6 +111,7 @@ class Saved:
     keys: dict[bytes, Key] = field(default_factory=dict)
     series: dict[tuple[bytes, bytes], Series] = field(default_factory=dict)
     panels: PanelProgress | None = None
+    steps: dict[int, list[Step]] = field(default_factory=dict)  # by the position of each page's first
 
 
 def progress_entry(progress: Progress) -> Entry:
@@ -131,6 +139,11 @@ def series_entry(series: Series) -> Entry:
 
 def series_tombstone(series: Series) -> Entry:
     return SERIES + orjson.dumps([series.panel, series.name]), None
+
+
+def steps_entry(position: int, steps: list[Step] | None) -> Entry:
+    page = None if steps is None else pack("service steps", VERSION, {"steps": steps}, {})
+    return STEPS + b"%d" % position, page
 
 
 def snapshot_entries(key: Key, offset: int, picture: bytes | None = None) -> list[Entry]:
@@ -165,7 +178,9 @@ def load(entries: dict[bytes, bytes]) -> Saved:
     state = Saved(progress := Progress(**_progress_in(entries[PROGRESS])))
     if PANEL_PROGRESS in entries:
         header = _progress_in(entries[PANEL_PROGRESS])
-        header |= {name: [Cursor(*own) for own in header[name]] for name in ("cursors", "replay_cursors")}
+        header.pop("joins", None)  # version 2 had these, and a pace in each cursor before `through`
+        for part in ("cursors", "replay_cursors"):
+            header[part] = [Cursor(own[0], own[1], own[-1]) for own in header[part]]
         state.panels = PanelProgress(**header)
     layout = of_series(progress.layout)
     for name in list(entries):
@@ -179,6 +194,9 @@ def load(entries: dict[bytes, bytes]) -> Saved:
             header = unpack(entries[name], "service series", VERSION)[1]
             series = Series(shape=restored_shape(layout, header.pop("shape")), **header)
             state.series[series.panel.encode(), series.name.encode()] = series
+        elif name.startswith(STEPS):
+            steps = unpack(entries[name], "service steps", VERSION)[1]["steps"]
+            state.steps[int(name.removeprefix(STEPS))] = [Step(*step) for step in steps]
     return state
 
 

@@ -20,6 +20,7 @@ from shiftwatch.connectors.kafka.saved import (
     Progress,
     Saved,
     series_tombstone,
+    steps_entry,
     tombstones,
 )
 from shiftwatch.connectors.metrics import Metrics
@@ -85,9 +86,9 @@ def take_over(
     else:
         partition = Relay(config, number, metrics, progress, saved.series)
         if inner:
-            panels, gone = _panel_progress(config, saved, inner, forget_times=bool(why))
+            panels, gone = _panel_progress(config, saved, inner, forget_offsets=bool(why))
             partition.panels, lost = (
-                Panels(config, metrics, partition.outbox, panels, saved.keys),
+                Panels(config, metrics, partition.outbox, panels, saved.keys, saved.steps),
                 lost + gone,
             )
     partition.outbox.state(farewells)
@@ -107,23 +108,24 @@ def _drop_stale(config: Config, name: str, saved: Saved, why: str | None) -> lis
     farewells = [entry for key in stale for entry in tombstones(saved.keys.pop(key.name.encode()))]
     while why and saved.series:
         farewells.append(series_tombstone(saved.series.popitem()[1]))
+    while why and saved.steps:
+        farewells.append(steps_entry(saved.steps.popitem()[0], None))
     return farewells
 
 
 def _panel_progress(
-    config: Config, saved: Saved, inner: Sequence[Extent], *, forget_times: bool
+    config: Config, saved: Saved, inner: Sequence[Extent], *, forget_offsets: bool
 ) -> tuple[PanelProgress, int]:
     """Where the panels go on, and how many of the inner topic's records they needed and it no longer has."""
     lives = sum(extent.committed or 0 for extent in inner)
     progress = saved.panels or PanelProgress(
         config.topics.source, None, config.layout, 0, 0, time.time(), lives=lives
     )
-    for extent in inner[len(progress.joins) :]:
-        progress.joins.append(progress.offset)
+    for extent in inner[len(progress.cursors) :]:
         for cursors in (progress.cursors, progress.replay_cursors):
             cursors.append(Cursor(max(extent.committed or 0, extent.start)))
-    del progress.joins[len(inner) :], progress.cursors[len(inner) :], progress.replay_cursors[len(inner) :]
-    if forget_times:
+    del progress.cursors[len(inner) :], progress.replay_cursors[len(inner) :]
+    if forget_offsets:
         progress.cursors = [Cursor(cursor.offset, cursor.skip) for cursor in progress.cursors]
     pairs = zip(progress.replay_cursors if saved.keys else progress.cursors, inner, strict=True)
     if lost := sum(max(extent.start - at.offset, at.offset - extent.end, 0) for at, extent in pairs):
@@ -131,7 +133,7 @@ def _panel_progress(
         log.error(text, config.topics.readings, lost)
         progress.gaps += 1
         progress.cursors = [
-            cursor if extent.start <= cursor.offset <= extent.end else Cursor(extent.start, 0, cursor.pace)
+            cursor if extent.start <= cursor.offset <= extent.end else Cursor(extent.start)
             for cursor, extent in zip(progress.cursors, inner, strict=True)
         ]
     if lost or not saved.keys:

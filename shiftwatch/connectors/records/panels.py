@@ -30,6 +30,15 @@ def as_readings(
     return Ticks(times, codes, values, names, series=[label for label in places for _ in channels])
 
 
+def reached(times: NDArray[Any], series: NDArray[Any]) -> Any:
+    """The time that most of these series have reached, going by their last readings."""
+    return lower_median(times[::-1][np.unique(series[::-1], return_index=True)[1]])
+
+
+def lower_median(numbers: Any) -> Any:
+    return np.sort(numbers)[(len(numbers) - 1) // 2].item()
+
+
 def row_for_each_time(ticks: Ticks) -> Panel:
     """A row for each time, and a column for each channel that has a value. Of repeats, the last counts."""
     times, rows = np.unique(ticks.times, return_inverse=True)

@@ -107,6 +107,7 @@ def watch(
         choice("late", late, ("apply", "drop")) == "drop",
         tuple(map(columns.kind, names)) if channels is None else None,
         ",".join(pivot_fields) or None,
+        time == order_by,
     )
     _check_model(plan)
     among = "the readings among " * (channels is None)

@@ -15,8 +15,11 @@ from shiftwatch.connectors.records.keys import pivot_settings
 from shiftwatch.connectors.records.panels import OpenRow, as_readings, split_target
 from shiftwatch.connectors.records.roles import is_terse, why_not_channel
 from shiftwatch.connectors.records.zones import aware
+from shiftwatch.connectors.spark.leading import Readings, arrange
+from shiftwatch.data.bars.grid import Grid
+from shiftwatch.data.durations import duration
 from shiftwatch.data.panel import Panel
-from shiftwatch.data.times import EPOCH_UTC, MICROSECOND
+from shiftwatch.data.times import EPOCH_UTC, MICROSECOND, encode_times
 from shiftwatch.errors import StateError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stream.events import Event
@@ -24,7 +27,7 @@ from shiftwatch.stream.monitor import Monitor
 from shiftwatch.stream.settings import differing
 from shiftwatch.stream.state.container import pack, unpack
 
-KIND, VERSION = "key of a Spark query", 2
+KIND, VERSION = "key of a Spark query", 3
 NO_INTEGER = -(2**63)
 # The microseconds in a unit of each scale of dates.
 DATES = {"timestamp": 1, "timestamp_ntz": 1, "date": 86_400_000_000}
@@ -45,6 +48,7 @@ class Plan:
     drop_late: bool
     kinds: tuple[str, ...] | None = None
     pivot: str | None = None
+    is_sorted_by_time: bool = True
 
     @cached_property
     def candidates(self) -> dict[str, str]:
@@ -73,6 +77,7 @@ class Key:
     newest: Any = None
     sole: str | None = None
     open_row: OpenRow = field(default_factory=OpenRow)
+    leading: Readings | None = None
 
     @classmethod
     def new(cls, plan: Plan) -> "Key":
@@ -91,13 +96,22 @@ class Key:
             events += self._take(values[rows], times[rows], None if series is None else series[rows])
         return events
 
+    def hold_back(self, new: Readings) -> Readings:
+        """The rows of a panel of bars to take now, with those that have waited."""
+        rows, grid = new.after(self.leading), Grid(duration("every", self.plan.settings["every"]))
+        micros = grid.place(encode_times(self._dated(rows.times), len(rows.times)))[0]
+        waited = len(rows.times) - len(new.times)
+        order, waits = arrange(micros, rows.series, waited, grid.width)
+        self.leading = rows.pick(waits) if waits.any() else None
+        return rows.pick(order)
+
     def flush(self) -> list[Event]:
         events = self._take_rows(self.open_row.close()) if self.open_row.cells else []
         return events + (self._shown(self.monitor.flush()) if self.monitor else [])
 
     def to_bytes(self) -> bytes:
         plan = self.plan
-        header = {
+        header: dict[str, Any] = {
             "scales": plan.scales,
             "target": plan.target,
             "pivot": plan.pivot,
@@ -108,7 +122,12 @@ class Key:
             "sole": self.sole,
             "open_row": self.open_row.saved(),
         }
-        arrays = {"monitor": np.frombuffer(self.monitor.to_bytes(), np.uint8)} if self.monitor else {}
+        arrays: dict[str, NDArray[Any]] = (
+            {"monitor": np.frombuffer(self.monitor.to_bytes(), np.uint8)} if self.monitor else {}
+        )
+        if self.leading is not None:
+            header["leading"] = {"series": self.leading.series.tolist(), "columns": plan.channels}
+            arrays |= {"leading times": self.leading.times, "leading values": self.leading.values}
         return pack(KIND, VERSION, header, arrays)
 
     @classmethod
@@ -116,7 +135,7 @@ class Key:
         """Raises StateError unless it was saved under the same plan. Columns may have been added."""
         try:
             version, header, arrays = unpack(saved, KIND, VERSION)
-            monitor = Monitor.from_bytes(arrays["monitor"].tobytes()) if arrays else None
+            monitor = Monitor.from_bytes(arrays["monitor"].tobytes()) if "monitor" in arrays else None
         except StateError as error:
             raise StateError(f"key {name!r}: {error}") from None
         channels = header["channels"] if version > 1 else list(map(str, monitor.channels if monitor else ()))
@@ -142,7 +161,13 @@ class Key:
         )
         waiting = [name for name in kinds if name not in channels and name not in passed]
         open_row = OpenRow.restored(header["open_row"]) if version > 1 else OpenRow()
-        return cls(plan, waiting, passed, monitor, header["newest"], header.get("sole"), open_row)
+        key = cls(plan, waiting, passed, monitor, header["newest"], header.get("sole"), open_row)
+        if leading := header.get("leading"):
+            columns = dict(zip(leading["columns"], arrays["leading values"].T, strict=True))
+            missing = np.full(len(leading["series"]), np.nan)
+            values = np.column_stack([columns.get(name, missing) for name in plan.channels])
+            key.leading = Readings(arrays["leading times"], values, np.array(leading["series"], object))
+        return key
 
     def _first_values(self, values: Floats) -> dict[int, list[int]]:
         """The places of the waiting candidates, by the row of their first value."""

@@ -13,7 +13,11 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from shiftwatch.connectors.dropped import DropLog
+from shiftwatch.connectors.records.names import listed
+from shiftwatch.connectors.records.panels import reached
 from shiftwatch.connectors.spark.key import NO_INTEGER, Key, Plan
+from shiftwatch.connectors.spark.leading import Readings
 from shiftwatch.kernels.jit import Bools
 from shiftwatch.stream.events import Event
 
@@ -39,6 +43,7 @@ def replay_partition(plan: Plan, batches: Iterable[pa.RecordBatch]) -> Iterator[
                 yield pa.record_batch(_as_column(events, name))
         if events := key.flush():
             yield pa.record_batch(_as_column(events, name))
+        _log_dropped(name, key)
 
 
 def _runs(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -59,20 +64,32 @@ def advance_key(plan: Plan, name: Any, pieces: Iterable[pd.DataFrame], state: An
     taken = taken[_usable(plan, name, places, times, series)[taken]]
     key = Key.from_bytes(plan, name, state.get[0]) if state.exists else Key.new(plan)
     if late := 0 if key.newest is None else int(np.searchsorted(places[taken], key.newest)):
-        log.warning("key %r: %s %d late rows", name, "dropped" if plan.drop_late else "applied", late)
+        whose = "" if series is None else f", of {listed(list(dict.fromkeys(series[taken[:late]])))}"
+        log.warning(
+            "key %r: %s %d late rows%s", name, "dropped" if plan.drop_late else "applied", late, whose
+        )
         taken = taken[late:] if plan.drop_late else taken
     if len(taken) == 0:
         return
-    missed = key.monitor.late if key.monitor else 0
     values = np.stack(rows["values"].to_numpy()[taken])
-    events = key.update(values, times[taken], None if series is None else series[taken])
-    if key.monitor and key.monitor.late > missed:
-        log.warning("key %r: %d readings came after their bars had closed", name, key.monitor.late - missed)
-    last = places[taken[-1]].item()
+    if series is not None and plan.settings["every"] and plan.is_sorted_by_time:
+        due = key.hold_back(Readings(times[taken], values, series[taken]))
+        events, last = key.update(due.values, due.times, due.series), reached(places[taken], series[taken])
+    else:
+        events = key.update(values, times[taken], None if series is None else series[taken])
+        last = places[taken[-1]].item()
+    _log_dropped(name, key)
     key.newest = last if key.newest is None else max(key.newest, last)
     state.update((key.to_bytes(),))
     if events:
         yield pd.DataFrame(_as_column(events, name))
+
+
+def _log_dropped(name: str | None, key: Key) -> None:
+    if key.monitor:
+        drops = DropLog("lateness=")
+        drops.add(name, key.monitor)
+        drops.tell_if_due(log.warning)
 
 
 def _usable(

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from shiftwatch.data.bars.options import MOST_BARS_LATE
 from shiftwatch.data.durations import duration, format_duration
-from shiftwatch.data.panel import Name
 from shiftwatch.data.times import MICROSECOND
 
 OTHERS = "(others)"  # stands for the series past a limit
@@ -39,7 +38,7 @@ def add_dropped(total: dict[Any, Dropped], more: Mapping[Any, Dropped]) -> None:
         total[series] = own.plus(total.get(series, Dropped()))
 
 
-def explain_dropped(dropped: Mapping[Name, Dropped], every: Any, option: str = "--lateness ") -> str:
+def explain_dropped(dropped: Mapping[Any, Dropped], every: Any, option: str = "--lateness ") -> str:
     """Names the series that lost most, and the lateness that would have kept their readings."""
     most = MOST_BARS_LATE * (duration("every", every, seconds=True) // MICROSECOND)
     sentences = []

@@ -1,5 +1,6 @@
 """What executors run, without a JVM."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import pytest
 pytest.importorskip("pyspark")
 
 from shiftwatch import Monitor, StateError
-from shiftwatch.connectors.spark.key import NO_INTEGER, Key, Plan
+from shiftwatch.connectors.spark.key import NO_INTEGER, VERSION, Key, Plan
 from shiftwatch.connectors.spark.tasks import advance_key, replay_partition
 from shiftwatch.stream.state.container import pack, unpack
 from tests.connectors.spark.readings import ROWS, alone, feed, parsed
@@ -69,9 +70,9 @@ def saved_after(count):
 
 
 def test_the_saved_form_is_pinned():
-    version, header, arrays = unpack(saved_after(10), "key of a Spark query", 2)
+    version, header, arrays = unpack(saved_after(10), "key of a Spark query", VERSION)
     assert (version, header) == (
-        2,
+        3,
         {
             "newest": 9,
             "scales": ["integer", "integer"],
@@ -129,7 +130,7 @@ def test_damaged_or_newer_state_is_refused():
     with pytest.raises(StateError, match="key 'a': the saved state is damaged"):
         Key.from_bytes(PLAN, "a", saved_after(10)[:-1])
     with pytest.raises(StateError, match="upgrade shiftwatch"):
-        Key.from_bytes(PLAN, "a", pack("key of a Spark query", 3, {}, {}))
+        Key.from_bytes(PLAN, "a", pack("key of a Spark query", VERSION + 1, {}, {}))
 
 
 @pytest.mark.parametrize("settings", [{}, {"every": "1s"}])
@@ -142,6 +143,39 @@ def test_a_panel_goes_on_from_the_middle_of_a_row(settings):
     long["series"] = list(TABLE) * ROWS
     events = stream(plan, State(), long[:7], long[7:611], long[611:])
     assert events == alone({"a": TABLE[:-1]}, range(ROWS), flush=False, **settings)
+
+
+def panel_in_minutes(skew, drop_late=False, stop=ROWS):
+    """Five series, of which `s0` is off by `skew` seconds and the rest stop at `stop`. Returns its state."""
+    settings = Monitor(every="1s").settings
+    plan = replace(PLAN, channels=("value",), kinds=("real",), pivot="tag", settings=settings)
+    seconds, codes = np.divmod(np.arange(5 * ROWS), 5)
+    times, values = seconds + skew * (codes == 0), np.random.default_rng(0).normal(size=(len(codes), 1))
+    long = pd.DataFrame({"place": times, "time": times, "values": list(values), "tie": codes})
+    long["series"], state = [f"s{code}" for code in codes], State()
+    kept = (codes == 0) | (seconds < stop)
+    minutes = [rows for _, rows in long[kept].groupby(seconds[kept] // 60)]
+    stream(replace(plan, drop_late=drop_late), state, *minutes)
+    return Key.from_bytes(replace(plan, channels=("added", "value"), kinds=("real",) * 2), "a", state.get[0])
+
+
+@pytest.mark.parametrize("drop_late", [False, True])
+@pytest.mark.parametrize(
+    ("skew", "told"), [(40, None), (3600, "ahead of"), (-10, "behind"), (-3600, "behind")]
+)
+def test_one_clock_does_not_move_the_bars_of_a_panel_and_is_named(skew, told, drop_late, caplog):
+    key = panel_in_minutes(skew, drop_late)
+    assert key.monitor.rows == pytest.approx(ROWS, abs=61 if skew < 0 else 1)
+    assert all("s0" in line and not re.search("s[1-4]", line) for line in caplog.messages)
+    assert bool(caplog.messages) == bool(told)
+    assert not told or (drop_late and skew < 0) or f"{told} the feed" in caplog.text
+    if skew > 0:
+        assert np.isnan(key.leading.values).all(axis=0).tolist() == [True, False]
+
+
+def test_a_series_that_goes_on_alone_loses_nothing(caplog):
+    monitor = panel_in_minutes(0, stop=130).monitor
+    assert (monitor.rows, monitor.late, caplog.messages) == (ROWS - 1, 0, [])
 
 
 def test_columns_that_begin_empty_are_judged_alike_however_the_rows_are_cut():

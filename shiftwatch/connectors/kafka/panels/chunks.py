@@ -1,4 +1,4 @@
-"""The records of the inner topic: a partition's readings, or word that it is idle."""
+"""The records of the inner topic: a partition's readings."""
 
 import zlib
 from collections.abc import Sequence
@@ -14,8 +14,8 @@ from shiftwatch.connectors.records.shape import Layout, Shape, restored_shape
 from shiftwatch.stream.state.container import pack, unpack
 
 KIND, VERSION = "service readings", 1
-NO_TIME = -(2**63)
 # One value of a reading. Its time is in microseconds, and its channel is a place in a list of Channels.
+# Its series is a checksum of the name.
 VALUE = np.dtype(
     [
         ("time", "i8"),
@@ -25,6 +25,7 @@ VALUE = np.dtype(
         ("zone", "i4"),
         ("partition", "i4"),
         ("channel", "i4"),
+        ("series", "u4"),
     ]
 )
 
@@ -39,18 +40,18 @@ class Form(NamedTuple):
 
 class Channel(NamedTuple):
     panel: str
+    series: str
     name: str
     shape: Shape
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """`through` is the input offset before which all is relayed. No later reading merges before `floor`."""
+    """`through` is the input offset before which all is relayed."""
 
     values: NDArray[np.void]
     channels: Sequence[Channel] = ()
     through: int | None = None
-    floor: int = NO_TIME
 
 
 def encode_readings(
@@ -84,21 +85,15 @@ def encode_readings(
     ]
 
 
-def encode_floor(layout: Layout, floor: int) -> bytes:
-    return pack(KIND, VERSION, {"layout": _fingerprint(layout), "floor": floor}, {})
-
-
 def decode(layout: Layout, partition: int, data: bytes) -> Chunk:
-    """What was relayed under another layout counts for nothing."""
+    """What was relayed under another layout counts for nothing, as do the floors that version 0.2 wrote."""
     _, header, arrays = unpack(data, KIND, VERSION)
-    if header["layout"] != _fingerprint(layout):
+    if header["layout"] != _fingerprint(layout) or "floor" in header:
         return Chunk(np.empty(0, VALUE))
-    if "floor" in header:
-        return Chunk(np.empty(0, VALUE), floor=header["floor"])
     shapes = [restored_shape(layout, saved) for saved in header["shapes"]]
     forms = [Form(panel, series, shapes[place]) for panel, series, place in header["forms"]]
     channels = [
-        Channel(panel, name, shape)
+        Channel(panel, series, name, shape)
         for panel, series, shape in forms
         for name in pivot_names(series, shape.channels, shape.sole)
     ]
@@ -109,6 +104,8 @@ def decode(layout: Layout, partition: int, data: bytes) -> Chunk:
         values[name] = np.repeat(arrays[name], counts)
     firsts = (np.cumsum(widths) - widths)[arrays["form"]] - (np.cumsum(counts) - counts)
     values["channel"] = np.repeat(firsts, counts) + np.arange(len(values))
+    names = np.array([zlib.crc32(repr(form[:2]).encode()) for form in forms], np.uint32)
+    values["series"] = np.repeat(names[arrays["form"]], counts)
     values["value"], values["partition"] = arrays["numbers"], partition
     return Chunk(values, channels, header["through"])
 

@@ -1,89 +1,181 @@
-"""One log of readings from those of all partitions, in an order that their contents alone decide.
+"""One log of readings from those of all partitions.
 
-A reading's pace is the latest time in its partition so far. Readings go by pace, and then by partition. So
-each partition keeps its order, and a reading goes only when no partition can still bring an earlier one.
+Each partition keeps its order, and readings go by their paces. How many go in a step depends on what has
+been read so far, so steps are saved for a replay. The order within one depends on its readings alone.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftwatch.connectors.kafka.panels.chunks import NO_TIME, VALUE, Channel, Chunk
-from shiftwatch.connectors.kafka.saved import Cursor
+from shiftwatch.connectors.kafka.panels.chunks import VALUE, Channel, Chunk
+from shiftwatch.connectors.kafka.panels.paces import paces_of
+from shiftwatch.connectors.kafka.saved import Cursor, Step
+from shiftwatch.connectors.records.panels import lower_median, reached
+from shiftwatch.kernels.jit import Ints
+
+NO_TIME, END_OF_TIME = -(2**63), 2**63 - 1
+# Values that wait for the slowest partition. Any more stay in Kafka.
+MOST_HELD = 800_000
+RECENT = 256  # the last values of a partition, which say how far it has got
+
+
+class Look(NamedTuple):
+    """How many values each partition had brought at some moment, and the input's ends well after that."""
+
+    brought: list[int]
+    ends: Mapping[int, int]
 
 
 @dataclass(slots=True)
 class _Held:
     chunk: Chunk
-    paces: NDArray[np.int64]
     cursor: Cursor
+
+    @property
+    def values(self) -> NDArray[np.void]:
+        return self.chunk.values[self.cursor.skip :]
 
 
 class Source:
     """The chunks of one partition that are read and not yet merged."""
 
     def __init__(self, cursor: Cursor) -> None:
-        self.offset, self._skip, self.pace, self.through = cursor
+        self.offset, self._skip, self.through = cursor
         self.held: deque[_Held] = deque()
-        self.size = 0
+        self.size = self.brought = 0
+        self._recent = np.empty(0, VALUE)
+        self._paces: Ints | None = None
+        self._reached: int | None = NO_TIME
 
     @property
     def cursor(self) -> Cursor:
-        return self.held[0].cursor if self.held else Cursor(self.offset, self._skip, self.pace, self.through)
+        return self.held[0].cursor if self.held else Cursor(self.offset, self._skip, self.through)
+
+    @property
+    def reached(self) -> int:
+        if self._reached is None:
+            self._reached = reached(self._recent["time"], self._recent["series"])
+        return self._reached
 
     def add(self, offset: int, chunk: Chunk) -> None:
-        paces = np.maximum.accumulate(np.maximum(chunk.values["time"], self.pace))
-        if len(paces) > self._skip:
-            self.held.append(_Held(chunk, paces, Cursor(offset, self._skip, self.pace, self.through)))
-            self.size += len(paces) - self._skip
-        self.pace = max(int(paces[-1]) if len(paces) else self.pace, chunk.floor)
+        if len(new := chunk.values[self._skip :]):
+            self.held.append(_Held(chunk, Cursor(offset, self._skip, self.through)))
+            self.size, self.brought = self.size + len(new), self.brought + len(new)
+            self._recent = np.concatenate([self._recent, new[-RECENT:]])[-RECENT:]
+            self._paces = self._reached = None
         self.through = self.through if chunk.through is None else chunk.through
         self.offset, self._skip = offset + 1, 0
 
-    def drop(self, count: int) -> None:
+    def paces(self, now: int) -> Ints:
+        if self._paces is None:
+            times, series = (
+                np.concatenate([np.empty(0, np.int64), *(held.values[name] for held in self.held)])
+                for name in ("time", "series")
+            )
+            self._paces = paces_of(times, series, now)
+        return self._paces
+
+    def count_before(self, end: Cursor) -> int:
+        return sum(
+            len(held.values) if held.cursor.offset < end.offset else max(end.skip - held.cursor.skip, 0)
+            for held in self.held
+            if held.cursor.offset <= end.offset
+        )
+
+    def take(self, count: int, channels: list[Channel]) -> NDArray[np.void]:
+        """The next values. The channels that they point to are added to the list."""
         self.size -= count
+        self._paces = None if self._paces is None else self._paces[count:]
+        parts = [np.empty(0, VALUE)]
         while count:
             first = self.held[0]
-            if (index := first.cursor.skip + count) < len(first.paces):
-                first.cursor = first.cursor._replace(skip=index)
-                return
-            count = index - len(first.paces)
-            self.held.popleft()
+            parts.append(part := first.values[:count].copy())
+            part["channel"] += len(channels)
+            channels += first.chunk.channels
+            first.cursor, count = first.cursor._replace(skip=first.cursor.skip + len(part)), count - len(part)
+            if not len(first.values):
+                self.held.popleft()
+        return np.concatenate(parts)
 
 
 class Merge:
     def __init__(self, cursors: Sequence[Cursor]) -> None:
         self.sources = [Source(cursor) for cursor in cursors]
+        self.look = Look([0] * len(cursors), {})
+        self._now = NO_TIME
 
-    @property
-    def front(self) -> int:
-        """The latest pace of a reading that waits."""
-        return max((int(own.held[-1].paces[-1]) for own in self.sources if own.held), default=NO_TIME)
+    def is_full(self, source: Source) -> bool:
+        return source.size > MOST_HELD / len(self.sources)
 
-    def take(self, most: int, count: int) -> tuple[NDArray[np.void], list[Channel]]:
-        """The next values of the first `count` partitions, and the channels that they point to."""
-        sources = self.sources[:count]
-        bound, slowest = min((source.pace, number) for number, source in enumerate(sources))
-        parts, paces = [np.empty(0, VALUE)], [np.empty(0, np.int64)]
+    def next_step(self, most: int) -> Step:
+        """The readings before which no partition can still bring one.
+
+        A partition whose input is relayed up to the look's end has nothing more to go before what others had
+        brought by then. When that holds for all, those readings go whatever their times.
+        """
+        sources, look = self.sources, self.look
+        paces = [source.paces(self._now) for source in sources]
+        overdue = [
+            max(had - (own.brought - own.size), 0) for own, had in zip(sources, look.brought, strict=True)
+        ]
+        done = [source.through >= look.ends.get(number, END_OF_TIME) for number, source in enumerate(sources)]
+        front = self._front(paces, overdue)
+        bound = min(
+            max(self._horizon(source, own), front if is_done else NO_TIME)
+            for source, own, is_done in zip(sources, paces, done, strict=True)
+        )
+        counts = [int(np.searchsorted(own, bound, "right")) for own in paces]
+        return self._earliest(most, list(map(max, counts, overdue)) if all(done) else counts)
+
+    def step_towards(self, ends: Sequence[Cursor], most: int) -> Step:
+        """For a replay of version 2, which saved no steps but only where they ended."""
+        counts = [source.count_before(end) for source, end in zip(self.sources, ends, strict=True)]
+        for source, end in zip(self.sources, ends, strict=True):
+            if source.offset < end.offset + bool(end.skip):
+                bound = int(source.paces(self._now)[-1]) if source.size else NO_TIME
+                before = (np.searchsorted(own.paces(self._now), bound, "right") for own in self.sources)
+                counts = [min(count, int(own)) for count, own in zip(counts, before, strict=True)]
+        return self._earliest(most, counts)
+
+    def take(self, step: Step) -> tuple[NDArray[np.void], list[Channel]]:
+        """The step's values, and the channels that they point to."""
         channels: list[Channel] = []
-        for number, source in enumerate(sources):
-            room = most
-            for held in source.held:
-                start = held.cursor.skip
-                stop = int(np.searchsorted(held.paces, bound, "right" if number <= slowest else "left"))
-                if (stop := min(stop, start + room)) <= start:
-                    break
-                room -= stop - start
-                parts.append(held.chunk.values[start:stop].copy())
-                parts[-1]["channel"] += len(channels)
-                paces.append(held.paces[start:stop])
-                channels += held.chunk.channels
-        values = np.concatenate(parts).take(np.argsort(np.concatenate(paces), kind="stable")[:most])
-        for source, taken in zip(
-            sources, np.bincount(values["partition"], minlength=count).tolist(), strict=True
-        ):
-            source.drop(taken)
-        return values, channels
+        parts = [
+            source.take(count, channels) for source, count in zip(self.sources, step.counts, strict=False)
+        ]
+        paces = np.concatenate(
+            [paces_of(np.ascontiguousarray(own["time"]), own["series"], step.now) for own in parts]
+        )
+        order = np.argsort(paces, kind="stable")
+        self._now = int(paces[order[len(order) // 2]])
+        return np.concatenate(parts).take(order), channels
+
+    def _horizon(self, source: Source, paces: Ints) -> int:
+        """Its last readings may be ahead, which only later ones would show."""
+        if not len(paces):
+            return source.reached
+        return int(paces[-1]) if self.is_full(source) else min(int(paces[-1]), source.reached)
+
+    def _front(self, paces: list[Ints], overdue: list[int]) -> int:
+        """The latest pace of an overdue reading, unless most partitions that have gone on are short of it."""
+        pairs = zip(self.sources, self.look.brought, strict=True)
+        going = [source.reached for source, had in pairs if source.brought > had]
+        limit = lower_median(going) if going else END_OF_TIME
+        fronts = (int(own[count - 1]) for own, count in zip(paces, overdue, strict=True) if count)
+        return max((front for front in fronts if front <= limit), default=NO_TIME)
+
+    def _earliest(self, most: int, counts: list[int]) -> Step:
+        if sum(counts) > most:
+            heads = [
+                own.paces(self._now)[: min(count, most)]
+                for own, count in zip(self.sources, counts, strict=True)
+            ]
+            numbers = np.repeat(np.arange(len(heads)), list(map(len, heads)))
+            earliest = np.argsort(np.concatenate(heads), kind="stable")[:most]
+            counts = np.bincount(numbers[earliest], minlength=len(heads)).tolist()
+        return Step(self._now, counts)

@@ -1,6 +1,5 @@
 """The panels of a group, as a function of the merged readings. Their position counts the values merged."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,8 +10,9 @@ from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.key import Key, Rows
 from shiftwatch.connectors.kafka.monitors import Monitors
 from shiftwatch.connectors.kafka.outbox import Origin, Outbox
-from shiftwatch.connectors.kafka.panels.chunks import Channel, decode, encode_floor
+from shiftwatch.connectors.kafka.panels.chunks import Channel, decode
 from shiftwatch.connectors.kafka.panels.merge import Merge
+from shiftwatch.connectors.kafka.panels.steps import Steps
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.connectors.records.decode import BadRecord
 from shiftwatch.data.bars import Ticks
@@ -31,9 +31,11 @@ class Panels(Monitors):
         outbox: Outbox,
         progress: saved.PanelProgress,
         keys: dict[bytes, Key],
+        steps: dict[int, list[saved.Step]],
     ) -> None:
         super().__init__(config, "panels", metrics, outbox, progress, keys)
         self.merge = Merge(progress.replay_cursors)
+        self._steps = Steps(steps, progress.replay_offset)
 
     @property
     def cursors(self) -> list[saved.Cursor]:
@@ -52,16 +54,18 @@ class Panels(Monitors):
             raise StateError(f"{place}: {error}") from None
         self.merge.sources[partition].add(offset, chunk)
 
-    def mark_idle(self, partition: int, time: int) -> None:
-        """The partition has nothing more up to this time. That holds once it is read from the log."""
-        self.outbox.relay(encode_floor(self._config.series_layout, time + 1), partition)
+    def wants(self, partition: int) -> bool:
+        """Whether to read more of this partition of the inner topic."""
+        source, step = self.merge.sources[partition], self._steps.again.get(self.position)
+        return not self.merge.is_full(source) or source.size < sum(
+            step.counts[partition:][:1] if step else ()
+        )
 
     def step(self, most: int = PORTION) -> bool:
         """Watch the next values, if any can be merged."""
-        joins = self.progress.joins
-        count = bisect_right(joins, self.position)
-        stops = [self.position + most, *joins[count:], *[self.progress.offset] * self.replaying]
-        values, channels = self.merge.take(min(stops) - self.position, count)
+        if (step := self._next_step(most)) is None:
+            return False
+        values, channels = self.merge.take(step)
         start = 0
         while start < len(values):
             if (first := values[start])["stamp"] >= self.next_tick:
@@ -71,7 +75,7 @@ class Panels(Monitors):
             self._queue(values[start:stop], channels)
             self.apply()
             self.position, start = self.position + stop - start, stop
-        return len(values) > 0
+        return True
 
     def begin_snapshots(self) -> None:
         super().begin_snapshots()
@@ -81,15 +85,29 @@ class Panels(Monitors):
     def checkpoint(self) -> None:
         self.progress.cursors = self.cursors
         super().checkpoint()
+        self.outbox.state(self._steps.entries(self.progress.replay_offset))
+
+    def _next_step(self, most: int) -> saved.Step | None:
+        if (step := self._steps.again.get(self.position)) is not None:
+            pairs = zip(self.merge.sources, step.counts, strict=False)
+            return step if all(source.size >= count for source, count in pairs) else None
+        if self.replaying:
+            step = self.merge.step_towards(self.progress.cursors, most)
+        else:
+            step = self.merge.next_step(most)
+        if not any(step.counts):
+            return None
+        self._steps.add(self.position, step)
+        return step
 
     def _queue(self, values: NDArray[np.void], channels: Sequence[Channel]) -> None:
-        codes: dict[str, dict[str, int]] = {}
+        codes: dict[str, dict[tuple[str, str], int]] = {}
         for channel in channels:
             names = codes.setdefault(channel.panel, {})
-            names.setdefault(channel.name, len(names))
+            names.setdefault((channel.name, channel.series), len(names))
         numbers = {panel: number for number, panel in enumerate(codes)}
         panel_of = np.array([numbers[channel.panel] for channel in channels])[values["channel"]]
-        code_of = np.array([codes[channel.panel][channel.name] for channel in channels])
+        code_of = np.array([codes[channel.panel][channel.name, channel.series] for channel in channels])
         order = np.argsort(panel_of, kind="stable")
         # Panels are admitted in the order of their first values, however those were batched.
         for places in sorted(
@@ -105,8 +123,9 @@ class Panels(Monitors):
                     times,
                     code_of[own["channel"]],
                     own["value"],
-                    list(codes[first.panel]),
+                    [name for name, _ in codes[first.panel]],
                     self._config.layout.target,
+                    [series for _, series in codes[first.panel]],
                 )
                 key.ready.append(
                     Rows(

@@ -10,7 +10,7 @@ from kafka.admin import OffsetSpec
 from shiftwatch.connectors.kafka.background import in_background
 from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
 from shiftwatch.connectors.kafka.config import Config
-from shiftwatch.connectors.kafka.panels.chunks import NO_TIME
+from shiftwatch.connectors.kafka.panels.merge import Look
 from shiftwatch.connectors.kafka.panels.panels import Panels
 from shiftwatch.connectors.kafka.rights import NotYet
 from shiftwatch.connectors.kafka.stalls import StallWatch
@@ -20,8 +20,6 @@ from shiftwatch.connectors.kafka.topics import describe, ensure_topics
 # How much later a reading may reach its partition than later ones reach theirs, beyond --lateness.
 IDLE_SECONDS = 2.0
 LONGEST_LOOK = 60.0
-# Values that wait for the slowest partition. Any more stay in Kafka.
-MOST_HELD = 800_000
 STEP_SECONDS = 1.0
 POLL_CHUNKS = 500
 
@@ -34,9 +32,8 @@ class Reader(ExitStack):
         self._config = config
         self._inner: list[TopicPartition] = []
         self._started = False
-        # The look at the input's ends that is under way; and the last, with the front from before it.
-        self._looking: Future[tuple[int, dict[int, int]]] | None = None
-        self._front, self._ends, self._looked_at = NO_TIME, dict[int, int](), 0.0
+        self._looking: Future[Look] | None = None
+        self._looked_at = 0.0
 
     def open(self) -> list[Extent]:
         connection, topics = self._config.connection, self._config.topics
@@ -59,7 +56,7 @@ class Reader(ExitStack):
         for inner, source in zip(self._inner, sources, strict=True):
             if not self._started:
                 consumer.seek(inner, source.offset)
-            if source.size <= MOST_HELD / len(sources):
+            if panels.wants(inner.partition):
                 wanted[inner] = source.offset
             (consumer.resume if inner in wanted else consumer.pause)(inner)
         self._started = True
@@ -73,29 +70,25 @@ class Reader(ExitStack):
         deadline = time.monotonic() + STEP_SECONDS
         while not panels.outbox.is_full and time.monotonic() < deadline and panels.step():
             pass
-        self._mark_idle(panels)
+        self._keep_looking(panels)
 
-    def _mark_idle(self, panels: Panels) -> None:
-        """A partition is idle up to a time if it had nothing more, well after another had got there."""
+    def _keep_looking(self, panels: Panels) -> None:
+        merge = panels.merge
         if self._looking is not None and self._looking.done():
-            (self._front, self._ends), self._looking = self._looking.result(), None
+            merge.look, self._looking = self._looking.result(), None
         if self._looking is None:
-            self._looking, self._looked_at = in_background(self._look, panels.merge.front), time.monotonic()
+            brought = [source.brought for source in merge.sources]
+            self._looking, self._looked_at = in_background(self._look, brought), time.monotonic()
         elif time.monotonic() - self._looked_at > LONGEST_LOOK:
             raise NotYet(f"no broker says where the topic {self._config.topics.source} ends")
-        for number, source in enumerate(panels.merge.sources):
-            if number in self._ends and source.through >= self._ends[number]:
-                del self._ends[number]
-                if source.pace <= self._front != NO_TIME:
-                    panels.mark_idle(number, self._front)
 
-    def _look(self, front: int) -> tuple[int, dict[int, int]]:
+    def _look(self, brought: list[int]) -> Look:
         time.sleep(IDLE_SECONDS)
         source = describe(self._admin, self._config.topics.source)
         if source and len(source["partitions"]) > len(self._inner) and self._count() > len(self._inner):
             raise NotYet("the input has more partitions now")
         inputs = [TopicPartition(self._config.topics.source, inner.partition) for inner in self._inner]
-        return front, self._offsets(inputs, OffsetSpec.LATEST)
+        return Look(brought, self._offsets(inputs, OffsetSpec.LATEST))
 
     def _offsets(self, partitions: list[TopicPartition], which: OffsetSpec) -> dict[int, int]:
         """The ends include transactions that are still open."""

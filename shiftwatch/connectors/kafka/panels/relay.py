@@ -21,7 +21,7 @@ from shiftwatch.data.times import EARLIEST, LATEST
 
 # Readings wait for company, since a transaction costs as much as thousands of them.
 GATHER_SECONDS, GATHER_BYTES = 0.25, 160_000
-# A time far ahead would hold back all that follows it in its partition.
+# A time this far past its record's timestamp and its partition is no reading's.
 MOST_AHEAD = 1000 * DAY
 
 # A series as its record names it: by one text, or by the bytes of its panel and its own.

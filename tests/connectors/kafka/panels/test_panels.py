@@ -10,47 +10,10 @@ from shiftwatch.connectors.kafka import monitors
 from shiftwatch.connectors.kafka.panels import chunks
 from shiftwatch.connectors.records.shape import Layout
 from tests.connectors.kafka.memory import Owner, log_of
+from tests.connectors.kafka.panels.group import BARS, Group
 from tests.connectors.kafka.ticks import START, essence, offline, partition_of, ticks
 
 TICKS = ticks(0, 8, 500)
-BARS = {"every": "1s"}
-
-
-class Group:
-    def __init__(self, records, count=4, layout=None, **options):
-        self.options = {"layout": layout or Layout(pivot="tag"), "monitor": BARS, **options}
-        self.inner = [[] for _ in range(count)]
-        shares = [[tick for tick in records if partition_of(tick, count) == n] for n in range(count)]
-        logs = [log_of((tick["ts"] // 1000, tick["tag"], tick) for tick in share) for share in shares]
-        self.owners = [Owner(log, None, n, self.inner, **self.options) for n, log in enumerate(logs)]
-        self.first = self.owners[0]
-
-    @property
-    def panels(self):
-        return self.first.partition.panels
-
-    def fetch(self, number, count=None):
-        start = self.panels.merge.sources[number].offset
-        for offset, data in list(enumerate(self.inner[number]))[start:][:count]:
-            self.panels.receive(number, offset, data)
-
-    def merge(self):
-        for number in range(len(self.inner)):
-            self.fetch(number)
-        while self.panels.step():
-            pass
-
-    def finish(self):
-        """Relay all, and mark every partition as idle."""
-        self.merge()
-        for owner in self.owners:
-            owner.read().commit()
-        self.merge()
-        for number in range(len(self.inner)):
-            self.panels.mark_idle(number, self.panels.merge.front)
-        self.first.commit()
-        self.merge()
-        return self.first.commit().results()
 
 
 def test_a_backlog_gives_the_events_of_one_monitor():
@@ -112,7 +75,7 @@ def test_crashes_batches_and_the_pace_of_partitions_change_nothing(monkeypatch, 
     assert group.finish() == unbroken
 
 
-def test_the_panel_waits_for_a_partition_until_it_is_marked_idle():
+def test_the_panel_waits_for_a_partition_until_a_look_finds_it_idle():
     records = [tick for tick in TICKS if partition_of(tick, 4) != 2]
     group = Group(records)
     for owner in group.owners:
@@ -136,7 +99,7 @@ def test_a_partition_that_is_added_joins_at_the_same_place_in_a_replay():
     whole.inner.append([])
     whole.owners.append(late)
     whole.first.commit().restart()
-    assert whole.panels.progress.joins[3] > 0
+    assert whole.panels.progress.offset > 0
     whole.finish()
     monitor = whole.panels.keys[b"t"].feed.monitor
     assert len(monitor.channels) == 8
