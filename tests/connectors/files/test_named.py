@@ -52,12 +52,15 @@ def watch(tmp_path):
     [
         lines(runs()),
         document(),
+        f"```json\n{document(1)}\n```",
+        f"var data = {document()};\ndraw(data);\n",
+        f"```json\n{document()}\n```\n",
         f"window.BENCHMARK_DATA = {document(2)}",
         f"/* made\n nightly */\nconst data = {document()};\n",
         f"export default {json.dumps(list(runs()), indent=1)};",
         "data = [\n" + ",\n".join(map(json.dumps, runs())) + "\n]\n",
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_benchmarks_keep_their_names_wherever_they_stand(read, text):
     found = read(text)

@@ -33,7 +33,7 @@ ASSIGNMENT = re.compile(
     COMMENTS + r"(?:export\s+default|(?:export\s+)?(?:var|let|const)\s+[\w$]+\s*="
     r"""|[A-Za-z_$][\w$.\[\]"']*\s*=(?!.*[\]}][ \t]*\n\s*[^\s\]}]))\s*(?=[\[{])"""
 )
-BETWEEN = re.compile(r"(?:[\s,;]+|```.*\n|//.*\n)*")
+BETWEEN = re.compile(r"(?:[\s,;]+|```.*\n?|//.*\n)*")
 
 
 def is_json(head: str) -> bool:
@@ -43,7 +43,7 @@ def is_json(head: str) -> bool:
 def is_json_lines(head: str) -> bool:
     if ASSIGNMENT.match(head):
         return False
-    texts = [text for text in head.split("\n", 20)[:20] if text.strip()]
+    texts = [text for text in head.split("\n", 20)[:20] if text.strip() and not text.startswith("```")]
     values = [load(text) for text in texts if text.lstrip().startswith(("{", "["))]
     whole = [value for value in values if not isinstance(value, ValueError)]
     if len(texts) == 1:
@@ -94,8 +94,8 @@ def open_json(text: Text, known: Sequence[Name], options: ReadOptions, tell: Cal
         first, key = list(enumerate(rows_of_series(series_in(values)), 1)), SERIES
     elif list(map(type, values)) == [dict, list] and batch_in(values[1]):
         first = list(enumerate(values[1], 1))  # A page of an answer, after a word on its paging.
-    elif len(first) == 1 and (table := find_table(values[0], tell)) is not None:
-        first = list(enumerate(table, 1))
+    elif _is_one_value(values) and (table := find_table(values[0], tell)) is not None:
+        first = list(enumerate([*table, *values[1:]], 1))
 
     def spread() -> list[tuple[int, Any]]:
         more: list[tuple[int, Any]] = []
@@ -117,6 +117,11 @@ def open_json(text: Text, known: Sequence[Name], options: ReadOptions, tell: Cal
         tell,
     )
     return replace(sheet, key=key)
+
+
+def _is_one_value(values: list[Any]) -> bool:
+    """Whatever cannot be read after it is a bad row."""
+    return bool(values) and all(isinstance(rest, ValueError) for rest in values[1:])
 
 
 def _has_series(values: list[Any]) -> bool:

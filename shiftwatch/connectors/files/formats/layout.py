@@ -99,7 +99,7 @@ def find_layout(rows: Sequence[Numbered], header: int | None, known: Sequence[Na
 
 
 def _transforms(rows: list[Numbered], names: list[Name], data: Row) -> tuple[int, dict[Name, int]]:
-    """The line of the transform codes, or 0; and the code of each column that has no text in a row of `data`."""
+    """The line of the transform codes, or 0; and the codes, but for columns that hold text in `data`."""
     for line, cells in rows:
         if fold(cells[0]).rstrip(": ") in TRANSFORM_LABELS and "number" in map(kind_of, cells):
             columns = zip(names[1:], cells[1:], data[1:], strict=False)
