@@ -28,7 +28,7 @@ groups:
         annotations: &change
           summary: >-
             The feed {{ $labels.key }} has changed: {{ $labels.aspect }} of {{ $labels.channel }}
-            {{- with $labels.direction }} {{ . }}{{ end }}{{ if gt $value 0.0 }}, severity {{ printf "%.1f" $value }}{{ end }}.
+            {{- with $labels.direction }} {{ . }}{{ end }}{{ if lt 0.0 $value }}, severity {{ printf "%.1f" $value }}{{ end }}.
           description: &what >-
             {{ $what := "" }}{{ $from := "" }}{{ $to := "" }}{{ $when := "" -}}
             {{ range printf "{__name__=~'shiftwatch_key_(change_before|change_after|last_change_timestamp_seconds)',job=%q,key=%q} > -Inf" $labels.job $labels.key | query -}}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from shiftwatch.cli.output import Output
-from shiftwatch.report.wording import printable, readable
+from shiftwatch.report.wording import printable, readable, severity_text
 from shiftwatch.stream.events import Event
 
 NAMED = 3
@@ -17,6 +17,7 @@ class EventPrinter:
         self._output = output
         self._widths: dict[str, int] = {}
         self._newest_regimes: dict[str | None, int] = {}
+        self._incidents: dict[str | None, Event] = {}
 
     def print(self, record: Mapping[str, Any]) -> None:
         if self._output.as_json:
@@ -33,17 +34,24 @@ class EventPrinter:
             self._row(cells)
 
     def _outcome(self, event: Event) -> str:
-        if event.regime is None:
-            return ""
+        if event.kind == "alarm" and event.incident not in (None, event.id):
+            first = self._incidents.get(event.key)
+            return "; same incident" + (f" as row {first.at}" if first and first.id == event.incident else "")
+        if event.kind == "alarm":
+            self._incidents[event.key] = event
         newest = self._newest_regimes.get(event.key, 0)
-        self._newest_regimes[event.key] = max(newest, event.regime)
+        self._newest_regimes[event.key] = max(newest, event.regime or 0)
         if event.until is not None:
             return f"; over at row {event.until}"
-        return f"; {'back to ' * (event.regime <= newest)}regime {event.regime}"
+        return (
+            "" if event.regime is None else f"; {'back to ' * (event.regime <= newest)}regime {event.regime}"
+        )
 
     def _row(self, cells: Mapping[str, str]) -> None:
         padded = (
-            text.rjust(self._widths[name]) if name == "row" else text.ljust(self._widths.get(name, 0))
+            text.rjust(self._widths[name])
+            if name in ("row", "severity")
+            else text.ljust(self._widths.get(name, 0))
             for name, text in cells.items()
         )
         self._output.line(printable("  ".join(padded).rstrip()))
@@ -59,7 +67,10 @@ def _cells(event: Event) -> dict[str, str]:
     cells["change at row"] = f"{event.change} ({first} to {last})" if is_refined else f"about {event.change}"
     if event.change_time is not None:
         cells["change at time"] = readable(event.change_time)
-    return cells | {"what changed": f"{event.aspect}: {_channels(event)}"}
+    return cells | {
+        "severity": severity_text(event.severity),
+        "what changed": f"{event.aspect}: {_channels(event)}",
+    }
 
 
 def _channels(event: Event) -> str:

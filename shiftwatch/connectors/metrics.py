@@ -6,6 +6,7 @@ import time
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Protocol
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 KEY_SERIES = 500
+# Only so many of the keys that changed together raise alerts of their own: from 10, one stands for all.
+KEYS_OF_A_CROWD = 10
 MOST_MOVED = 100_000
 LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
@@ -60,8 +63,8 @@ class Pages(Protocol):
 class Metrics:
     """The figures of one engine, in a registry of its own. One thread writes them, and any may scrape.
 
-    At most `key_series` keys get series of their own: those with a recent change that no crowd shares,
-    those that alarmed last, and then the oldest.
+    At most `key_series` keys get series of their own: those whose change needs an alert, those that alarmed
+    last, and then the oldest.
     """
 
     def __init__(self, *, key_series: int = KEY_SERIES, pages: Pages | None = None) -> None:
@@ -155,12 +158,18 @@ class Metrics:
         last_alarm = max((key.last_alarm for key in stats), default=0)
         yield family("last_alarm_timestamp_seconds", "When the latest alarm was raised.", last_alarm)
         now = time.time()
-        crowded = {key: own for _, members in changed_together(keys, now) for key, own in members.items()}
-        yield from _changed_keys(keys, crowded, now)
+        together = [members for _, members in changed_together(keys, now)]
+        yield from _changed_keys(
+            keys, {key: own for members in together for key, own in members.items()}, now
+        )
+        alerting = {key: stats.standing[-1] for key, stats in keys.items() if stats.standing}
+        for members in together:
+            for key, change in islice(members.items(), KEYS_OF_A_CROWD, None):
+                if alerting.get(key) is change:
+                    del alerting[key]
 
         def claim(key: str) -> tuple[bool, float]:
-            is_recent = any(change.age(now) != "old" for change in keys[key].standing[-1:])
-            return is_recent and key not in crowded, keys[key].last_alarm
+            return key in alerting and alerting[key].age(now) != "old", keys[key].last_alarm
 
         shown = heapq.nlargest(self._key_series, keys, key=claim)
         for key in shown:
@@ -168,7 +177,7 @@ class Metrics:
         for attribute, name, text in PER_KEY:
             yield family(f"key_{name}", text, {key: getattr(keys[key], attribute) for key in shown}, "key")
         yield from _latest_moves({key: keys[key] for key in shown})
-        yield _severities({key: keys[key] for key in shown}, now)
+        yield _severities({key: alerting[key] for key in shown if key in alerting}, now)
 
     @contextmanager
     def serving(
@@ -237,13 +246,12 @@ def _latest_moves(keys: Mapping[str, KeyStats]) -> Iterator[Metric]:
         yield metric
 
 
-def _severities(keys: Mapping[str, KeyStats], now: float) -> Metric:
+def _severities(changes: Mapping[str, Standing], now: float) -> Metric:
     text = "The severity of the latest change that the key has not come back from. NaN if it is not known."
     metric = GaugeMetricFamily("shiftwatch_key_change_severity", text, labels=["key", *Way._fields, "age"])
-    for key, stats in keys.items():
-        for change in stats.standing[-1:]:
-            labels = [key, *way_of(change.event), change.age(now)]
-            metric.add_metric(list(map(_label, labels)), _most_severe([change]))
+    for key, change in changes.items():
+        labels = [key, *way_of(change.event), change.age(now)]
+        metric.add_metric(list(map(_label, labels)), _most_severe([change]))
     return metric
 
 

@@ -25,6 +25,15 @@ SPELLINGS = {
 CAPITALS = ("Y", "W", "D", "H", "S", "Min")
 UNITS = {name: length for length, names in SPELLINGS.items() for name in names}
 UNITS |= {name: UNITS[name.lower()] for name in CAPITALS}
+SPOKEN = (
+    (timedelta(days=365.25), "year"),
+    (timedelta(days=30.44), "month"),
+    (timedelta(weeks=1), "week"),
+    (timedelta(days=1), "day"),
+    (timedelta(hours=1), "hour"),
+    (timedelta(minutes=1), "minute"),
+    (timedelta(seconds=1), "second"),
+)
 TERM = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([A-Za-z]+)\s*")
 LONGEST = timedelta(days=365_000)
 LONGEST_TEXT = 64
@@ -65,6 +74,14 @@ def format_duration(length: timedelta) -> str:
         return "0s"
     unit = next(unit for unit in SPELLINGS if not length % unit)
     return f"{length // unit}{SPELLINGS[unit][0]}"
+
+
+def spoken_duration(length: timedelta) -> str:
+    """For people: "1 year" or "12.4 hours", to three digits, in the largest unit that it about reaches."""
+    unit, name = next(((unit, name) for unit, name in SPOKEN if length >= 0.99 * unit), SPOKEN[-1])
+    count = length / unit
+    text = f"{count:,.0f}" if abs(count - round(count)) <= 0.01 * count else f"{count:.3g}"
+    return f"{text} {name}{'s' * (text != '1')}"
 
 
 def _from_text(text: str) -> timedelta | None:

@@ -1,7 +1,9 @@
 """Many rows and channels in few numbers, with no spike lost."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ MOST_BUCKETS = 40_000
 FEWEST_BUCKETS = 256
 MOST_REACH = 1000
 MOST_CHANNELS = 200
+IN_ORDER = 0.8  # with this share of its times in order, a chart leaves the others off its axis
 LARGEST = 1e300  # differences of values must stay finite
 LATEST_MILLISECOND = 253_402_300_800_000  # the year 10000
 EARLIEST_MILLISECOND = -62_135_596_800_000  # the year 1
@@ -77,7 +80,7 @@ def drawable(values: Any) -> Floats:
 
 
 def clock_of(rows: Floats, times: Any, *, zoned: bool = False) -> Clock | None:
-    """Times with a zone are shown in UTC, where they never run backwards."""
+    """Times with a zone are shown in UTC, so that summer time never turns them back."""
     numbers, kinds = times if isinstance(times, Stamps) else encode_times(times, len(times))
     dated = bool((kinds >= NAIVE).any())
     if dated:
@@ -88,18 +91,36 @@ def clock_of(rows: Floats, times: Any, *, zoned: bool = False) -> Clock | None:
         known = (kinds != NONE) & np.isfinite(moments)
     if not known.any():
         return None
-    moments = drawable(moments[known])
+    rows, moments = rows[known], drawable(moments[known])
+    if (np.diff(moments) < 0).any() and len(kept := _in_order(moments)) >= IN_ORDER * len(moments):
+        rows, moments = rows[kept], moments[kept]
     rising = bool(moments[-1] > moments[0] and (np.diff(moments) >= 0).all())
     zone = "UTC" if dated and (zoned or (kinds > NAIVE).any()) else ""
-    return Clock(rows[known], moments, dated, zone, rising)
+    return Clock(rows, moments, dated, zone, rising)
 
 
-def changed_first(names: Sequence[Name], mentions: Iterable[Sequence[Name]]) -> list[int]:
-    """The channels to draw. Each change has named some, strongest first."""
+def _in_order(moments: Floats) -> list[int]:
+    """The places of the most times that never run backwards, by patience sorting."""
+    ends: list[float] = []
+    depths = []
+    for moment in moments.tolist():
+        depths.append(depth := bisect_right(ends, moment))
+        ends[depth : depth + 1] = [moment]
+    kept: list[int] = []
+    for place in reversed(range(len(depths))):
+        if depths[place] == len(ends) - len(kept) - 1:
+            kept.append(place)
+    return kept[::-1]
+
+
+def changed_first(
+    names: Sequence[Name], mentions: Iterable[Sequence[Name]], severities: Iterable[float] | None = None
+) -> list[int]:
+    """The channels to draw. Each change has named some, strongest first, and counts by its severity."""
     weight: dict[Name, float] = defaultdict(float)
-    for channels in mentions:
+    for channels, severity in zip(mentions, severities or repeat(1.0), strict=False):
         for rank, name in enumerate(channels, 1):
-            weight[name] += 1 / rank
+            weight[name] += severity / rank
     return sorted(range(len(names)), key=lambda channel: -weight[names[channel]])[:MOST_CHANNELS]
 
 

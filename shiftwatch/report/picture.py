@@ -21,6 +21,7 @@ COLOURS = {
     "positive": "#2166ac",
     "negative": "#c5421f",
     "missing": "#d9dde3",
+    "passed": "#5a6678",
 }
 SERIES = ("#2b6cb0", "#dd6b20", "#2f855a", "#7b3fb5", "#b7791f", "#5a6678", "#d53f8c")
 SEQUENTIAL = ("#1d2157", "#27618f", "#2f9e8f", "#96cc68", "#fbf0a0")
@@ -50,7 +51,8 @@ class Strip:
     """One vertical axis. Above a `threshold` its scale is compressed, so that no peak hides the crossings.
 
     `marks` indexes the marks that concern this strip; the others are drawn faintly. A `pinned` strip
-    stays in view however many others there are.
+    stays in view however many others there are. `passed` has the rows at which something was heard in this
+    strip and not told.
     """
 
     name: str
@@ -58,6 +60,7 @@ class Strip:
     marks: list[int] = field(default_factory=list)
     threshold: float | None = None
     pinned: bool = False
+    passed: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -89,13 +92,19 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Strips over the same rows. `extent` is the first row and the last, and `view` what shows at first."""
+    """Strips over the same rows. `extent` is the first row and the last, and `view` what shows at first.
+
+    No alarm could be raised from the first row of `warmup` until its second. `reasons` has the rows that were
+    passed over, each with why.
+    """
 
     strips: list[Strip]
     extent: tuple[float, float]
     marks: list[Mark] = field(default_factory=list)
     clock: Clock | None = None
     view: tuple[float, float] | None = None
+    warmup: tuple[int, int] | None = None
+    reasons: list[tuple[int, str]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,8 @@ MOST_STRIPS = 8
 MOST_LABELS = 25
 LONGEST_LABEL = 16
 DAY = 86_400_000
+# As in strip.js: the share of points at each end that may be spikes, and how many ranges of the rest away.
+STRAY_SHARE, STRAY_RANGES, FEWEST_POINTS, PIXELS = 0.01, 2, 50, 1000
 
 
 def timeline_height(timeline: Timeline) -> float:
@@ -62,7 +64,7 @@ def draw_timeline(panel: SubFigure, timeline: Timeline) -> None:
         _draw_marks(axes, timeline, strip, clock)
         if strip.threshold is not None:
             _draw_threshold(axes, strip.threshold)
-        elif timeline.view:
+        else:
             _fit_to_view(axes, strip, view)
     spare = 0.5 + (view[1] - view[0]) / 200
     axes.set_xlim(*_places(clock, [view[0] - spare, view[1] + spare]))
@@ -135,6 +137,16 @@ def _draw_marks(axes: Axes, timeline: Timeline, strip: Strip, clock: Clock | Non
         boxes = _corners(np.array([(*ends, 0, 1) for ends in _places(clock, intervals)]))
         shade = PolyCollection(boxes, alpha=0.22, linewidth=0, label="95% interval", **upright)
         axes.add_collection(shade, autolim=False)
+    if timeline.warmup:
+        ends = _places(clock, np.array(timeline.warmup) - 0.5).tolist()
+        axes.axvspan(*ends, color=COLOURS["passed"], alpha=0.12, linewidth=0, label="warm-up")
+    if strip.passed:
+        rings: dict[str, Any] = upright | {
+            "color": COLOURS["passed"],
+            "markerfacecolor": "w",
+            "label": "passed over",
+        }
+        axes.plot(_places(clock, strip.passed), [0.96] * len(strip.passed), "o", markersize=4, **rings)
     if alarms := [mark.alarm for mark in own if mark.alarm is not None]:
         upright["color"] = COLOURS["alarm"]
         axes.plot(_places(clock, alarms), [0.96] * len(alarms), "v", markersize=5, label="alarm", **upright)
@@ -158,11 +170,19 @@ def _fit_to_view(axes: Axes, strip: Strip, view: tuple[float, float]) -> None:
             values[(curve.rows >= view[0]) & (curve.rows <= view[1])]
             for curve in strip.curves
             for values in (curve.low, curve.high)
-            if values is not None
+            if values is not None and not curve.behind
         ]
     )
-    low, high = np.fmin.reduce(seen, initial=np.inf), np.fmax.reduce(seen, initial=-np.inf)
-    if low < high:
+    seen = np.sort(seen[~np.isnan(seen)])
+    if len(seen) >= FEWEST_POINTS and not strip.curves[0].label:
+        few = ceil(STRAY_SHARE * min(len(seen), PIXELS))
+        least, most = seen[few], seen[-1 - few]
+        is_near = np.abs(seen - seen.clip(least, most)) <= STRAY_RANGES * (most - least)
+        if least < most and not is_near.all():
+            beyond = " and ".join(f"{seen[end]:.4g}" for end in (0, -1) if not is_near[end])
+            axes.set_title(f"off the axis: {beyond}", loc="right", fontsize="small", pad=3)
+            seen = seen[is_near]
+    if len(seen) and (low := seen[0]) < (high := seen[-1]):
         axes.set_ylim(low - (high - low) / 15, high + (high - low) / 15)
 
 

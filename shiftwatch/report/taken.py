@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.report.picture import Floats
+from shiftwatch.report.silences import Silences
 from shiftwatch.stream.monitor import Monitor, last_usual
 
 # A kept row is the score, then three numbers for each channel, so that a new channel adds to its end.
@@ -42,6 +43,7 @@ class Channels:
 
     def __init__(self, names: Sequence[Name], targets: int = 0, transform: str | None = None) -> None:
         self.names, self.targets, self.transform = tuple(names), targets, transform
+        self.silences = Silences()
 
     @classmethod
     def of(cls, monitor: Monitor, X: Panel, y: Panel | None) -> "Channels":

@@ -23,7 +23,7 @@ def test_the_demo_finds_the_changes_that_it_speaks_of(monkeypatch):
     assert [event["until"] for event in outages] == pytest.approx([110, 223, 886], abs=3)
     assert any("1990-07" < day < "1990-09" for day in days["brent"])
     assert any("2014-06" < day < "2015" for day in days["brent"])
-    assert "with a cycle of 1d" in result.stderr
+    assert "with a cycle of 1 day" in result.stderr
     assert "Brent is a price" in result.stderr
     assert f"{len(days['brent'])} changes in 8,195 rows" in result.stderr
     assert {key: trace.count for key, trace in recordings[0].traces.items()} == {"water": 1268, "brent": 8195}

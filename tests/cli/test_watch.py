@@ -397,7 +397,7 @@ def test_cycles_follow_the_offsets_of_the_times_and_are_told(watch, options):
     run = watch(content, *options, "--forecast", "1", "--report", "out.html")
     assert changes(run.out) == [(None, 1200)]
     assert run.out[1]["change_time"] == times[1200].tz_convert("UTC").isoformat()
-    assert "is steady with a cycle of 1d" in run.err
+    assert "is steady with a cycle of 1 day" in run.err
 
 
 def test_prices_are_counted_in_the_plural(watch, rng):

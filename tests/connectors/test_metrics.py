@@ -103,7 +103,7 @@ def test_any_key_stays_a_label(shifted):
 
 
 def test_all_changed_keys_are_counted_once_and_a_lone_one_keeps_its_series_in_a_crowd(shifted):
-    metrics = Metrics(key_series=3)
+    metrics = Metrics(key_series=20)
     metrics.observe("quiet", shifted[0], 1)
     metrics.observe("lone", shifted[0], 1, [event(9, ("heat",), "alarm", severity=4.0)])
     for n in range(30):
@@ -117,3 +117,4 @@ def test_all_changed_keys_are_counted_once_and_a_lone_one_keeps_its_series_in_a_
     value, way = metrics.registry.get_sample_value, {"aspect": "level", "direction": "up", "age": "new"}
     assert value("shiftwatch_changed_keys_severity", {"channel": "flow", **way}) == 2.9
     assert value("shiftwatch_key_change_severity", {"key": "lone", "channel": "heat", **way}) == 4
+    assert sum(sample.name == "shiftwatch_key_change_severity" for sample in samples) == 1 + 10

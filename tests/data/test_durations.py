@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from shiftwatch import InputError
-from shiftwatch.data.durations import duration, format_duration, is_duration
+from shiftwatch.data.durations import duration, format_duration, is_duration, spoken_duration
 
 
 @pytest.mark.parametrize(
@@ -46,3 +46,16 @@ def test_a_bare_number_is_seconds_only_where_that_is_asked():
     assert not any(map(is_duration, [90, "90", "1e5", "none"]))
     with pytest.raises(InputError):
         duration("period", 90)
+
+
+def test_a_length_is_spoken_in_round_units():
+    spoken = {
+        31_537_988: "1 year",
+        30.5 * 86_400: "1 month",
+        604_800: "1 week",
+        86_395: "1 day",
+        44_714: "12.4 hours",
+        300: "5 minutes",
+        0.02: "0.02 seconds",
+    }
+    assert {seconds: spoken_duration(timedelta(seconds=seconds)) for seconds in spoken} == spoken

@@ -8,8 +8,10 @@ import pytest
 from playwright.sync_api import expect
 
 from shiftwatch.data.panel import Panel
+from shiftwatch.report.describe import describe
 from shiftwatch.report.page import write_report
 from shiftwatch.report.recording import Recording
+from shiftwatch.report.silences import Silences
 from tests.report.browser import CHROMIUM, chromium, load
 from tests.report.examples import MAKERS, NAMES, SHOWN, event, example, feed, recorded, segmented
 
@@ -211,3 +213,44 @@ def test_times_of_every_kind(show):
     recording = recorded(feed(), [])
     recording.zone = UTC
     assert "2024-03-01 00:00:00 UTC" in show(recording).locator(".status").inner_text()
+
+
+def test_one_spike_sets_no_axis_and_one_stray_time_removes_no_dates(show):
+    data = feed()
+    data.values[200, 1], data.times[100], data.times[400] = 5000, data.times[3], np.datetime64("2031-01-01")
+    recording = recorded(data, [])
+    captions = show(recording).locator(".caption").all_inner_texts()
+    assert ["off the axis: 5000" in caption for caption in captions] == [False, True, False, False, False]
+    clock = describe(recording).sections[0].timeline.clock
+    assert (clock.rising, set(range(600)) - set(clock.rows)) == (True, {100, 400})
+
+
+def test_silences_are_marked_with_their_reasons(show):
+    recording = recorded(feed(), [])
+    passed = [(300, "min_change", NAMES[2:3]), (450, "spike", NAMES[:1])]
+    recording.traces[None].channels.silences = Silences().joined(100, passed, 10)
+    page, tips = show(recording), []
+    for row in (50, 300):
+        width = page.locator("canvas").first.bounding_box()["width"]
+        page.mouse.move(*point(page, (56 + (width - 64) * (row + 3.5) / 606) / width))
+        tips.append(page.locator("#tip").inner_text().splitlines()[1:])
+    assert tips == [
+        ["Warming up: no alarm could be raised yet"],
+        [f"No alarm at row 300: a change that --min-change left out, in {SHOWN[2]}"],
+    ]
+    assert [strip.passed for strip in describe(recording).sections[0].timeline.strips] == [
+        [450],
+        [],
+        [300],
+        [],
+        [300, 450],
+    ]
+
+
+def test_a_table_sorts_by_severity_and_the_most_severe_channel_is_first(show):
+    changes = [(100, 0, 1.2), (200, 1, 1500.0), (300, 0, 9.0)]
+    page = show(recorded(feed(), [event(row, (NAMES[j],), severity=size) for row, j, size in changes]))
+    assert channels(page)[:2] == [SHOWN[1], SHOWN[0]]
+    for expected in (["200", "300", "100"], ["100", "200", "300"]):
+        page.locator("th", has_text="Severity").click()
+        assert page.locator("td:first-child").all_inner_texts() == expected

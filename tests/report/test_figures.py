@@ -62,3 +62,10 @@ def test_returns_and_ends_are_green_and_a_wide_band_does_not_flatten_the_data():
     assert [line[0, 0] for line in places["change"].get_segments()] == [150, 200]
     assert places["usual"].get_paths()[0].vertices[:, 1].max() == pytest.approx(3, abs=0.01)
     assert axes.get_ylim() == pytest.approx((-1, 1), abs=0.3)
+
+
+def test_one_spike_does_not_set_the_axis():
+    data = feed()
+    data.values[200, 0] = 5000
+    axes = recorded(data, []).plot().axes[0]
+    assert (axes.get_ylim()[1] < 10, axes.get_title("right")) == (True, "off the axis: 5000")

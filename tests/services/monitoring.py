@@ -51,8 +51,7 @@ class Alertmanager(_Server):
 
 class Prometheus(_Server):
     def __init__(self, folder, members, alertmanager, shortened=None):
-        config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
-        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        config = yaml.safe_load(shortened_text("prometheus.yml", shortened))
         for name in config["rule_files"]:
             (folder / name).write_text(shortened_text(name, shortened))
         config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": [alertmanager.address]}]
@@ -61,7 +60,7 @@ class Prometheus(_Server):
         job["static_configs"] = [{"targets": [f"{HOST}:{member.port}" for member in members]}]
         (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
         flags = [f"--config.file={folder}/prometheus.yml", f"--storage.tsdb.path={folder}/series"]
-        super().__init__("prometheus", folder, *flags, "--rules.alert.resend-delay=2s")
+        super().__init__("prometheus", folder, *flags, *["--rules.alert.resend-delay=2s"] * bool(shortened))
 
     def query(self, expression):
         answer = self._api("v1/query", query=expression)

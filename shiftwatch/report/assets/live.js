@@ -15,10 +15,11 @@ function tell(text, isStale = false) {
 function swap(fresh, data) {
   const sections = [...document.querySelectorAll("details")], place = scrollY;
   const choices = sections.map((section) => timelines.get(section)?.choice);
+  const sorted = sections.map((section) => section.querySelector("[aria-sort=descending]") !== null);
   const scrolls = [...document.querySelectorAll(".table")].map((table) => [table.scrollLeft, table.scrollTop]);
   fresh.querySelectorAll("details").forEach((section, k) => (section.open = sections[k]?.open ?? true));
   for (const part of ["header", "main"]) document.querySelector(part).replaceWith(fresh.querySelector(part));
-  buildAll(data, choices);
+  buildAll(data, choices, sorted);
   document.querySelectorAll(".table").forEach((table, k) => table.scrollTo(...(scrolls[k] ?? [0, 0])));
   document.getElementById("tip").hidden = true;
   scrollTo(scrollX, place);

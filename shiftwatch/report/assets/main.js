@@ -25,6 +25,23 @@ function linkTable(section, timeline) {
   }
 }
 
+/** A click on the heading Severity puts the most severe first, and another undoes that. */
+function linkSorting(section, isSorted) {
+  const heading = [...section.querySelectorAll("th")].find((cell) => cell.textContent === "Severity");
+  if (!heading) return;
+  const body = section.querySelector("tbody"), lines = [...body.rows];
+  const severity = (line) => Number(line.cells[heading.cellIndex].textContent.replaceAll(",", "")) || 0;
+  const sort = (wanted) => {
+    heading.ariaSort = wanted ? "descending" : "none";
+    if (wanted || isSorted) body.append(...(wanted ? [...lines].sort((a, b) => severity(b) - severity(a)) : lines));
+    isSorted = wanted;
+  };
+  Object.assign(heading, { tabIndex: 0, title: "Sort by severity" });
+  heading.addEventListener("click", () => sort(!isSorted));
+  heading.addEventListener("keydown", (event) => event.key === "Enter" && heading.click());
+  sort(isSorted);
+}
+
 /** Pointing at a node fades the edges that are not its own, in all the section's graphs. */
 function linkGraphs(section) {
   const fadeAllBut = (node) => {
@@ -40,7 +57,8 @@ function linkGraphs(section) {
 
 const timelines = new Map();
 
-function build(section, { timeline, grids }, colours, choice) {
+function build(section, { timeline, grids }, colours, choice, isSorted = false) {
+  linkSorting(section, isSorted);
   if (timeline) {
     timelines.set(section, new Timeline(section.querySelector(".timeline"), timeline, colours, choice));
     linkTable(section, timelines.get(section));
@@ -50,11 +68,11 @@ function build(section, { timeline, grids }, colours, choice) {
   linkGraphs(section);
 }
 
-/** `choices` are the channels that were chosen in each section, before the page was refreshed. */
-function buildAll({ colours, sections }, choices = []) {
+/** `choices` are the channels that were chosen in each section before a refresh, and `sorted` its order. */
+function buildAll({ colours, sections }, choices = [], sorted = []) {
   timelines.clear();
   document.querySelectorAll("details").forEach((section, k) => {
-    const start = () => build(section, sections[section.dataset.section], colours, choices[k]);
+    const start = () => build(section, sections[section.dataset.section], colours, choices[k], sorted[k]);
     if (section.open) start();
     else section.addEventListener("toggle", start, { once: true });
   });

@@ -2,10 +2,12 @@
 
 // page.css indents the captions by the same gutter.
 const GUTTER = 56, MARGIN = 8, HEADROOM = 9;
+// As in plotting.py: the share of points at each end that may be spikes, and how many ranges of the rest away.
+const STRAY_SHARE = 0.01, STRAY_RANGES = 2, FEWEST_POINTS = 50;
 
 class Strip {
-  constructor(strip, marks, colours) {
-    Object.assign(this, strip, { allMarks: marks, own: new Set(strip.marks), colours, step: 1 });
+  constructor(strip, { marks, warmup }, colours) {
+    Object.assign(this, strip, { allMarks: marks, warmup, own: new Set(strip.marks), colours, step: 1 });
     this.canvas = element("canvas");
     this.canvas.role = "img";
     this.canvas.ariaLabel = this.name;
@@ -23,6 +25,11 @@ class Strip {
     pen.beginPath();
     pen.rect(GUTTER, 0, width - GUTTER - MARGIN, height);
     pen.clip();
+    if (this.warmup) {
+      const [from, to] = this.warmup.map((row) => frame.x(row - 0.5));
+      pen.fillStyle = `${this.colours.passed}20`;
+      pen.fillRect(from, 0, to - from, height);
+    }
     for (const [row] of frame.ticks) rule(pen, RULE, crisp(frame.x(row)), 0, crisp(frame.x(row)), height);
     const marks = this.marksInView(frame);
     pen.fillStyle = `${this.colours.change}38`;
@@ -43,22 +50,33 @@ class Strip {
       rule(pen, this.colours.alarm, GUTTER, level, width, level, 1, [5, 3]);
     }
     if (!isCrowded) this.drawMarks(pen, height, marks, frame, 1);
+    pen.strokeStyle = this.colours.passed;
+    pen.fillStyle = "#fff";
+    pen.lineWidth = 1.2;
+    for (const row of this.passed) {
+      const ring = new Path2D();
+      ring.arc(frame.x(row), 4, 3, 0, 2 * Math.PI);
+      pen.fill(ring);
+      pen.stroke(ring);
+    }
   }
 
   /** Draws the vertical axis for what is in view, and returns the pixel of a value. */
   drawScale(pen, width, height, traced, frame) {
-    let low = Infinity, high = -Infinity;
+    const lows = [], highs = [];
     const [left, right] = frame.view.map(frame.x);
     traced.forEach((points, k) => {
       if (this.curves[k].behind) return;
       // The points just outside the view count only where the view has none of its own, and never a fit's.
       const inside = points.filter(([x]) => x >= left && x <= right);
       for (const [, least, most] of inside.length > 1 || this.curves[k].dashed || k ? inside : points) {
-        if (least < low) low = least;
-        if (most > high) high = most;
+        if (Number.isNaN(least + most)) continue;
+        lows.push(least);
+        highs.push(most);
       }
     });
     const { threshold } = this, isCompressed = threshold > 0;
+    let { low, high, beyond } = withoutStrays(lows, highs, threshold === null && this.curves[0].label === "");
     if (threshold !== null) [low, high] = [Math.min(low, 0), Math.max(high, 1.2 * threshold)];
     this.base.textContent = low <= high ? "" : "no values here";
     if (!(low <= high)) [low, high] = [0, 1];
@@ -80,13 +98,18 @@ class Strip {
       this.base.textContent = `axis from ${text}`;
       ticks = ticks.map(([value]) => [value, `+${numeral(value - base, step)}`]);
     }
+    if (beyond.length) {
+      const spikes = `off the axis: ${beyond.map((value) => numeral(value, Math.abs(value) / 1000)).join(" and ")}`;
+      this.base.textContent = [this.base.textContent, spikes].filter(Boolean).join(" · ");
+    }
     pen.textAlign = "right";
     pen.fillStyle = QUIET;
     for (const [value, text] of ticks) {
       rule(pen, RULE, GUTTER, crisp(y(value)), width - MARGIN, crisp(y(value)));
       pen.fillText(text, GUTTER - 6, y(value), GUTTER - 6);
     }
-    return y;
+    // Far outside its box, a canvas loses the line.
+    return (value) => clamp(y(value), -100 * height, 100 * height);
   }
 
   marksInView({ view: [low, high] }) {
@@ -126,6 +149,16 @@ class Strip {
     });
     this.readout.textContent = parts.filter(Boolean).join(" · ");
   }
+}
+
+/** The range of the values, and the extremes `beyond` it: those of a few spikes that would flatten the rest. */
+function withoutStrays(lows, highs, mayLeaveOut) {
+  lows.sort((a, b) => a - b);
+  highs.sort((a, b) => b - a);
+  const few = Math.ceil(STRAY_SHARE * lows.length), reach = STRAY_RANGES * (highs[few] - lows[few]);
+  if (!mayLeaveOut || lows.length < FEWEST_POINTS || !(reach > 0)) return { low: lows[0] ?? Infinity, high: highs[0] ?? -Infinity, beyond: [] };
+  const low = lows.find((value) => value >= lows[few] - reach), high = highs.find((value) => value <= highs[few] + reach);
+  return { low, high, beyond: [lows[0], highs[0]].filter((value) => value < low || value > high) };
 }
 
 /** The curve's points in view as [x, least, most]. Those that share a pixel are merged. */

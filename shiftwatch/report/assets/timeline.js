@@ -5,11 +5,12 @@ const FIRST_STRIPS = 8, FEWEST_ROWS = 8;
 class Timeline {
   constructor(root, timeline, colours, choice = { text: "", showsAll: false }) {
     Object.assign(this, { root, choice, marks: timeline.marks, clock: timeline.clock, inSight: new Set() });
+    Object.assign(this, { warmup: timeline.warmup, reasons: timeline.reasons });
     const [first, last] = timeline.extent, spare = 0.5 + (last - (timeline.view?.[0] ?? first)) / 200;
     this.rows = timeline.extent;
     this.extent = [first - spare, last + spare];
     this.view = timeline.view ? [timeline.view[0] - spare, timeline.view[1] + spare] : this.extent;
-    this.strips = timeline.strips.map((strip) => new Strip(strip, this.marks, colours));
+    this.strips = timeline.strips.map((strip) => new Strip(strip, timeline, colours));
     const channels = this.strips.filter((strip) => !strip.pinned);
     root.style.setProperty("--height", `${[200, 130, 96][channels.length - 1] ?? 72}px`);
 
@@ -149,11 +150,14 @@ class Timeline {
       const over = mark.until === null ? "" : `, over at ${grouped(mark.until)}`;
       lines.push(`${mark.returns ? "Return" : "Change"} at row ${grouped(mark.change)}${interval}${alarm}${over}`, mark.label);
     }
+    const passed = this.reasons.filter(([at]) => Math.abs(x(at) - point.x) < 5).slice(0, 3);
+    lines.push(...passed.map(([at, reason]) => `No alarm at row ${grouped(at)}: ${reason}`));
+    if (this.warmup && row < this.warmup[1]) lines.push("Warming up: no alarm could be raised yet");
     return lines.join("\n").trim();
   }
 }
 
-function legend({ strips, marks }, colours) {
+function legend({ strips, marks, warmup, reasons }, colours) {
   const entries = new Map();
   for (const { label, band, dashed, colour } of strips.flatMap((strip) => strip.curves)) {
     if (label) entries.set(label, [band ? "area" : dashed ? "dashed" : "line", colour]);
@@ -163,6 +167,8 @@ function legend({ strips, marks }, colours) {
   if (marks.some((mark) => mark.interval)) entries.set("95% interval", ["area", colours.change]);
   if (marks.some((mark) => !mark.refined)) entries.set("change, not yet refined", ["guess", colours.change]);
   if (marks.some((mark) => mark.alarm !== null)) entries.set("alarm", ["pointer", colours.alarm]);
+  if (reasons.length) entries.set("passed over", ["ring", colours.passed]);
+  if (warmup) entries.set("warm-up", ["area", colours.passed]);
   if (strips.some((strip) => strip.threshold !== null)) entries.set("threshold", ["dashed", colours.alarm]);
   return element("div", "legend", ...[...entries].map(([label, [shape, colour]]) => {
     const swatch = element("i", shape);

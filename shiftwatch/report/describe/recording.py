@@ -1,6 +1,6 @@
 """The picture of a live run."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -21,6 +21,7 @@ from shiftwatch.report.describe.tables import (
 )
 from shiftwatch.report.picture import COLOURS, Curve, Mark, Picture, Section, Strip, Timeline
 from shiftwatch.report.recording import MAX_TRACES, Recording
+from shiftwatch.report.silences import passed_over_text
 from shiftwatch.report.taken import LOWER, UPPER, Channels, Points
 from shiftwatch.report.wording import counted, named, printable, readable, severity_text
 from shiftwatch.stream.events import Event
@@ -142,7 +143,8 @@ def feed_section(
     known = {str(name): name for name in names}
     mentions = [_channels_of(event, known) for event, _ in found]
     mentions = [[*names[: channels.targets], *own] if own else [] for own in mentions]
-    order = changed_first(names, mentions)
+    passed = [one for one in channels.silences.passed if first <= one.row < stop]
+    order = changed_first(names, mentions, [event.severity or 1.0 for event, _ in found])
     marks = [change.mark for _, change in found]
     focus = [mark.change for mark in marks]
     buckets = Buckets(np.append(points.rows, stop), 2 * len(order) + 1, [*focus, stop - 1], values)
@@ -155,13 +157,21 @@ def feed_section(
                 *_forecasts(steps, str(name)),
             ],
             [k for k, own in enumerate(mentions) if name in own or not own],
+            passed=[one.row for one in passed if name in one.channels],
         )
         for channel in order
     ]
     score = buckets.peaks(points.scores, colour=COLOURS["score"])
-    strips.append(Strip("alarm score", [score], list(range(len(marks))), threshold=1.0, pinned=True))
+    rings = [one.row for one in passed]
+    strips.append(Strip("alarm score", [score], list(range(len(marks))), 1.0, pinned=True, passed=rings))
+    watching = stop if channels.silences.watching is None else min(channels.silences.watching, stop)
     timeline = Timeline(
-        strips, (first, max(stop - 1, *steps, 0)), marks, buckets.clock(points.times, zoned=zoned)
+        strips,
+        (first, max(stop - 1, *steps, 0)),
+        marks,
+        buckets.clock(points.times, zoned=zoned),
+        warmup=(first, watching) if watching > first else None,
+        reasons=[(one.row, str(one)) for one in passed],
     )
     table = change_table([change for _, change in found[-MOST_LINES:]], len(found), which="last", zoned=zoned)
     transform = channels.transform
@@ -170,6 +180,7 @@ def feed_section(
         f"Before and after describe the {TRANSFORMED[transform]}."
         if transform in TRANSFORMED and found
         else "",
+        passed_over_text("Rings mark what was passed over", Counter(one.reason for one in passed)),
         channels_note(len(names)),
         buckets.note(),
     )
