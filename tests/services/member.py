@@ -35,12 +35,14 @@ class Member(Process):
         self.wait_for(lambda: self.samples("lag_records") and self.get("/readyz")[0] == 200, "readiness")
         return self
 
-    def wait_until_committed(self, broker, topic):
+    def wait_until_committed(self, broker, topic, seconds=90):
         """Until its group has committed all that the topic holds."""
         with broker.consumer(topic, group_id=f"shiftwatch.{topic}", enable_auto_commit=False) as consumer:
             ends = consumer.end_offsets(list(consumer.assignment())).items()
             self.wait_for(
-                lambda: all((consumer.committed(p) or 0) >= end for p, end in ends), "the last commit"
+                lambda: all((consumer.committed(p) or 0) >= end for p, end in ends),
+                "the last commit",
+                seconds,
             )
 
 

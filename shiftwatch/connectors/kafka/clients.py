@@ -29,6 +29,7 @@ def new_consumer(connection: Connection, **options: Any) -> KafkaConsumer:
         allow_auto_create_topics=False,
         metrics_enabled=False,
         fetch_max_wait_ms=100,
+        fetch_max_bytes=8 << 20,  # a slow link must carry it within the time-out of a request
         **options,
     )
 

@@ -14,6 +14,8 @@ from shiftwatch.errors import InputError
 OAUTH, MSK_IAM = "OAUTHBEARER", "MSK-IAM"
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", OAUTH, MSK_IAM)
 BOOTSTRAP_SECONDS = 3
+# A frozen broker can cost two of these in a row: a request, and then the search for who has its place.
+REQUEST_SECONDS = 8
 EXTENSION = re.compile(r"[A-Za-z]+=[ -~]+")
 MOST_CAUSES = 20
 FIRST_WAIT, LONGEST_WAIT = 0.25, 30.0
@@ -61,6 +63,7 @@ class Connection:
         return {
             "bootstrap_servers": [address],
             "bootstrap_timeout_ms": 1000 * BOOTSTRAP_SECONDS,
+            "request_timeout_ms": round(1000 * REQUEST_SECONDS),
             "client_id": "shiftwatch",
             "reconnect_backoff_max_ms": 1000,
             "security_protocol": self.protocol,

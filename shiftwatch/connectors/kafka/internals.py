@@ -13,7 +13,7 @@ from typing import Any
 import kafka
 import numpy as np
 from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import CorruptRecordError, KafkaConnectionError, KafkaTimeoutError
+from kafka.errors import CorruptRecordError, KafkaConnectionError, KafkaTimeoutError, RequestTimedOutError
 
 from shiftwatch.connectors.kafka.outbox import Record
 from shiftwatch.connectors.records.schemas.headers import MARKS, with_frames
@@ -23,6 +23,9 @@ log = logging.getLogger(__name__)
 
 NOT_READY_SECONDS = 0.05
 JOIN_MILLISECONDS = 1000
+CONNECT_MILLISECONDS = (
+    3000  # a frozen broker still accepts connections; the client doubles it after a failure
+)
 POLL_BATCHES, POLL_RECORDS = 50, 2000
 NO_STAMP = -1
 
@@ -151,14 +154,39 @@ def _forget_paused_records(consumer: KafkaConsumer) -> None:
 
 
 def _patient_network() -> Any:
+    from kafka.future import Future
     from kafka.net.compat import KafkaNetClient
 
-    await_ready = KafkaNetClient.await_ready
+    await_ready, send = KafkaNetClient.await_ready, KafkaNetClient.send
     for kind in (kafka.KafkaAdminClient, kafka.KafkaConsumer, kafka.KafkaProducer):
         if kind.DEFAULT_CONFIG["kafka_client"] is not KafkaNetClient:
             raise TypeError(f"{kind.__name__} has another network")
 
     class PatientNetwork(KafkaNetClient):
+        def __init__(self, **configs: Any) -> None:
+            super().__init__(**configs | {"socket_connection_setup_timeout_ms": CONNECT_MILLISECONDS})
+            self._listed: set[int] = set()
+            self.cluster.add_listener(self._hang_up_on_the_departed)
+
+        def _hang_up_on_the_departed(self, cluster: Any) -> None:
+            """A join would wait five minutes for a frozen coordinator."""
+            before, self._listed = self._listed, {broker.node_id for broker in cluster.brokers()}
+            for node in before - self._listed:
+                for name in (node, f"coordinator-{node}"):
+                    if (connection := self._manager._conns.get(name)) is not None:
+                        connection.close(KafkaConnectionError(f"broker {node} has left the cluster"))
+
+        def send(self, *args: Any, **options: Any) -> Any:
+            """The producer retries on a lost connection, but a time-out would end it for good."""
+
+            def fail(error: Exception) -> None:
+                is_silent = isinstance(error, RequestTimedOutError | KafkaTimeoutError)
+                answer.failure(KafkaConnectionError(str(error)) if is_silent else error)
+
+            answer = Future()
+            send(self, *args, **options).add_callback(answer.success).add_errback(fail)
+            return answer
+
         def await_ready(self, *args: Any, **options: Any) -> bool:
             """The producer retries on False. On the error it drops its request, and a commit hangs."""
             try:

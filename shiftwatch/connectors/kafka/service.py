@@ -187,7 +187,7 @@ class Service(ConsumerRebalanceListener):
             partition_assignment_strategy=[self._assignor],
             session_timeout_ms=round(1000 * config.session_timeout),
             heartbeat_interval_ms=round(min(200 * config.session_timeout, 1000)),
-            metadata_max_age_ms=30_000,
+            metadata_max_age_ms=5000,  # it shows that a frozen coordinator has been replaced
         )
         self._poll_size, self._stalls = poll_in_batches(self._consumer), StallWatch(self._consumer)
         self._consumer.subscribe([config.topics.source], listener=self)

@@ -1,8 +1,10 @@
 import socket
 import threading
 from contextlib import closing, suppress
+from types import SimpleNamespace
 
 import pytest
+from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError, NoOffsetForPartitionError
 
 from shiftwatch.connectors.kafka import clients, connection, internals
@@ -50,6 +52,24 @@ def test_addresses_that_never_answer_cost_no_time_out(broker, monkeypatch):
         clients._answered[addresses] = addresses[0]
         clients.new_admin(connection.Connection(addresses)).close()
         assert clients._answered[addresses] == broker.bootstrap
+
+
+@pytest.mark.xdist_group("kafka")
+def test_a_client_hangs_up_on_a_coordinator_that_has_left_the_cluster(broker):
+    topic = broker.new_topic()
+    with clients.new_consumer(connection.Connection((broker.bootstrap,)), group_id=topic) as consumer:
+        consumer.committed(TopicPartition(topic, 0))
+        network = consumer._client
+        open_one = network._manager._conns[f"coordinator-{broker.node}"]
+
+        async def list_brokers(cluster):
+            for listener in network.cluster._listeners & {network._hang_up_on_the_departed}:
+                listener(cluster)
+
+        network._net.run(list_brokers, network.cluster)
+        assert not open_one.closed
+        network._net.run(list_brokers, SimpleNamespace(brokers=list))
+        wait_for(lambda: open_one.closed, "the connection to close", 20)
 
 
 def test_waits_grow_up_to_half_a_minute():

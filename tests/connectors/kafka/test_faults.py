@@ -4,15 +4,18 @@ import json
 import os
 import random
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+from kafka.errors import KafkaError
 
 from shiftwatch import Monitor
+from shiftwatch.connectors.kafka.background import in_background
 from tests.connectors.kafka.ticks import essence, offline, partition_of, ticks
 from tests.services.member import Member, output
 
@@ -21,8 +24,9 @@ pytestmark = pytest.mark.xdist_group("kafka")
 SEED = int(os.environ.get("FAULT_SEED", 0))
 # `make faults` runs on three replicated brokers.
 REPLICATED = os.environ.get("FAULT_BROKERS") == "3"
+ROLES = ("leader", "group_coordinator", "transaction_coordinator")
 BROKER_FAULTS = (
-    ["kill_leader", "kill_group_coordinator", "kill_transaction_coordinator"] * 2
+    [f"{how}_{role}" for role in ROLES for how in ("kill", "freeze")]
     if REPLICATED
     else ["restart_broker"] * 2
 )
@@ -104,25 +108,56 @@ class Faults:
         self.broker.stop(self.rng.choice([signal.SIGKILL, signal.SIGTERM]))
         self.broker.start()
 
-    def kill_leader(self, *_):
-        self._kill_leader_of(self.rng.choice([self.topic, f"shiftwatch.{self.topic}.state"]))
+    def inflict(self, fault, member, other):
+        how, _, role = fault.partition("_")
+        if role in ROLES:
+            self.lose_broker(how, role, member)
+        else:
+            getattr(self, fault)(member, other)
 
-    def kill_group_coordinator(self, *_):
-        self._kill_leader_of("__consumer_offsets")
+    def lose_broker(self, how, role, member):
+        """The node stays away until the group has committed all that the topic held. Returns the seconds."""
+        topic = {
+            "leader": self.rng.choice([self.topic, f"shiftwatch.{self.topic}.state"]),
+            "group_coordinator": "__consumer_offsets",
+            "transaction_coordinator": "__transaction_state",
+        }[role]
+        lost = self.broker.nodes[self.rng.choice(partitions(self.broker, topic))["leader_id"]]
+        other = next(node for node in self.broker.nodes.values() if node is not lost)
 
-    def kill_transaction_coordinator(self, *_):
-        self._kill_leader_of("__transaction_state")
+        def is_out():
+            with suppress(KafkaError, TimeoutError):  # the client may ask the frozen node
+                found = in_background(partitions, other).result(1)
+                return all(lost.node not in one["isr_nodes"] for one in found)
 
-    def _kill_leader_of(self, topic):
-        def partitions(*topics):
-            with closing(self.broker.admin()) as admin:
-                return [one for about in admin.describe_topics(topics or None) for one in about["partitions"]]
+        began = time.monotonic()
+        lost.stop() if how == "kill" else lost.child.send_signal(signal.SIGSTOP)
+        try:
+            other.wait_for(is_out, "the others to take its place")
+            out = time.monotonic() - began
+            self.touch(other)
+            member.wait_until_committed(other, self.topic, seconds=150)
+            seconds = time.monotonic() - began
+        finally:
+            lost.start() if how == "kill" else lost.child.send_signal(signal.SIGCONT)
+        print(f"{how} {role}: the brokers took {out:.1f} s, and the group was back after {seconds:.1f} s")
+        lost.wait_for(lambda: all(len(one["isr_nodes"]) == 3 for one in partitions(other)), "its replicas")
+        return seconds
 
-        node = self.broker.nodes[self.rng.choice(partitions(topic))["leader_id"]]
-        node.stop(signal.SIGKILL)
-        # Long enough for the others to take its place.
-        time.sleep(6)
-        node.start().wait_for(lambda: all(len(one["isr_nodes"]) == 3 for one in partitions()), "its replicas")
+    def touch(self, broker):
+        """An aborted record in each partition gives every owner an offset to commit, and no row."""
+        with broker.producer(transactional_id=f"{self.topic}.touch") as producer:
+            producer.init_transactions()
+            producer.begin_transaction()
+            for number in range(4):
+                producer.send(self.topic, b"{}", partition=number)
+            producer.flush()
+            producer.abort_transaction()
+
+
+def partitions(broker, *topics):
+    with closing(broker.admin()) as admin:
+        return [one for about in admin.describe_topics(topics or None) for one in about["partitions"]]
 
 
 @pytest.fixture
@@ -134,32 +169,32 @@ def by_key(events):
     return sorted(({**event, "id": None} for event in events), key=lambda event: event["key"])
 
 
+def is_settled(*members):
+    return all(len(one.samples("lag_records")) == 2 and one.get("/readyz")[0] == 200 for one in members)
+
+
 def run_through(faults, broker, topic, folder, flags, work, produce, finished):
     """Produce a portion of the work during each fault. Returns what `produce` did."""
     rng, results = random.Random(SEED), []
     first, second, spare = (Member(broker.bootstrap, topic, folder, *FLAGS, *flags) for _ in range(3))
-    inflict = Faults(broker, topic, spare, rng)
-
-    def settled():
-        shares = [len(member.samples("lag_records")) for member in (first, second)]
-        return shares == [2, 2] and all(member.get("/readyz")[0] == 200 for member in (first, second))
+    chaos = Faults(broker, topic, spare, rng)
 
     def wait_until_settled():
         try:
-            first.wait_for(settled, "both members to work")
+            first.wait_for(lambda: is_settled(first, second), "both members to work")
         except TimeoutError:
             # A member that is stuck logs nothing: only /readyz says what it waits for.
             for member in (first, second):
                 print(member.log_path, member.get("/readyz"), member.samples("lag_records"))
             raise
 
-    with first, second, broker.producer() as producer, ThreadPoolExecutor(1) as pool:
+    with first, second, broker.producer(request_timeout_ms=5000) as producer, ThreadPoolExecutor(1) as pool:
         portions = np.array_split(np.array(work), len(faults))
         for fault, portion in zip(rng.sample(faults, len(faults)), portions, strict=True):
             wait_until_settled()
             producing = pool.submit(produce, producer, portion.tolist())
             time.sleep(rng.uniform(0.1, 0.8))
-            getattr(inflict, fault)(*rng.sample([first, second], 2))
+            chaos.inflict(fault, *rng.sample([first, second], 2))
             results += producing.result() or []
         first.wait_until_committed(broker, topic)
         first.wait_for(finished, "the last events")
@@ -187,6 +222,31 @@ def test_the_events_of_200_keys_equal_an_offline_replay(brokers, tmp_path):
     assert len({(event["id"], event["kind"]) for event in events}) == len(events)
     letters = output(broker, topic, "dead-letters")
     assert sorted((letter["partition"], letter["offset"]) for letter in letters) == sorted(bad)
+
+
+@pytest.mark.skipif(not REPLICATED, reason="another broker must take the frozen one's place: see make faults")
+@pytest.mark.parametrize("flags", [[], ["--pivot", ":key", "--every", "1s"]], ids=["keys", "panel"])
+def test_a_frozen_broker_stalls_the_group_for_under_30_seconds(cluster, tmp_path, flags):
+    """With the default session time-out, and records on their way."""
+    topic, stop = cluster.new_topic(partitions=4, min_insync_replicas=2), threading.Event()
+    first, second = (Member(cluster.bootstrap, topic, tmp_path, *flags) for _ in range(2))
+    chaos, stalls = Faults(cluster, topic, None, random.Random(SEED)), []
+
+    def trickle(producer):
+        while not stop.wait(0.2):
+            for number in range(4):
+                producer.send(topic, b"1", b"k%d" % number, partition=number)
+
+    with first, second, cluster.producer(request_timeout_ms=5000) as producer, ThreadPoolExecutor(1) as pool:
+        pool.submit(trickle, producer)
+        try:
+            for role in ROLES:
+                first.wait_for(lambda: is_settled(first, second), "both members to work")
+                first.wait_until_committed(cluster, topic)
+                stalls.append(chaos.lose_broker("freeze", role, first))
+        finally:
+            stop.set()
+    assert max(stalls) < 30
 
 
 def test_the_events_of_a_panel_equal_an_offline_replay(brokers, tmp_path):

@@ -1,6 +1,7 @@
 """Records as producers write them, from the log to their events."""
 
 import json
+import re
 from datetime import UTC, datetime
 from uuid import UUID
 
@@ -92,6 +93,22 @@ def test_the_log_says_what_was_chosen_and_which_field_tells_series_apart(caplog)
     Owner(log_of((0, "trades", row) for row in rows)).read()
     assert "time from the field 'ts'; channels: price" in caplog.text
     assert caplog.text.count("--key symbol") == 1
+
+
+def test_a_key_s_wrong_times_are_told_once_and_cost_no_other_readings(caplog):
+    seconds = START + np.arange(300)
+    seconds[100], seconds[150:170] = seconds[100] + 3600, seconds[150:170] - 100
+    log = log_of((0, "a", {"ts": second, "x": 1.5}) for second in seconds.tolist())
+    owner, counts = Owner(log, monitor={"every": "10s"}), []
+    for _ in range(2):
+        registry = owner.restart().read(150).commit().metrics.registry
+        counts.append(registry.get_sample_value("shiftwatch_dropped_readings_total", {"series": "a/x"}))
+    owner.read().commit()
+    assert counts == [1, None]
+    assert registry.get_sample_value("shiftwatch_dropped_readings_total", {"series": "a/x"}) == 20
+    ahead, late = (line for line in caplog.messages if line.startswith("Left out"))
+    assert re.fullmatch(r"Left out 20 late readings of 'a/x', .*: --lateness \d+s would keep them.", late)
+    assert re.fullmatch(r"Left out 1 reading of 'a/x', up to 1h ahead of the feed: .*", ahead)
 
 
 def test_bars_give_the_monitor_s_events_with_the_records_that_closed_them():

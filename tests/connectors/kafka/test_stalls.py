@@ -1,5 +1,6 @@
 """A member that holds a partition goes on with it. The tests turn its loop by hand, to fix the order."""
 
+import signal
 import threading
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ import pytest
 from kafka import TopicPartition
 from kafka.errors import KafkaTimeoutError, ProducerFencedError
 
-from shiftwatch.connectors.kafka import claim, ledger, stalls
+from shiftwatch.connectors.kafka import claim, connection, ledger, stalls
 from shiftwatch.connectors.kafka.config import Config, Topics
 from shiftwatch.connectors.kafka.connection import Connection
 from shiftwatch.connectors.kafka.internals import POLL_BATCHES
@@ -78,6 +79,30 @@ def test_a_partition_that_is_fenced_in_the_middle_of_a_fetch_is_read_again(broke
         turn(service, lambda: committed(service, fenced) == len(RECORDS))
         assert service._tally.recoveries == 1
     assert summary(output(broker, topic)) == expected(STEP[:, None])
+
+
+def test_a_commit_that_a_frozen_broker_leaves_unanswered_is_sent_again(broker, monkeypatch, caplog):
+    topic = broker.new_topic()
+    held = claim.Claim(config_of(broker, topic), 0, Metrics(), tally := claim.Tally())
+
+    def tend(until):
+        wait_for(lambda: held.tend() or held.work() or until(), "the claim")
+
+    monkeypatch.setattr(connection, "REQUEST_SECONDS", 1)
+    try:
+        tend(lambda: held._committed)
+        before = tally.recoveries
+        caplog.clear()
+        broker.child.send_signal(signal.SIGSTOP)
+        try:
+            held.take([(0, 0, b"a", b"not JSON")])
+            tend(lambda: "Request timed out" in caplog.text)
+        finally:
+            broker.child.send_signal(signal.SIGCONT)
+        tend(lambda: held._committed == {(topic, 0): 1})
+    finally:
+        held.release(patience=0)
+    assert (tally.recoveries, len(output(broker, topic, "dead-letters"))) == (before, 1)
 
 
 def test_a_member_that_was_put_out_of_the_group_claims_no_partitions(broker):

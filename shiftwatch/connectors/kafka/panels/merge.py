@@ -80,6 +80,9 @@ class Source:
             self._paces = paces_of(times, series, now)
         return self._paces
 
+    def forget_paces(self) -> None:
+        self._paces = None
+
     def count_before(self, end: Cursor) -> int:
         return sum(
             len(held.values) if held.cursor.offset < end.offset else max(end.skip - held.cursor.skip, 0)
@@ -107,7 +110,7 @@ class Merge:
     def __init__(self, cursors: Sequence[Cursor]) -> None:
         self.sources = [Source(cursor) for cursor in cursors]
         self.look = Look([0] * len(cursors), {})
-        self._now = NO_TIME
+        self._now, self._has_begun = NO_TIME, False
 
     def is_full(self, source: Source) -> bool:
         return source.size > MOST_HELD / len(self.sources)
@@ -119,6 +122,11 @@ class Merge:
         brought by then. When that holds for all, those readings go whatever their times.
         """
         sources, look = self.sources, self.look
+        if not self._has_begun and (heads := [own.held[0].values for own in sources if own.held]):
+            backwards = np.concatenate(heads)[::-1]
+            self._now = reached(backwards["time"], backwards["series"])  # where most series start
+            for source in sources:
+                source.forget_paces()
         paces = [source.paces(self._now) for source in sources]
         overdue = [
             max(had - (own.brought - own.size), 0) for own, had in zip(sources, look.brought, strict=True)
@@ -152,7 +160,7 @@ class Merge:
             [paces_of(np.ascontiguousarray(own["time"]), own["series"], step.now) for own in parts]
         )
         order = np.argsort(paces, kind="stable")
-        self._now = int(paces[order[len(order) // 2]])
+        self._now, self._has_begun = int(paces[order[len(order) // 2]]), True
         return np.concatenate(parts).take(order), channels
 
     def _horizon(self, source: Source, paces: Ints) -> int:

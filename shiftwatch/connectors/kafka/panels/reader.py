@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, suppress
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
+from kafka.errors import KafkaError
 
 from shiftwatch.connectors.kafka.background import in_background
 from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
@@ -33,7 +34,7 @@ class Reader(ExitStack):
         self._inner: list[TopicPartition] = []
         self._started = False
         self._looking: Future[Look] | None = None
-        self._looked_at = 0.0
+        self._answered_at = 0.0
 
     def open(self) -> list[Extent]:
         connection, topics = self._config.connection, self._config.topics
@@ -75,11 +76,13 @@ class Reader(ExitStack):
     def _keep_looking(self, panels: Panels) -> None:
         merge = panels.merge
         if self._looking is not None and self._looking.done():
-            merge.look, self._looking = self._looking.result(), None
+            looking, self._looking = self._looking, None
+            with suppress(KafkaError):  # another look costs less than loading the panels again
+                merge.look, self._answered_at = looking.result(), time.monotonic()
         if self._looking is None:
-            brought = [source.brought for source in merge.sources]
-            self._looking, self._looked_at = in_background(self._look, brought), time.monotonic()
-        elif time.monotonic() - self._looked_at > LONGEST_LOOK:
+            self._looking = in_background(self._look, [source.brought for source in merge.sources])
+            self._answered_at = self._answered_at or time.monotonic()
+        elif time.monotonic() - self._answered_at > LONGEST_LOOK:
             raise NotYet(f"no broker says where the topic {self._config.topics.source} ends")
 
     def _look(self, brought: list[int]) -> Look:

@@ -143,6 +143,15 @@ def test_on_a_broker_wrong_clocks_cost_only_their_own_readings_also_after_a_rest
     assert re.search(rf"late readings? of '{topic}/s5', .*--lateness 2\ds would keep", member.log)
 
 
+@pytest.mark.parametrize("by", [HOUR, -HOUR])
+def test_in_a_backlog_the_other_partitions_show_which_of_two_series_is_right(by):
+    group = Group(
+        [tick for tick in symbols({0}, by, range(SECONDS)) if int(tick["tag"][1:]) < 6], 3, place=place
+    )
+    group.finish()
+    assert set(dropped(group)) == {"t/s0"}
+
+
 def test_a_busy_series_does_not_set_the_pace():
     series = np.tile([0] * 20 + [1, 2], 50)
     true = np.arange(len(series)) * 10
