@@ -62,6 +62,11 @@ class Source:
             self._reached = reached(self._recent["time"], self._recent["series"])
         return self._reached
 
+    @property
+    def head(self) -> NDArray[np.void]:
+        """Values about the place of the merge, with the nearest last."""
+        return self.held[0].values[:RECENT][::-1] if self.held else self._recent
+
     def add(self, offset: int, chunk: Chunk) -> None:
         if len(new := chunk.values[self._skip :]):
             self.held.append(_Held(chunk, Cursor(offset, self._skip, self.through)))
@@ -110,7 +115,7 @@ class Merge:
     def __init__(self, cursors: Sequence[Cursor]) -> None:
         self.sources = [Source(cursor) for cursor in cursors]
         self.look = Look([0] * len(cursors), {})
-        self._now, self._has_begun = NO_TIME, False
+        self._now, self._brought = NO_TIME, 0
 
     def is_full(self, source: Source) -> bool:
         return source.size > MOST_HELD / len(self.sources)
@@ -122,11 +127,7 @@ class Merge:
         brought by then. When that holds for all, those readings go whatever their times.
         """
         sources, look = self.sources, self.look
-        if not self._has_begun and (heads := [own.held[0].values for own in sources if own.held]):
-            backwards = np.concatenate(heads)[::-1]
-            self._now = reached(backwards["time"], backwards["series"])  # where most series start
-            for source in sources:
-                source.forget_paces()
+        self._set_now()
         paces = [source.paces(self._now) for source in sources]
         overdue = [
             max(had - (own.brought - own.size), 0) for own, had in zip(sources, look.brought, strict=True)
@@ -160,8 +161,16 @@ class Merge:
             [paces_of(np.ascontiguousarray(own["time"]), own["series"], step.now) for own in parts]
         )
         order = np.argsort(paces, kind="stable")
-        self._now, self._has_begun = int(paces[order[len(order) // 2]]), True
         return np.concatenate(parts).take(order), channels
+
+    def _set_now(self) -> None:
+        """It is where most series stand. Paces are worked out again only when more has been read."""
+        if len(heads := np.concatenate([source.head for source in self.sources])):
+            self._now = reached(heads["time"], heads["series"])
+        if self._brought != (brought := sum(source.brought for source in self.sources)):
+            self._brought = brought
+            for source in self.sources:
+                source.forget_paces()
 
     def _horizon(self, source: Source, paces: Ints) -> int:
         """Its last readings may be ahead, which only later ones would show."""
