@@ -10,6 +10,7 @@ from shiftwatch.data.times import MICROSECOND
 
 OTHERS = "(others)"  # stands for the series past a limit
 MOST_NAMED = 3
+SPARE = 8  # the lateness that is advised is longer by this part, since lags vary
 UNITS = (86_400_000_000, 3_600_000_000, 60_000_000, 1_000_000, 1000)
 
 
@@ -59,7 +60,7 @@ def explain_dropped(dropped: Mapping[Any, Dropped], every: Any, option: str = "-
             if kind == "late"
             else f"{readings.format('')} of {whose}, up to {_shown(span)} ahead of the feed"
         )
-        advice = f"{option}{_shown(min(span, most))} would keep {them}"
+        advice = f"{option}{_shown(min(_rounded_up(gap + gap // SPARE), most))} would keep {them}"
         sentences.append(
             f"Left out {what}: {advice if gap <= most else 'no lateness is that long; set the clock'}."
         )
