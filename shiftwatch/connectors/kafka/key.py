@@ -165,6 +165,7 @@ class Key:
         return replace(
             event,
             id=f"{origin}-{self.life}:{event.id}",
+            incident=event.incident and f"{origin}-{self.life}:{event.incident}",
             channels=tuple(self.shape.channels[c] if isinstance(c, int) else c for c in event.channels),
             time=self.shape.shown(event.time),
             change_time=self.shape.shown(event.change_time),

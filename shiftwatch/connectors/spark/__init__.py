@@ -34,7 +34,7 @@ _TASK_SCHEMA = "event string"
 _EVENT_SCHEMA = """
     key string, kind string, id string, at long, change long, interval array<long>, channels array<string>,
     aspect string, score double, before array<double>, after array<double>, time {0}, change_time {0},
-    terms array<string>, regime long, until long
+    terms array<string>, regime long, until long, incident string, severity double
 """
 
 

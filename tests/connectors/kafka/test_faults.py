@@ -166,7 +166,9 @@ def brokers(request):
 
 
 def by_key(events):
-    return sorted(({**event, "id": None} for event in events), key=lambda event: event["key"])
+    return sorted(
+        ({**event, "id": None, "incident": None} for event in events), key=lambda event: event["key"]
+    )
 
 
 def is_settled(*members):
@@ -220,6 +222,7 @@ def test_the_events_of_200_keys_equal_an_offline_replay(brokers, tmp_path):
     assert len(expected) > 5 * KEYS
     assert by_key(events) == by_key(expected)
     assert len({(event["id"], event["kind"]) for event in events}) == len(events)
+    assert {event.get("incident") for event in events} <= {None, *(event["id"] for event in events)}
     letters = output(broker, topic, "dead-letters")
     assert sorted((letter["partition"], letter["offset"]) for letter in letters) == sorted(bad)
 

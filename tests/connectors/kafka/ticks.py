@@ -39,4 +39,7 @@ def offline(records, **options):
 
 def essence(events):
     """All but the names of the key, and the form of the times."""
-    return [{name: e[name] for name in e.keys() - {"id", "key", "time", "change_time"}} for e in events]
+    return [
+        {name: e[name] for name in e.keys() - {"id", "incident", "key", "time", "change_time"}}
+        for e in events
+    ]
