@@ -56,7 +56,7 @@ BACKTEST_ONLY = ("start", "origins", "refit_every")
     "--window", type=int, metavar="ROWS", help="The rows that rolling weights keep.  [default: 100]"
 )
 @click.option("--history", type=int, metavar="ROWS", help="The latest rows that are used.  [default: 10000]")
-@transform_option("Model steps or returns.  [default: none]")
+@transform_option("Model steps or returns.  [default: those of totals and prices]")
 @period_option
 @timezone_option
 @click.option("--backtest", is_flag=True, help="Compare the weights on the series' own past instead.")
@@ -107,10 +107,11 @@ def _forecast(
     latest = f", the last at row {result.changes[-1]:,}" if result.changes else ""
     periods = sorted({round(rows, 1) for rows in result.settings.get("periods", {}).values()})
     cycles = f"cycles of {readable(periods)} rows; " if periods else ""
-    output.text(
+    summary = (
         f"Model {result.model}; {cycles}{counted(len(result.changes), 'change')}{latest}; weights {blend}; "
         f"{readable(100 * result.level)}% intervals."
     )
+    output.text(" ".join([summary, *result.notes]))
     output.records(result.records() if output.as_json else result.to_frame().to_dict("records"))
 
 

@@ -22,8 +22,7 @@ def without_spikes(values: Floats) -> Floats:
         return values
     steps = np.diff(values / 2, axis=0)  # halved, so that no difference overflows
     sizes = np.abs(steps)
-    seen = len(steps) - np.isnan(steps).sum(axis=0)
-    usual = np.sort(sizes, axis=0)[(0.9 * (seen - 1)).astype(np.int64), np.arange(values.shape[1])]
+    usual = quantiles(sizes, 0.9)
     leaps = (sizes / SPIKE > usual) & (usual > 0)
     if not leaps.any():
         return values
@@ -31,6 +30,27 @@ def without_spikes(values: Floats) -> Floats:
     spikes[0] = leaps[0] & ~leaps[1]
     spikes[1:-1] = leaps[:-1] & leaps[1:] & ((steps[:-1] > 0) != (steps[1:] > 0))
     return np.where(spikes, np.nan, values)
+
+
+def held(values: Floats) -> Floats:
+    """Each channel's latest value that is not missing. Before its first, that is NaN."""
+    if not (missing := np.isnan(values)).any():
+        return values
+    latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))[:, None]), axis=0)
+    return np.take_along_axis(values, latest, axis=0)
+
+
+def quantiles(values: Floats, share: float) -> Floats:
+    """Along the first axis, passing over NaN, and rounded down to a value. Far quicker than numpy's."""
+    places = (share * np.maximum((values == values).sum(axis=0) - 1, 0)).astype(np.int64)
+    return np.take_along_axis(np.sort(values, axis=0), places[None], axis=0)[0]
+
+
+def medians(values: Floats) -> Floats:
+    """Along the first axis, passing over NaN."""
+    count = (values == values).sum(axis=0)
+    low, high = np.take_along_axis(np.sort(values, axis=0), np.array([(count - 1) // 2, count // 2]), axis=0)
+    return (low + high) / 2
 
 
 def bridge_costly_gaps(values: Floats) -> Floats:

@@ -166,16 +166,20 @@ class Forecaster(time_series.base.Forecaster):
         past, times = self._past(stamps), times_of(stamps)
         structure, changes = self._structure(past), Changes.everywhere(recent.changes).after(recent.start)
         fit = Fit(past, options, structure, changes, self.weights)
-        clock = past.clock_ahead(times, horizon, options.timezone, structure.cycles)
+        clock = past.clock_ahead(times, horizon, options.timezone)
+        outlook = fit.outlook(self.weights, clock, level, self._future(xs, horizon))
         return Forecast(
             options.model,
-            *fit.outlook(self.weights, clock, level, self._future(xs, horizon)),
+            *outlook[:3],
+            weights=outlook.weights,
+            blend=outlook.blend,
             changes=self.changes,
             level=level,
             at=self.rows - 1,
             data=Panel(past.X if past.y is None else past.y, names, times),
             settings=fit.settings(names),
             timezone=options.timezone,
+            simple=outlook.simple,
         )
 
     @property

@@ -87,7 +87,7 @@ def forecast(
     if not fit.enough:
         hint = ", and log-return needs values above 0" if transform == "log-return" else ""
         raise InputError(f"too few rows are complete to fit the model: drop the columns with most gaps{hint}")
-    clock = past.clock_ahead(latest, horizon, options.timezone, structure.cycles)
+    clock = past.clock_ahead(latest, horizon, options.timezone)
     if is_network:
         outlook, settings = network_outlook(model, fit.sample, found, factors, weights, clock, level), {}
     else:
@@ -97,13 +97,16 @@ def forecast(
         data = Panel(target.values, target.names, times)
     return Forecast(
         model if is_network else options.model,
-        *outlook._replace(weights=np.concatenate([np.zeros(start), outlook.weights])),
+        *outlook[:3],
+        weights=np.concatenate([np.zeros(start), outlook.weights]),
+        blend=outlook.blend,
         changes=[start + change for change in (found.var if target is None else found.regression)],
         level=level,
         at=len(data) - 1,
         data=data,
         settings=settings,
         timezone=options.timezone,
+        simple=outlook.simple,
     )
 
 

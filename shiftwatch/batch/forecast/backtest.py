@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from shiftwatch.batch.forecast.model import Fit, Past, choose
 from shiftwatch.batch.forecast.networks import NETWORK_MODELS
 from shiftwatch.batch.forecast.options import WEIGHTS, Options, check_horizon
+from shiftwatch.batch.forecast.rounds import Rounds
 from shiftwatch.batch.result import Result
 from shiftwatch.batch.timing import timing_of
 from shiftwatch.data.checks import fraction, whole
@@ -18,6 +19,7 @@ from shiftwatch.errors import InputError
 from shiftwatch.parallel import parallel_map
 from shiftwatch.stats.cycles import Cycle
 from shiftwatch.stats.design import Floats, standardise
+from shiftwatch.stats.gaps import held
 
 NAIVE, SEASONAL_NAIVE = "last value", "seasonal naive"
 USUAL_REFITS = 50
@@ -130,7 +132,7 @@ def backtest(
     times = data.times if truth.times is None else truth.times
     timing = timing_of(times, len(data), options.period, options.timezone)
     whole_past = Past(data.values, None if target is None else target.values, timing)
-    held = _held(truth.values)
+    latest = held(truth.values)
 
     def forecasts_from(counts: list[int]) -> tuple[list[Floats], Floats, bool]:
         """From each of these numbers of rows: weightings x (value, lower, upper) x channels, and the
@@ -141,14 +143,15 @@ def backtest(
             first, clock = max(count - options.history, 0), timing.clock[count : count + horizon]
             given = whole_past.span(first, count), options, structure, found.after(first - chosen_at)
             fit = Fit(*given, "auto")
-            plain = Fit(*given, "expanding") if any(structure.cycles) else fit
+            plain = Fit(*given, "expanding") if any(structure.seasons) else fit
             outlooks = (
                 (plain if name == "expanding" else fit).outlook(name, clock, level) for name in WEIGHTS
             )
             bands.append(np.array([[o.values[-1], o.lower[-1], o.upper[-1]] for o in outlooks]))
-        cycles = [cycle if cycle and cycle.in_level else None for cycle in structure.cycles[-held.shape[1] :]]
+        own = structure.seasons[-latest.shape[1] :]
+        cycles = [next((cycle for cycle in one.cycles if cycle.in_level), None) for one in own]
         sources = [_a_round_before(timing.clock, np.array(counts), horizon, cycle) for cycle in cycles]
-        return bands, np.take_along_axis(held, np.transpose(sources), axis=0), any(cycles)
+        return bands, np.take_along_axis(latest, np.transpose(sources), axis=0), any(cycles)
 
     blocks = [seen[i : i + every].tolist() for i in range(0, len(seen), every)]
     parts, repeated, is_seasonal = zip(*parallel_map(forecasts_from, blocks, "Backtest"), strict=True)
@@ -160,7 +163,7 @@ def backtest(
         raise InputError("too few rows are complete to make any forecast: drop the columns with most gaps")
     inside = ((lower <= actual) & (actual <= upper)).sum(axis=(1, 2)) / np.count_nonzero(~np.isnan(actual))
     errors = dict(zip(WEIGHTS, actual - values, strict=True))
-    errors[NAIVE] = actual - held[seen - 1]
+    errors[NAIVE] = actual - latest[seen - 1]
     if any(is_seasonal):
         errors[SEASONAL_NAIVE] = actual - np.concatenate(repeated)
     covered = dict(zip(WEIGHTS, inside.tolist(), strict=True))
@@ -187,16 +190,8 @@ def _a_round_before(
     """The latest of so many rows that is at the phase of the row to forecast; without a cycle, the last."""
     if cycle is None:
         return counts - 1
-    clock = np.maximum.accumulate(clock)
-    due, last = clock[counts + horizon - 1], clock[counts - 1]
-    moments = due - cycle.period * np.maximum(np.ceil((due - last) / cycle.period - 1e-9), 1)
-    return np.minimum(np.searchsorted((clock[1:] + clock[:-1]) / 2, moments), counts - 1)
-
-
-def _held(values: Floats) -> Floats:
-    """Each channel's latest value that is not missing."""
-    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]), axis=0)
-    return np.take_along_axis(values, latest, axis=0)
+    rows = Rounds(clock, cycle.period).latest(clock[counts + horizon - 1], counts - 1)
+    return np.where(rows < 0, counts - 1, rows)
 
 
 def _root_mean_square(errors: Floats) -> Floats:

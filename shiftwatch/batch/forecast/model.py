@@ -4,18 +4,23 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
+from shiftwatch.batch.forecast.contest import Blend, compete
+from shiftwatch.batch.forecast.forms import forms_of
 from shiftwatch.batch.forecast.options import MOST_COLUMNS, Options
-from shiftwatch.batch.forecast.recursion import joint_system, own_parts, run_ahead
+from shiftwatch.batch.forecast.recursion import OwnParts, joint_system, look_back, run_ahead
 from shiftwatch.batch.forecast.schedule import next_times
-from shiftwatch.batch.forecast.series import Cycles, Series, find_cycles
+from shiftwatch.batch.forecast.series import Series, find_seasons
 from shiftwatch.batch.forecast.weighting import WeightedFits
 from shiftwatch.batch.mosum.detect import detect
 from shiftwatch.batch.mosum.options import Options as ScanOptions
+from shiftwatch.batch.seasonality import Seasonality
 from shiftwatch.batch.timing import Timing
 from shiftwatch.data.clock import clock_of, usual_step
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
+from shiftwatch.kernels.jit import Ints
 from shiftwatch.stats.design import Floats, informative_columns
 from shiftwatch.stats.factors import factors_with_gaps, principal_factors, resolve_factors
 from shiftwatch.stats.lags import choose_order
@@ -23,6 +28,8 @@ from shiftwatch.stats.lags import choose_order
 ROWS_PER_CHOSEN_FACTOR = 10
 # Counting is cubic in the channels, and a factor too weak to show in this many adds little to a forecast.
 CHANNELS_THAT_COUNT_FACTORS = 300
+# To judge the model on past rows it is fitted again as of 16, 32, 64, ... rows ago, and soon after a change.
+FIRST_REFIT, REFIT_AFTER_CHANGE = 16, 10
 
 
 class Changes(NamedTuple):
@@ -46,12 +53,13 @@ class Changes(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """`cycles` are those of X's channels, and then of y's."""
+    """`forms` and `seasons` are those of X's channels, and then of y's."""
 
     loadings: Floats | None
     order: int
     regression_order: int
-    cycles: Cycles
+    forms: list[str]
+    seasons: list[Seasonality]
 
 
 class Past(NamedTuple):
@@ -65,9 +73,9 @@ class Past(NamedTuple):
         rows = slice(start, stop)
         return Past(self.X[rows], None if self.y is None else self.y[rows], self.timing[rows])
 
-    def clock_ahead(self, times: Any, horizon: int, timezone: str | None, cycles: Cycles) -> Floats:
-        """The moments of the next rows, which only cycles need."""
-        clock, by_rows = self.timing.clock, self.timing.by_rows or not any(cycles)
+    def clock_ahead(self, times: Any, horizon: int, timezone: str | None) -> Floats:
+        """The moments of the next rows."""
+        clock, by_rows = self.timing.clock, self.timing.by_rows
         if not by_rows and (coming := next_times(times, horizon, timezone)) is not None:
             return clock_of(coming, timezone)
         return clock[-1] + (1.0 if by_rows else usual_step(clock)) * np.arange(1, horizon + 1)
@@ -79,39 +87,52 @@ class Outlook(NamedTuple):
     upper: Floats
     weights: Floats
     blend: dict[str, float]
+    simple: float = 0.0  # the share of the simple forecasts
 
 
 def choose(past: Past, options: Options, changes: Changes | None) -> tuple[Structure, Changes]:
-    """The cycles, the factors and the lags, and the changes if they are not given."""
+    """The forms, the seasons, the factors and the lags, and the changes if they are not given."""
+    if past.y is None:
+        forms = forms_of(past.X, options.transform)
+    else:  # y may depend on the level of a price, or be the total of a gauge
+        forms = [options.transform or "none"] * (past.X.shape[1] + past.y.shape[1])
 
-    def cycles_given(known: Changes) -> Cycles:
-        sides = zip((past.X, past.y), known.last, strict=True)
-        found = (
-            find_cycles(rows, options.transform, past.timing, k) for rows, k in sides if rows is not None
-        )
-        return [cycle for part in found for cycle in part]
+    def seasons_given(known: Changes) -> list[Seasonality]:
+        width = past.X.shape[1]
+        sides = zip((past.X, past.y), (forms[:width], forms[width:]), known.last, strict=True)
+        found = (find_seasons(rows, own, past.timing, k) for rows, own, k in sides if rows is not None)
+        return [one for part in found for one in part]
 
-    cycles = cycles_given(changes or Changes([], []))
+    seasons = seasons_given(changes or Changes([], []))
     if changes is None:
-        plain = Sample(past, options, cycles, None)
+        plain = Sample(past, options, forms, seasons, None)
         changes = find_changes(*plain.reduced(plain.loadings()), options.order)
-        cycles = cycles_given(changes) if any(changes) else cycles
-    sample = Sample(past, options, cycles, changes)
+        seasons = seasons_given(changes) if any(changes) else seasons
+    sample = Sample(past, options, forms, seasons, changes)
     state, target = sample.reduced(loadings := sample.loadings())
     order = choose_order(state, None, changes.var) if options.order is None else options.order
     own_order = 0 if target is None else choose_order(state, target, changes.regression)
-    return Structure(loadings, order, own_order, cycles), changes
+    return Structure(loadings, order, own_order, forms, seasons), changes
 
 
 class Sample:
     """The series that are modelled. `options` must be settled. With `changes`, cycles are re-weighted."""
 
-    def __init__(self, past: Past, options: Options, cycles: Cycles, changes: Changes | None) -> None:
-        width, shared = past.X.shape[1], (past.timing.clock, options.transform)
-        self.options, self.has_factors, self.timing = options, options.takes_factors(width), past.timing
+    def __init__(
+        self,
+        past: Past,
+        options: Options,
+        forms: list[str],
+        seasons: list[Seasonality],
+        changes: Changes | None,
+    ) -> None:
+        width, timing = past.X.shape[1], past.timing
+        self.options, self.has_factors, self.timing = options, options.takes_factors(width), timing
         in_x, in_y = (None, None) if changes is None else changes.last
-        self.x = Series(past.X, *shared, cycles[:width], in_x, bridge=not self.has_factors)
-        self.y = None if past.y is None else Series(past.y, *shared, cycles[width:], in_y, bridge=False)
+        self.x = Series(past.X, timing, forms[:width], seasons[:width], in_x, bridge=not self.has_factors)
+        self.y = (
+            None if past.y is None else Series(past.y, timing, forms[width:], seasons[width:], in_y, False)
+        )
 
     def reduced(self, loadings: Floats | None) -> tuple[Floats, Floats | None]:
         return reduced(self.x.values, loadings), self.y.values if self.y else None
@@ -137,9 +158,9 @@ class Fit:
         self, past: Past, options: Options, structure: Structure, changes: Changes, weights: str
     ) -> None:
         sample = self.sample = Sample(
-            past, options, structure.cycles, None if weights == "expanding" else changes
+            past, options, structure.forms, structure.seasons, None if weights == "expanding" else changes
         )
-        self._structure, window = structure, options.window
+        self._structure, self._changes, window = structure, changes, options.window
         self._state = reduced(sample.x.values, structure.loadings)
         self._var = WeightedFits(self._state, None, structure.order, changes.var, window)
         self._regression = None
@@ -154,14 +175,27 @@ class Fit:
 
     def settings(self, names: Sequence[Name]) -> dict[str, Any]:
         """What was chosen. `names` are those of the channels that are forecast."""
-        loadings, order, regression_order, cycles = self._structure
-        own, timing = zip(names, cycles[-len(names) :], strict=True), self.sample.timing
-        periods = {name: timing.in_rows(cycle.period) for name, cycle in own if cycle and cycle.in_level}
+        loadings, order, regression_order, forms, seasons = self._structure
+        own, timing = dict(zip(names, seasons[-len(names) :], strict=True)), self.sample.timing
+        periods = {
+            name: timing.in_rows(cycle.period)
+            for name in own
+            for cycle in own[name].cycles[::-1]
+            if cycle.in_level
+        }
+        monthly = [name for name in own if own[name].month]
+        kinds = {
+            name: form
+            for name, form in zip(names, forms, strict=False)
+            if form in ("price", "total", "angle")
+        }
         return (
             {"order": order}
             | ({} if loadings is None else {"factors": loadings.shape[1]})
             | ({} if self._regression is None else {"regression_order": regression_order})
             | ({"periods": periods} if periods else {})
+            | ({"monthly": monthly} if monthly else {})
+            | ({"kinds": kinds} if kinds else {})
         )
 
     def outlook(self, weights: str, clock: Floats, level: float, future: Floats | None = None) -> Outlook:
@@ -174,19 +208,50 @@ class Fit:
         if future is not None:
             ahead[:, :q] = reduced(x.following(future, clock), loadings)
         shown = np.eye(past.shape[1])[q:] if y else np.eye(q) if loadings is None else loadings
-        summed = self.sample.options.transform is not None
-        means, variances = np.empty((2, horizon, len(shown)))
-        for step, (mean, covariance) in enumerate(
-            run_ahead(joint_system(var, regression), past, ahead, summed)
-        ):
-            means[step], variances[step] = shown @ mean, np.einsum("ia,ia->i", shown @ covariance, shown)
+        series, system = y or x, joint_system(var, regression)
+        stepped, (means, variances) = series.levels.stepped, np.empty((2, horizon, len(shown)))
+        for summed in set(stepped.tolist()):
+            these, rows = stepped == summed, shown[stepped == summed]
+            for step, (mean, covariance) in enumerate(run_ahead(system, past, ahead, summed)):
+                means[step, these] = rows @ mean
+                variances[step, these] = np.einsum("ia,ia->i", rows @ covariance, rows)
+        own = None
         if y is None and loadings is not None:
-            own_means, own_variances = own_parts(x.values - past @ loadings.T, var.weights, horizon, summed)
-            means, variances = means + own_means, variances + own_variances
+            own = OwnParts(x.values - past @ loadings.T, var.weights, stepped)
+            means += own.means(np.array([-1]), np.arange(1, horizon + 1))[:, 0]
+            variances += own.variances(horizon)
         deviations = np.sqrt(np.maximum(variances, 0.0)) if self.enough else np.full_like(variances, np.nan)
+
+        def hindcast(origins: Ints, leads: Ints) -> Floats:
+            stops, fitted_at = self._refits(origins)
+            systems = [
+                joint_system(
+                    self._var.before(stop, var),
+                    self._regression.before(stop, regression) if self._regression and regression else None,
+                )
+                for stop in stops
+            ]
+            plain, sums = look_back(systems, past, fitted_at, len(leads) - 1) @ shown.T
+            return np.where(stepped, sums, plain) + (own.means(origins, leads) if own else 0.0)
+
+        middle = series.as_levels(means, series.usual_ahead(clock))
+        blend = Blend(middle, series.reach(ndtri((1 + level) / 2) * deviations, clock))
+        if weights == "auto" and future is None and self.enough:
+            blend = compete(series, blend, hindcast, clock, level)
         main = regression or var
-        bands = (y or x).restore(means, deviations, clock, level)
-        return Outlook(*bands, main.weights, main.blend)
+        return Outlook(
+            *series.restore(blend.middle, blend.reach, clock), main.weights, main.blend, blend.simple
+        )
+
+    def _refits(self, origins: Ints) -> tuple[list[int], list[Ints]]:
+        """The numbers of rows to fit again, and the origins that each fit serves. Both come latest first."""
+        rows = len(self._state)
+        aged = rows - FIRST_REFIT * 2 ** np.arange(rows.bit_length())
+        changed = [change + REFIT_AFTER_CHANGE for changes in self._changes for change in changes[-2:]]
+        stops = np.unique(np.clip([*aged, *changed], origins[-1] + 1, None))
+        serving = stops[np.searchsorted(stops, origins + 1, "right") - 1]
+        used = np.unique(serving)[::-1].tolist()
+        return used, [origins[serving == stop] for stop in used]
 
 
 def reduced(values: Floats, loadings: Floats | None) -> Floats:

@@ -1,6 +1,7 @@
 """FNETS behind `forecast`. It has no row weights, so it is given the rows that the weights keep."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from shiftwatch.batch.forecast.model import Changes, Outlook, Sample
 from shiftwatch.batch.forecast.weighting import scheme_weights
@@ -32,7 +33,10 @@ def network_outlook(
     means, deviations = forecast_fnets(
         rows, len(clock), order=options.order, factors=factors, restricted=model == "fnets"
     )
-    if options.transform:  # the steps' errors are taken to be uncorrelated
-        means, deviations = np.cumsum(means, axis=0), np.sqrt(np.cumsum(deviations**2, axis=0))
-    bands = sample.x.restore(means, deviations, clock, level)
+    series = sample.x
+    # The errors of steps are taken to be uncorrelated.
+    means = np.where(series.levels.stepped, np.cumsum(means, axis=0), means)
+    deviations = np.where(series.levels.stepped, np.sqrt(np.cumsum(deviations**2, axis=0)), deviations)
+    reach = series.reach(ndtri((1 + level) / 2) * deviations, clock)
+    bands = series.restore(series.as_levels(means, series.usual_ahead(clock)), reach, clock)
     return Outlook(*bands, kept / kept.sum(), {weights: 1.0})

@@ -40,14 +40,13 @@ class Options:
         if choice("model", self.model, MODELS) == "var" and factors is not None:
             raise InputError("model var takes no factors: use model factor-var")
         history = whole("history", self.history, 50)
-        transform = "none" if self.transform is None else choice("transform", self.transform, TRANSFORMS)
         return replace(
             self,
             order=None if self.order is None else whole("order", self.order, 0, 100),
             factors=factors,
             window=whole("window", self.window, 5, 10**12),
             history=history,
-            transform=None if transform == "none" else transform,
+            transform=None if self.transform is None else choice("transform", self.transform, TRANSFORMS),
             period=cycle_length(self.period, history // 2),
             timezone=None if self.timezone is None else check_timezone(self.timezone),
         )

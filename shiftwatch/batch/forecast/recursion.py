@@ -1,12 +1,15 @@
 """Carry a fitted VAR forward, with the variance of its errors (the thesis's 5.10 to 5.12)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from shiftwatch.batch.forecast.weighting import Equations
+from shiftwatch.kernels.jit import Bools, Ints
 from shiftwatch.stats.design import Floats, complete_rows
+from shiftwatch.stats.gaps import held
 from shiftwatch.stats.lags import companion, stabilised
 
 RAGGED_ROWS = 50
@@ -76,23 +79,55 @@ def run_ahead(system: System, past: Floats, future: Floats, summed: bool) -> Ite
             yield state[shown], variance[shown, shown]
 
 
-def own_parts(rest: Floats, weights: Floats, horizon: int, summed: bool) -> tuple[Floats, Floats]:
-    """The means and variances ahead of what the factors leave, as an AR(1) in each channel."""
-    seen = ~np.isnan(rest)
-    rest = np.where(seen, rest, 0.0)
-    mass, rows = weights @ seen + 1e-300, 1 / (weights @ weights)
-    mean = weights @ rest / mass
-    rest = (rest - mean) * seen
-    variance = weights @ rest**2 / mass + 1e-300
-    memory = np.clip(weights[1:] @ (rest[1:] * rest[:-1]) / (weights[1:] @ rest[:-1] ** 2 + 1e-300), -1, 1)
-    memory *= credit(rows * memory**2, 1 - memory**2)
-    level = mean * credit(rows * mean**2, variance)
-    powers = memory ** np.arange(horizon + 1)[:, None]
-    means, responses = level + powers[1:] * (rest[-1] + mean - level), powers[:-1]
-    if summed:
-        means, responses = np.cumsum(means, axis=0), np.cumsum(responses, axis=0)
-    shock = weights[1:] @ ((rest[1:] - memory * rest[:-1]) ** 2 * seen[1:]) / mass
-    return means, shock * np.cumsum(responses**2, axis=0)
+def look_back(systems: Sequence[System], past: Floats, origins: Sequence[Ints], doublings: int) -> Floats:
+    """The means 1, 2, 4, ... rows after each system's `origins`, and their sums: 2 x leads x origins x q."""
+    q, size = systems[0].slopes.shape
+    filled = np.vstack([np.zeros((size // q, q)), np.nan_to_num(held(past))])
+    parts = []
+    for system, rows in zip(systems, origins, strict=True):
+        lags = filled[rows[:, None] + np.arange(size // q, 0, -1)].reshape(len(rows), size)
+        # The state is the lags, then the intercept, then the running sum.
+        slopes = stabilised(system.slopes)
+        states = np.hstack([lags, system.intercept + lags @ (system.slopes - slopes).T])
+        step = np.eye(size + 2 * q)
+        step[:size, :size], step[:q, size : size + q] = companion(slopes), np.eye(q)
+        step[-q:, :-q] = step[:q, :-q]
+        powers = np.array(list(accumulate(range(doublings), lambda power, _: power @ power, initial=step)))
+        parts.append(states @ np.array([powers[:, :q, :-q], powers[:, -q:, :-q]]).mT)
+    return np.concatenate(parts, axis=2)
+
+
+class OwnParts:
+    """What the factors leave, as an AR(1) in each channel. Those that are `summed` get running sums."""
+
+    def __init__(self, rest: Floats, weights: Floats, summed: Bools) -> None:
+        seen = ~np.isnan(rest)
+        rest = np.where(seen, rest, 0.0)
+        mass, rows = weights @ seen + 1e-300, 1 / (weights @ weights)
+        mean = weights @ rest / mass
+        rest = (rest - mean) * seen
+        variance = weights @ rest**2 / mass + 1e-300
+        memory = np.clip(
+            weights[1:] @ (rest[1:] * rest[:-1]) / (weights[1:] @ rest[:-1] ** 2 + 1e-300), -1, 1
+        )
+        self._memory = memory * credit(rows * memory**2, 1 - memory**2)
+        self._level = mean * credit(rows * mean**2, variance)
+        self._swings, self._summed = rest + (mean - self._level), summed
+        self._shock = weights[1:] @ ((rest[1:] - self._memory * rest[:-1]) ** 2 * seen[1:]) / mass
+
+    def means(self, origins: Ints, leads: Ints) -> Floats:
+        """Leads x origins x channels."""
+        carried = self._running(self._memory ** np.arange(1, leads.max() + 1)[:, None])[leads - 1]
+        levels = self._level * np.where(self._summed, leads[:, None], 1)
+        return levels[:, None] + carried[:, None] * self._swings[origins]
+
+    def variances(self, horizon: int) -> Floats:
+        return self._shock * np.cumsum(
+            self._running(self._memory ** np.arange(horizon)[:, None]) ** 2, axis=0
+        )
+
+    def _running(self, terms: Floats) -> Floats:
+        return np.where(self._summed, np.cumsum(terms, axis=0), terms)
 
 
 def credit(signal: Floats, noise: Floats) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from shiftwatch.batch.forecast.schedule import next_times
 from shiftwatch.batch.result import Result
+from shiftwatch.batch.wording import kinds_in_words, months_in_words
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.stats.design import Floats
 
@@ -21,6 +22,7 @@ class Forecast(Result):
     `values`, `lower` and `upper` are horizon x channels. The bounds hold each value with probability `level`.
     `data` is the past of the channels that are forecast, up to row `at`. `weights` gives each of its rows'
     share in the fit, and `blend` each weighting's. `changes` are those that the weights allow for.
+    `simple` is the share that simple forecasts won from the model.
     """
 
     model: str
@@ -35,6 +37,7 @@ class Forecast(Result):
     data: Panel
     settings: dict[str, Any] = field(default_factory=dict)
     timezone: str | None = None
+    simple: float = 0.0
 
     @property
     def names(self) -> tuple[Name, ...]:
@@ -44,6 +47,16 @@ class Forecast(Result):
     def times(self) -> NDArray[Any] | None:
         """The times of the steps, if the last rows came at regular ones. They skip what the rows skip."""
         return next_times(self.data.times, len(self.values), self.timezone)
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on what was recognised in the data, and on the simple forecasts' share."""
+        notes = kinds_in_words(self.settings.get("kinds", {})) + months_in_words(
+            self.settings.get("monthly", [])
+        )
+        if self.simple >= 0.005:
+            notes.append(f"By their recent errors, simple forecasts have {self.simple:.0%} of the weight.")
+        return notes
 
     def records(self) -> list[dict[str, Any]]:
         """One record for each step, in the types of JSON but for its `time`."""

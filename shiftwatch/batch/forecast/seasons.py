@@ -28,7 +28,7 @@ class Season:
     def __init__(self, cycle: Cycle, values: Floats, clock: Floats, change: int, reweighted: bool) -> None:
         self._cycle, self._clock, self._phases = cycle, clock, cycle.profiles.shape[1]
         self._gain, self._correction = 1.0, np.zeros(self._phases)
-        self.past = _held_out_shape(cycle, clock)
+        self.past = held_out_shape(cycle, clock)
         if reweighted and cycle.in_level:
             self._reweight(values, change)
 
@@ -73,7 +73,8 @@ class Season:
         self._correction = corrections[-1]
 
 
-def _held_out_shape(cycle: Cycle, clock: Floats) -> Floats:
+def held_out_shape(cycle: Cycle, clock: Floats) -> Floats:
+    """As the other rounds foretell it. Beyond the fitted rounds, that is all of them."""
     shapes = cycle.profiles[..., SHAPE].ravel()
     places = (clock - cycle.origin) / cycle.period * cycle.profiles.shape[1]
     fitted = np.interp(places, np.arange(len(shapes)), shapes, np.nan, np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 
 from shiftwatch.batch.forecast.options import SCHEMES
 from shiftwatch.kernels.autoregression import walk_forward
-from shiftwatch.stats.design import Floats, complete_rows
+from shiftwatch.stats.design import Floats, complete_rows, solve_gram
 from shiftwatch.stats.lags import model_rows
 
 SCORED_ROWS = 150
@@ -48,6 +48,7 @@ class WeightedFits:
     ):
         rows, p = model_rows(series, target, order), (series if target is None else target).shape[1]
         rows[~complete_rows(rows)] = 0.0
+        self._rows, self._order, self._changes, self._window = rows, order, changes, window
         n, m = len(rows), rows.shape[1] - p
         self._schemes = SCHEMES if changes else ("expanding", "rolling")
         self._weights = np.array(
@@ -83,6 +84,17 @@ class WeightedFits:
         )
         row_weights = (shares / self._weights.sum(axis=1)) @ self._weights
         return Equations(coefficients, noise, row_weights, blend)
+
+    def before(self, stop: int, now: Equations) -> Equations:
+        """Nearly what the first `stop` rows would have given: one fit, under the blend's weights."""
+        rows, m = self._rows[: max(stop - self._order, 0)], len(now.coefficients)
+        changes, weights = [change for change in self._changes if change < stop], np.zeros(stop)
+        for name, share in now.blend.items():
+            if share > 0.01:
+                own = scheme_weights(name, stop, changes, self._window)
+                weights += share * (own + max(2 * m - own.sum(), 0) / stop) / max(own.sum(), 2 * m)
+        gram = (rows.T * weights[self._order :]) @ rows
+        return now._replace(coefficients=solve_gram(gram[:m, :m], gram[:m, m:]))
 
     def _shares(self) -> Floats:
         """Each scheme's probability, were its discounted errors Gaussian."""

@@ -60,10 +60,10 @@ def describe_forecast(result: "Forecast") -> Picture:
     note = f"The weights are {blend}." + (
         f" They allow for {counted(len(marks), 'change')}." if marks else ""
     )
-    settings = chosen(result.settings)
+    settings = chosen(result.settings | {"monthly": None})
     return Picture(
         f"Forecast of {counted(horizon, 'row')} after row {result.at:,}",
-        f"Model {result.model}{f' ({settings})' if settings else ''}.",
+        sentences(f"Model {result.model}{f' ({settings})' if settings else ''}.", *result.notes),
         [outlook, Section("Weights", note, Timeline(weighted, (first, result.at), marks, clock))],
     )
 

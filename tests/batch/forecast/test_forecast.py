@@ -147,7 +147,9 @@ def test_a_cycle_follows_the_clock_through_lost_rows_and_a_clock_change(rng):
 
 def test_only_a_channel_that_was_never_negative_is_held_at_zero(rng):
     counts = rng.poisson(0.3, 200)
-    lower = sw.forecast(np.column_stack([counts, rng.permutation(counts) - 0.01]), horizon=3).lower
+    lower = sw.forecast(
+        np.column_stack([counts, rng.permutation(counts) - 0.01 * rng.random(200)]), horizon=3
+    ).lower
     assert (lower[:, 0].tolist(), (lower[:, 1] < -0.5).all()) == ([0, 0, 0], True)
 
 
@@ -175,7 +177,7 @@ def test_awkward_columns(rng):
 
 
 def test_an_explosive_fit_stays_finite():
-    result = sw.forecast(1.05 ** np.arange(100), horizon=10_000)
+    result = sw.forecast(1.05 ** np.arange(100), horizon=10_000, transform="none")
     assert result.values[0, 0] == pytest.approx(1.05**100, rel=1e-3)
     assert result.upper.max() < 1e7
 
