@@ -52,6 +52,7 @@ class Ledger:
             batch_size=512 * 1024,
             linger_ms=5,
             retry_backoff_ms=20,
+            metadata_max_age_ms=5000,  # so that it learns of a frozen broker before it next needs it
             max_block_ms=1000 * TRANSACTION_SECONDS,
         )
         self._fence()

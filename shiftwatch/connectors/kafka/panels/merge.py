@@ -57,6 +57,10 @@ class Source:
         return self.held[0].cursor if self.held else Cursor(self.offset, self._skip, self.through)
 
     @property
+    def taken(self) -> int:
+        return self.brought - self.size
+
+    @property
     def reached(self) -> int:
         if self._reached is None:
             self._reached = reached(self._recent["time"], self._recent["series"])
@@ -116,6 +120,9 @@ class Merge:
         self.sources = [Source(cursor) for cursor in cursors]
         self.look = Look([0] * len(cursors), {})
         self._now, self._brought = NO_TIME, 0
+        # Counts of values brought: those that go whatever their times, and those that will after this look.
+        self._released = self._releasing = [0] * len(cursors)
+        self._settled: Look | None = None
 
     def is_full(self, source: Source) -> bool:
         return source.size > MOST_HELD / len(self.sources)
@@ -124,14 +131,13 @@ class Merge:
         """The readings before which no partition can still bring one.
 
         A partition whose input is relayed up to the look's end has nothing more to go before what others had
-        brought by then. When that holds for all, those readings go whatever their times.
+        brought by then. When that holds for all, those readings and all earlier ones go with the next look,
+        however far the partitions' clocks are apart.
         """
         sources, look = self.sources, self.look
         self._set_now()
         paces = [source.paces(self._now) for source in sources]
-        overdue = [
-            max(had - (own.brought - own.size), 0) for own, had in zip(sources, look.brought, strict=True)
-        ]
+        overdue = self._waiting(look.brought)
         done = [source.through >= look.ends.get(number, END_OF_TIME) for number, source in enumerate(sources)]
         front = self._front(paces, overdue)
         bound = min(
@@ -139,7 +145,21 @@ class Merge:
             for source, own, is_done in zip(sources, paces, done, strict=True)
         )
         counts = [int(np.searchsorted(own, bound, "right")) for own in paces]
-        return self._earliest(most, list(map(max, counts, overdue)) if all(done) else counts)
+        if self._settled is not look:
+            self._released = self._releasing
+            if all(done):
+                latest = max(
+                    (own[count - 1] for own, count in zip(paces, overdue, strict=True) if count),
+                    default=NO_TIME,
+                )
+                self._settled, self._releasing = (
+                    look,
+                    [
+                        source.taken + int(np.searchsorted(own, latest, "right"))
+                        for source, own in zip(sources, paces, strict=True)
+                    ],
+                )
+        return self._earliest(most, list(map(max, counts, self._waiting(self._released))))
 
     def step_towards(self, ends: Sequence[Cursor], most: int) -> Step:
         """For a replay of version 2, which saved no steps but only where they ended."""
@@ -162,6 +182,10 @@ class Merge:
         )
         order = np.argsort(paces, kind="stable")
         return np.concatenate(parts).take(order), channels
+
+    def _waiting(self, brought: list[int]) -> list[int]:
+        """How many of each partition's first so many values are still held."""
+        return [max(count - source.taken, 0) for source, count in zip(self.sources, brought, strict=True)]
 
     def _set_now(self) -> None:
         """It is where most series stand. Paces are worked out again only when more has been read."""

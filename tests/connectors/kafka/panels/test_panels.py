@@ -8,6 +8,7 @@ import pytest
 from shiftwatch import StateError
 from shiftwatch.connectors.kafka import monitors
 from shiftwatch.connectors.kafka.panels import chunks
+from shiftwatch.connectors.kafka.panels.merge import Look
 from shiftwatch.connectors.records.shape import Layout
 from tests.connectors.kafka.memory import Owner, log_of
 from tests.connectors.kafka.panels.group import BARS, Group
@@ -83,6 +84,23 @@ def test_the_panel_waits_for_a_partition_until_a_look_finds_it_idle():
     group.merge()
     assert group.panels.position == 0
     assert essence(group.finish()[0]) == offline(records, **BARS)
+
+
+def test_a_partition_whose_owner_was_away_is_not_passed_when_the_feed_pauses():
+    """Partition 2 is idle. Partition 3 is relayed only after a look has begun."""
+    records = [tick for tick in TICKS if partition_of(tick, 4) != 2]
+    records = [tick for tick in records if partition_of(tick, 4) != 3 or tick["ts"] < START + 497_000]
+    group = Group(records)
+    for owner in group.owners[:3]:
+        owner.read().commit()
+    group.merge()
+    brought = group.brought
+    group.owners[3].read().commit()
+    group.merge()
+    group.panels.merge.look = Look(brought, {n: len(owner.log) for n, owner in enumerate(group.owners)})
+    group.merge()
+    assert essence(group.finish()[0]) == offline(records, **BARS)
+    assert group.panels.keys[b"t"].feed.monitor.late == 0
 
 
 def test_a_partition_that_is_added_joins_at_the_same_place_in_a_replay():
