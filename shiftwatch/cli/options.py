@@ -177,10 +177,30 @@ monitor_options = _bundle(
         "--aspects",
         type=ByChannel(lists=True),
         metavar="A,B",
-        help="Watch only these, such as level; also by channel.",
+        help="Report only these, such as level; also by channel.",
     ),
     routine=click.option(
         "--routine", type=int, metavar="N", help="Stop reporting a regime that was entered this often."
+    ),
+    min_severity=click.option(
+        "--min-severity",
+        type=ByChannel(NumberOr()),
+        metavar="N",
+        help="Report only moves of N times the channel's ordinary ones, such as 3; also by channel.",
+    ),
+    spikes=click.option(
+        "--spikes", is_flag=True, default=None, help="Also report far values of one or two rows."
+    ),
+    kinds=click.option(
+        "--kinds",
+        type=ByChannel(),
+        metavar="KIND",
+        help="gauge, price, total or angle; or wind*=angle,...  [default: found]",
+    ),
+    views=click.option(
+        "--views",
+        type=click.Choice(["both", "plain", "model"]),
+        help="Use only the distances from the record, or only the moving sums.  [default: both]",
     ),
     warmup=click.option("--warmup", type=int, metavar="ROWS", help="Rows to learn from before any alarm."),
     windows=click.option("--windows", type=Integers(), help="Lengths of the moving sums."),

@@ -8,35 +8,41 @@ import gc
 import numpy as np
 
 from shiftwatch.cli.compiling import COLLECT_AFTER
-from shiftwatch.kernels.live.dependence import learn_links
-from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
+from shiftwatch.kernels.live.dependence import learn_dependence
+from shiftwatch.kernels.live.excursions import median_of
+from shiftwatch.kernels.live.replay import note_told, refill
+from shiftwatch.kernels.live.switch import set_voices
 from shiftwatch.kernels.live.variances import set_variances
-from shiftwatch.stats.cycles import find_cycle
 from shiftwatch.stats.cycles.periods import dips
-from shiftwatch.stream.detect.detector import Detector
+from shiftwatch.stream.describe import summary
+from shiftwatch.stream.lifecycle import Lifecycle
+from shiftwatch.stream.locate import on_scores, on_values
+from shiftwatch.stream.models.base import Evidence
 from shiftwatch.stream.monitor import Monitor
-from shiftwatch.stream.prepare.usual import learnt
-from shiftwatch.stream.refine.localisation import diagnose
+from shiftwatch.stream.usual.cycles import Search, Series
+from shiftwatch.stream.usual.learnt import learnt
+from shiftwatch.stream.views.crossings import Crossing
+from shiftwatch.stream.views.fitting import scores_of
 
 
 def compile_later_kernels() -> None:
-    detector = Detector(Monitor()._settings, (0,))
-    engine = detector.engine
-    arrays, moments = engine.arrays, np.arange(64.0)
-    rows = np.sin(moments)[:, None].copy()
-    dips(moments)
-    bin_rows(engine.memory, rows, moments)
-    if cycle := find_cycle(moments % 8, period=8):
-        cycle.removed(moments % 8, moments)
-    prepare_rows(engine.memory, arrays.columns.copy(), arrays.cycles.copy(), rows, moments, 0)
-    scores = engine.score(rows, rows, 0)
-    moments_of_scores, lasting = engine.score_moments, np.ones(3)
-    learn_links(scores, lasting > 0, engine.inherited, engine.links, moments_of_scores)
-    set_variances(engine.memory, moments_of_scores, engine.links, lasting, 1.0)
-    engine.refill(scores)
-    engine.rerun(rows)
-    diagnose(engine, rows.repeat(3, axis=1), 0, 8, 40)
-    learnt(detector)
+    life = Lifecycle(Monitor()._settings, (0,))
+    block, places = life.block, np.arange(64.0)
+    rows = (places % 8)[:, None].copy()
+    evidence = Evidence(0, rows, rows, rows)
+    median_of(places, 0, 1)
+    dips(places)
+    Search([Series(places % 8, places, 1.0, 64)], None, (), block.arrays.tuning).run(dated=False)
+    scores = scores_of(block, evidence)
+    learn_dependence(block.memory, scores, 0)
+    set_variances(block.memory, np.ones(3), 1.0)
+    refill(block.memory, scores, 0)
+    set_voices(block.memory)
+    on_values(evidence, Crossing(40, 1.0, 1, 0, 1.0), 0)
+    on_scores(block, life.model, evidence, Crossing(40, 1.0, 0), np.ones(1, bool))
+    note_told(block.memory, 0)
+    summary(places)
+    learnt(block)
 
 
 if __name__ == "__main__":

@@ -73,9 +73,8 @@ class Event:
 
     def for_key(self, key: str) -> "Event":
         """The same event, named so that it stands apart from those of other feeds."""
-        return replace(
-            self, key=key, id=f"{key}:{self.id}", incident=self.incident and f"{key}:{self.incident}"
-        )
+        incident = self.incident and f"{key}:{self.incident}"
+        return replace(self, key=key, id=f"{key}:{self.id}", incident=incident)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. The fields from `time` on are left out where they are None."""

@@ -12,8 +12,8 @@ from shiftwatch.data.times import Stamps, encode_times
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.fleet import Member
+from shiftwatch.stream.gathering import settling_bars
 from shiftwatch.stream.monitor import Monitor, keep_usual, last_bars
-from shiftwatch.stream.prepare.gathering import settling_bars
 
 if TYPE_CHECKING:
     from shiftwatch.stream.forecaster import Forecaster

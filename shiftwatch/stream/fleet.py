@@ -14,7 +14,7 @@ from shiftwatch.kernels.jit import Ints
 from shiftwatch.kernels.live.fleet import advance_all
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.monitor import Monitor
-from shiftwatch.stream.prepare.timing import packed
+from shiftwatch.stream.usual.clock import packed
 
 FEWEST_KEYS = 4  # with fewer, laying out the call costs more than it saves
 PASSED_OVER = -1
@@ -50,20 +50,20 @@ class Member:
 
     def enlist(self) -> None:
         """If the kernel alone can do all that the monitor's next rows need."""
-        monitor, detector = self.monitor, self.monitor._detector
-        if detector is None or detector.model.joint or monitor.channels != detector.model.names:
+        monitor, life = self.monitor, self.monitor._life
+        if life is None or life.model.joint or monitor.channels != life.model.names:
             return
         if not monitor._events and monitor._gathering is None and monitor._band is None:
-            self._block = block = detector.engine.memory
+            self._block = block = life.block.memory
             self._form, self._address = (
-                form_of(monitor.channels, detector.settings.timezone),
+                form_of(monitor.channels, life.settings.timezone),
                 block.ctypes.data,
             )
 
     def attend(self) -> list[Event]:
         """Deal with the row at which `step_many` stopped."""
-        assert self.monitor._detector is not None
-        self.monitor._show(self.monitor._detector.attend())
+        assert self.monitor._life is not None
+        self.monitor._show(self.monitor._life.attend())
         return self.monitor.events
 
     def __getstate__(self) -> Any:

@@ -1,5 +1,6 @@
 """The live monitor."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from copy import copy
 from datetime import datetime, timedelta
@@ -19,15 +20,16 @@ from shiftwatch.errors import InputError, StateError
 from shiftwatch.kernels.datetimes import IS_READABLE
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.stream.channels import Channels, picked
-from shiftwatch.stream.detect.detector import Detector
 from shiftwatch.stream.events import Event
+from shiftwatch.stream.feeding import feed
+from shiftwatch.stream.filters.telling import PassedOver
+from shiftwatch.stream.gathering import Gathering, readings
+from shiftwatch.stream.lifecycle import Lifecycle
 from shiftwatch.stream.models import MODELS, model_class
-from shiftwatch.stream.prepare.band import Band
-from shiftwatch.stream.prepare.gathering import Gathering, readings
-from shiftwatch.stream.prepare.usual import learnt
-from shiftwatch.stream.settings import Settings, check_settings
+from shiftwatch.stream.settings import RETUNABLE, Settings, check_settings
 from shiftwatch.stream.shortcut import Shortcut, shortcut_to
 from shiftwatch.stream.state import snapshot
+from shiftwatch.stream.usual.learnt import Band, learnt
 
 WARNING_SCORE = 0.6
 NO_SCORES: Floats = np.empty(0)
@@ -77,6 +79,15 @@ class Monitor(base.DriftDetector, base.Estimator):
         Each may also be a dict by channel or pattern.
     routine
         A regime that has been entered this often is reported no more.
+    min_severity
+        Report only changes of this `severity`, such as 3. It may also be a dict by channel or pattern.
+    spikes
+        Also report far values of one or two rows, with the aspect `spike`. They start no regime.
+    kinds
+        `"gauge"`, `"price"`, `"total"` or `"angle"`, or a dict of them by channel or pattern. By default each
+        channel's kind is recognised from its values.
+    views
+        `"model"` for the moving sums alone, or `"plain"` for the distances from the record alone.
 
     Examples
     --------
@@ -108,6 +119,10 @@ class Monitor(base.DriftDetector, base.Estimator):
         direction: str | Mapping[Any, str] | None = None,
         aspects: str | Sequence[str] | Mapping[Any, str | Sequence[str]] | None = None,
         routine: int | None = None,
+        min_severity: float | Mapping[Any, float] | None = None,
+        spikes: bool = False,
+        kinds: str | Mapping[Any, str] | None = None,
+        views: str | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name in Settings.__slots__}
         super().__init__()
@@ -120,7 +135,7 @@ class Monitor(base.DriftDetector, base.Estimator):
 
         self._gathering = None if every is None else Gathering(self._settings)
         self._bars = NO_BARS
-        self._detector: Detector | None = None
+        self._life: Lifecycle | None = None
         self._channels = Channels()
         self._events: tuple[Event, ...] = ()
         self._scores = NO_SCORES
@@ -147,8 +162,8 @@ class Monitor(base.DriftDetector, base.Estimator):
             if shortcut is None or y is not None or (attention := shortcut(x, time)) is None:
                 return self._update(x, y, time)
         if attention:
-            assert self._detector is not None
-            self._show(self._detector.attend())
+            assert self._life is not None
+            self._show(self._life.attend())
         return None
 
     def _update(self, x: Any, y: Any, time: Any) -> None:
@@ -164,8 +179,8 @@ class Monitor(base.DriftDetector, base.Estimator):
             self._gather(readings(values, names, target), stamps)
             return
         self._feed(values, names, target, stamps)
-        if self._detector is not None and not self._events and self._band is None:
-            self._shortcut, self._advance, self._memory = shortcut_to(self._detector, self._channels.names)
+        if self._life is not None and not self._events and self._band is None:
+            self._shortcut, self._advance, self._memory = shortcut_to(self._life, self._channels.names)
 
     def update_many(self, X: Any, y: Any = None, times: Any = None) -> list[Event]:
         """Take an array or a data frame, and return the events that `update` would give row by row.
@@ -181,7 +196,8 @@ class Monitor(base.DriftDetector, base.Estimator):
         times = own_times if times is None else times
         stamps = None if times is None else encode_times(times, len(values))
         if len(values) == 0:
-            self._scores, self._bars, self._band = NO_SCORES, NO_BARS, self._band and self._band.cleared()
+            self._scores, self._bars = NO_SCORES, NO_BARS
+            self._begin_call()
             return []
         if self._gathering:
             return self._gather(readings(values, names, target), stamps)
@@ -191,8 +207,8 @@ class Monitor(base.DriftDetector, base.Estimator):
     def flush(self) -> list[Event]:
         """A finite feed has ended: close the open bars, and refine the alarm that is pending."""
         events = self._feed_bars(self._gathering.flush()) if self._gathering else []
-        if self._detector and self._detector.pending:
-            events += self._detector.refine(ended=True)
+        if self._life:
+            events += self._life.flush()
         self._show(events)
         return events
 
@@ -209,7 +225,8 @@ class Monitor(base.DriftDetector, base.Estimator):
         return events
 
     def _feed_bars(self, bars: Bars) -> list[Event]:
-        self._bars, self._scores, self._band = NO_BARS, NO_SCORES, self._band and self._band.cleared()
+        self._bars, self._scores = NO_BARS, NO_SCORES
+        self._begin_call()
         if not len(bars):
             return []
         assert self._gathering is not None
@@ -247,47 +264,54 @@ class Monitor(base.DriftDetector, base.Estimator):
     ) -> tuple[list[Event], Floats]:
         """`founders` is how many channels to start with, if not those with a number in the first row."""
         self._check_target(given=target is not None)
-        if stamps is None and self._detector is None and (option := self._settings.needs_times):
+        if stamps is None and self._life is None and (option := self._settings.needs_times):
             raise InputError(f"{option}={getattr(self._settings, option)!r} needs the time of each row")
         channels, is_named = self._channels, names is not None
         values, names = channels.arranged(values, names, self.rows)
-        if self._detector is None:
+        if self._life is None:
             first = tuple(name for name, value in zip(names, values[0], strict=True) if np.isfinite(value))
             first, (least, most) = first or names[_first_number(values) :][:1], self._kind.channel_limits
             is_enough = (
                 is_named and max(least, (self._settings.factors or 0) + 1) <= len(first) <= len(names) <= most
             )
             first = names[:founders] or (first if is_enough else names)
-            self._detector = Detector(self._settings, first + (() if target is None else target[1:]))
-        channels.names, detector = names, self._detector
-        if detector.is_blank and len(names) > 1 and np.isfinite(values).any():
+            self._life = Lifecycle(self._settings, first + (() if target is None else target[1:]))
+        channels.names, life = names, self._life
+        is_blank = len(life.model.names) == 1 and life.block.clock["missing"] == life.block.rows > 0
+        if is_blank and len(names) > 1 and np.isfinite(values).any():
             # Its one channel only stood in, so that rows could count. The first number decides which it is.
-            detector.model.names = (names[_first_number(values)],)
+            life.model.names = (names[_first_number(values)],)
         events, scores, start = [], np.empty(len(values)), 0
-        self._band = self._band and self._band.cleared()
+        self._begin_call()
         for stop, newcomers in [*channels.arrivals(values, names, self._watched), (len(values), ())]:
             part, rows = slice(start, stop), picked(values[start:stop], names, self._watched)
             rows = rows if target is None else np.hstack([rows, target[0][part]])
             times = stamps and Stamps(stamps.numbers[part], stamps.kinds[part])
-            events += detector.feed(rows, times, scores[part], self._band)
+            events += feed(life, rows, times, scores[part], self._band)
             if newcomers and not channels.is_full:
                 try:
-                    detector.join(newcomers)
+                    life.join(newcomers)
                 except InputError as error:
                     channels.refuse(newcomers, self.rows, error)
             start = stop
         channels.trim(self._watched, self._kind.channel_limits[1])
-        self._show([event for event in events[-2:] if event.at == self.rows - 1])
+        self._show([event for event in events if event.at == self.rows - 1])
         return events, scores
+
+    def _begin_call(self) -> None:
+        """Forget what was kept for pictures of the last one."""
+        self._band = self._band and self._band.cleared()
+        if self._life:
+            self._life.teller.places = []
 
     @property
     def _watched(self) -> Names:
-        names = self._detector.model.names if self._detector else ()
+        names = self._life.model.names if self._life else ()
         return names[: len(names) - self._kind.needs_target]
 
     def _show(self, events: list[Event]) -> None:
         self._events = tuple(events)
-        self.drift_detected = any(event.kind == "alarm" for event in events)
+        self.drift_detected = any(event.kind == "alarm" and event.aspect != "spike" for event in events)
         self._shortcut = self._advance = self._memory = None  # the block may have moved
 
     @property
@@ -303,7 +327,7 @@ class Monitor(base.DriftDetector, base.Estimator):
     @property
     def score(self) -> float:
         """The largest statistic, where 1 is the threshold. It holds while an alarm waits to be refined."""
-        return float(self._detector.engine.clock["score"]) if self._detector else 0.0
+        return float(self._life.block.clock["score"]) if self._life else 0.0
 
     @property
     def scores(self) -> Floats:
@@ -313,8 +337,8 @@ class Monitor(base.DriftDetector, base.Estimator):
     @property
     def rows(self) -> int:
         """The number of rows taken, or of bars closed."""
-        if self._detector:
-            return self._detector.engine.rows
+        if self._life:
+            return self._life.block.rows
         return len(self._gathering.held) if self._gathering else 0
 
     @property
@@ -325,7 +349,7 @@ class Monitor(base.DriftDetector, base.Estimator):
     @property
     def missing(self) -> int:
         """The number of values skipped: NaN, None, infinities and, for log returns, prices of 0 or less."""
-        return int(self._detector.engine.clock["missing"]) if self._detector else 0
+        return int(self._life.block.clock["missing"]) if self._life else 0
 
     @property
     def channels(self) -> tuple[Name, ...]:
@@ -335,14 +359,18 @@ class Monitor(base.DriftDetector, base.Estimator):
     @property
     def learnt(self) -> dict[Name, dict[str, Any]]:
         """For each watched channel, and the response: its `kind`, `cycles`, `usual` value and `spread`."""
-        detector = self._detector
-        return dict(zip(detector.model.names, learnt(detector), strict=True)) if detector else {}
+        life = self._life
+        return dict(zip(life.model.names, learnt(life.block), strict=True)) if life else {}
 
     @property
     def warming_up(self) -> bool:
-        """Is the monitor still learning a regime, and so unable to raise an alarm?"""
-        detector = self._detector
-        return detector is None or not (detector.engine.clock["watching"] or detector.pending)
+        """Is the monitor still learning its feed, and so unable to raise an alarm?"""
+        return self._life is None or not self._life.block.clock["watching"]
+
+    @property
+    def passed_over(self) -> dict[str, int]:
+        """Counts of what was heard and not told, by reason: `spike`, `incident`, or a filter's name."""
+        return Counter(self._life.teller.passed_over if self._life else {})
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -352,23 +380,39 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def to_bytes(self) -> bytes:
         """The whole state, with a format version and a checksum. Later releases can open it."""
-        return snapshot.save(self.settings, self._detector, self._channels, self._gathering)
+        return snapshot.save(self.settings, self._life, self._channels, self._gathering)
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        """A monitor that goes on exactly as the saved one would. Raises StateError if it cannot."""
+    def from_bytes(cls, data: bytes, **options: Any) -> Self:
+        """A monitor that goes on exactly as the saved one would. Raises StateError if it cannot.
+
+        `options` may give it other filters, `spikes` or `false_alarm_every`. It keeps all that it has learnt.
+        """
         version, header, arrays = snapshot.read(data)
         try:
             monitor = cls(**header["settings"])
-            monitor._detector = snapshot.restore(
-                version, monitor._settings, monitor._channels, header, arrays
-            )
+            monitor._life = snapshot.restore(version, monitor._settings, monitor._channels, header, arrays)
             if monitor._gathering:
                 snapshot.restore_bars(monitor._gathering, header, arrays)
         except StateError:
             raise
         except (AttributeError, LookupError, TypeError, ValueError, MemoryError) as error:
             raise StateError(f"the saved monitor is damaged: {error}") from None
+        return monitor._retuned(options) if options else monitor
+
+    def _retuned(self, options: Mapping[str, Any]) -> Self:
+        if unknown := options.keys() - self.settings.keys():
+            raise InputError(f"a monitor has no option {min(unknown)!r:.40}")
+        monitor = type(self)(**self.settings | dict(options))
+        changed = [name for name, value in monitor.settings.items() if value != self.settings[name]]
+        if fixed := [name for name in changed if name not in RETUNABLE]:
+            raise InputError(
+                f"{fixed[0]} was {self.settings[fixed[0]]!r:.40}, and what was learnt holds only for that. "
+                f"Saved state can take another {', '.join(RETUNABLE)}"
+            )
+        monitor._life, monitor._channels, monitor._gathering = self._life, self._channels, self._gathering
+        if monitor._life and changed:
+            monitor._life.retune(monitor._settings, has_new_budget="false_alarm_every" in changed)
         return monitor
 
     def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
@@ -404,6 +448,16 @@ def take_dropped(monitor: Monitor) -> dict[Name, Dropped]:
     return monitor._gathering.take_dropped() if monitor._gathering else {}
 
 
+def last_passed_over(monitor: Monitor) -> list[PassedOver]:
+    """The row, reason and channels of what its last call heard and did not tell."""
+    return monitor._life.teller.places if monitor._life else []
+
+
+def last_warming_up(monitor: Monitor) -> int | None:
+    """The row before which it could raise no alarm; None while that lasts."""
+    return None if monitor._life is None or monitor.warming_up else int(monitor._life.block.clock["ready_at"])
+
+
 def keep_usual(monitor: Monitor) -> None:
     """Have it work out `last_usual` from now on."""
     monitor._band = monitor._band or Band()
@@ -411,7 +465,5 @@ def keep_usual(monitor: Monitor) -> None:
 
 def last_usual(monitor: Monitor) -> tuple[Floats, Floats]:
     """The usual value and deviation of its last call's rows, by channel and then the response; or NaN."""
-    names = monitor.channels + (
-        monitor._detector.model.names[len(monitor._watched) :] if monitor._detector else ()
-    )
+    names = monitor.channels + (monitor._life.model.names[len(monitor._watched) :] if monitor._life else ())
     return (monitor._band or Band()).tables(names)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from math import inf
 from numbers import Real
 from typing import Any
 
 from shiftwatch.data.bars import check_bars
+from shiftwatch.data.by_channel import check_by_channel
 from shiftwatch.data.checks import choice, flag, whole, wholes
 from shiftwatch.data.clock import check_timezone
 from shiftwatch.data.durations import duration, format_duration, is_duration
@@ -19,6 +21,11 @@ LONGEST_PERIOD = 1_000_000
 FEWEST_WARMUP = 20
 NONE = "none"
 TRANSFORMS = ("diff", "log-return", NONE)
+KINDS = ("gauge", "price", "total", "angle")
+BOTH = "both"
+VIEWS = (BOTH, "plain", "model")
+# These can change while all that has been learnt is kept.
+RETUNABLE = ("false_alarm_every", "min_change", "direction", "aspects", "routine", "min_severity", "spikes")
 USUAL_BUDGET, LEAST_BUDGET, MOST_BUDGET = 100_000, 100, 1e15
 
 
@@ -43,6 +50,10 @@ class Settings:
     direction: Any
     aspects: Any
     routine: int | None
+    min_severity: Any
+    spikes: bool
+    kinds: Any
+    views: str | None
 
     @property
     def relevance(self) -> Relevance:
@@ -67,7 +78,12 @@ def check_settings(given: Mapping[str, Any], aspects: Iterable[str]) -> Settings
     every, aggregate, lateness = (
         check_bars(given["every"], given["aggregate"], given["lateness"]) or [None] * 3
     )
-    relevance = check_relevance(given["min_change"], given["direction"], given["aspects"], aspects)
+    relevance = check_relevance(
+        given["min_change"], given["direction"], given["aspects"], (*aspects, "missing")
+    )
+    kinds = check_by_channel("kinds", given["kinds"], lambda name, kind: choice(name, kind, KINDS))
+    if kinds and given["transform"] not in (None, NONE):
+        raise InputError(f"transform={given['transform']!r:.40} is for every channel, so kinds has no use")
     return Settings(
         given["model"],
         optional("false_alarm_every", _check_budget),
@@ -86,19 +102,25 @@ def check_settings(given: Mapping[str, Any], aspects: Iterable[str]) -> Settings
         relevance.direction,
         relevance.aspects,
         optional("routine", whole, 1, 10**9),
+        check_by_channel("min_severity", given["min_severity"], _check_severity),
+        flag("spikes", given["spikes"]),
+        kinds,
+        None if given["views"] == BOTH else optional("views", choice, VIEWS),
     )
 
 
 def differing(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
     """The options in which saved state differs from what is asked for. Both are a monitor's `settings`.
 
-    Format version 1 wrote the default budget out, so that number also stands for the default.
+    Format version 1 wrote the default budget out, so that number also stands for the default. An option
+    that an older version lacks had its default.
     """
     same = ("false_alarm_every", USUAL_BUDGET, None)
     return [
         name
         for name, value in wanted.items()
-        if stored[name] != value and (name, stored[name], value) != same
+        if (old := stored.get(name, None if name != "spikes" else False)) != value
+        and (name, old, value) != same
     ]
 
 
@@ -110,6 +132,12 @@ def _check_budget(name: str, value: Any) -> float | str:
             f'{name} must be a number of rows from 100 to 1e15, or a duration such as "30d"; '
             f"not {value!r:.40}"
         )
+    return int(float(value)) if float(value).is_integer() else float(value)
+
+
+def _check_severity(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < inf:
+        raise InputError(f"{name} must be a number of 0 or more, such as 3; not {value!r:.40}")
     return int(float(value)) if float(value).is_integer() else float(value)
 
 

@@ -18,7 +18,7 @@ from shiftwatch.kernels.datetimes import IS_READABLE
 from shiftwatch.kernels.jit import Ints
 from shiftwatch.kernels.live.rows import advance_one
 from shiftwatch.kernels.numba_private import entry_point
-from shiftwatch.stream.detect.detector import Detector
+from shiftwatch.stream.lifecycle import Lifecycle
 
 # Takes a row and its time, and says whether it needs attention; or returns None, having taken nothing.
 Shortcut = Callable[[Any, Any], bool | None]
@@ -28,17 +28,17 @@ EXACT_INTEGER = 2**53
 NUMBERS = (float, int, bool, np.float64)
 
 
-def shortcut_to(detector: Detector, names: Names) -> tuple[Shortcut | None, Any, Ints | None]:
+def shortcut_to(life: Lifecycle, names: Names) -> tuple[Shortcut | None, Any, Ints | None]:
     """The shortcut if there is one, the kernel if it can take a bare number, and the block."""
-    if detector.model.joint or names != detector.model.names:
+    if life.model.joint or names != life.model.names:
         return None, None, None
-    advance, memory, width = _entry(), detector.engine.memory, len(names)
+    advance, memory, width = _entry(), life.block.memory, len(names)
     room, pack, pick = (
-        detector.engine.arrays.row.data.cast("B"),
+        life.block.arrays.row.data.cast("B"),
         Struct(f"{width}d").pack_into,
         itemgetter(*names),
     )
-    zone = detector.settings.timezone and ZoneInfo(detector.settings.timezone)
+    zone = life.settings.timezone and ZoneInfo(life.settings.timezone)
 
     def take(x: Any, time: Any) -> bool | None:
         form, seconds, number, shift = type(time), 0.0, 0, 0

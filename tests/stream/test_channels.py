@@ -75,12 +75,13 @@ def test_a_table_gives_the_events_of_its_dicts_however_they_are_saved(model, rng
 
 
 @every_model
-def test_one_that_has_gone_raises_nothing_and_the_rest_go_on(model):
+def test_one_that_has_gone_is_told_once_and_the_rest_go_on(model):
     def check(rng):
         x, y = table(model, rng, 900, 700, 0)
         x.iloc[300:, -1] = np.nan
-        found = [event.change for event in refined(x, y, model=model)]
-        return (len(found) == 1 and abs(found[0] - 700) <= 30) or found
+        gone, *rest = refined(x, y, model=model)
+        is_told = (gone.aspect, gone.change, gone.channels) == ("missing", 300, (x.columns[-1],))
+        return (is_told and len(rest) == 1 and abs(rest[0].change - 700) <= 30) or [gone, *rest]
 
     assert len(failures(check, 3)) <= 1
 

@@ -11,6 +11,7 @@ import pytest
 import shiftwatch as sw
 from shiftwatch.stream.models import MODELS, model_class
 from tests.feeds import autoregressive, model_feed
+from tests.stream.watching import assert_paired
 
 pytestmark = pytest.mark.parametrize("model", MODELS)
 
@@ -208,7 +209,9 @@ def test_events_survive_json(model):
     assert events
     for event in events:
         assert sw.Event.from_dict(json.loads(event.to_json())) == event
-        assert event.for_key("a") == replace(event, key="a", id=f"a:{event.id}")
+        assert event.for_key("a") == replace(
+            event, key="a", id=f"a:{event.id}", incident=f"a:{event.incident}"
+        )
 
 
 def hostile_column(rng, rows):
@@ -239,7 +242,7 @@ def test_no_numbers_make_it_fail_or_warn(model, seed):
         {"windows": [4]},
     ]
     events = run(model, x, y, false_alarm_every=rng.choice([100, 1e5]), **extras[seed % len(extras)])
-    assert [event.kind for event in events] == ["alarm", "refined"] * (len(events) // 2)
+    assert_paired(events)
     for event in events:
         assert 0 < event.interval[0] <= event.change <= event.interval[1] <= event.at
         assert json.loads(event.to_json())["channels"]

@@ -134,7 +134,7 @@ def test_faint_swings_that_channels_share_are_seldom_a_change():
 def test_a_wide_feed_gets_few_slopes_by_chance(rng):
     monitor = sw.Monitor()
     monitor.update_many(rng.normal(size=(1000, 2000)))
-    assert np.count_nonzero(monitor._detector.engine.arrays.channels["slope"]) <= 1
+    assert np.count_nonzero(monitor._life.block.arrays.channels["slope"]) <= 1
 
 
 def test_a_trend_that_starts_is_one_change():
@@ -208,6 +208,6 @@ def test_a_young_walk_is_seldom_taken_for_skewed(rng):
     monitor.update_many(
         np.hstack([rng.normal(size=(200, 500)).cumsum(axis=0), rng.lognormal(size=(200, 100))])
     )
-    is_skewed = monitor._detector.engine.arrays.channels["knee"] != 0
+    is_skewed = monitor._life.block.arrays.channels["knee"] != 0
     assert is_skewed[:500].mean() <= 0.01
     assert is_skewed[500:].mean() >= 0.9

@@ -104,7 +104,7 @@ def test_single_rows_keep_any_date_as_a_table_does(form, zone, rng):
     x, whole, single = rng.normal(size=len(times)), sw.Monitor(), sw.Monitor()
     whole.update_many(x, times=times)
     one_by_one(single, x.tolist(), times)
-    np.testing.assert_array_equal(*(one._detector.engine.arrays.times for one in (whole, single)))
+    np.testing.assert_array_equal(*(one._life.block.arrays.times for one in (whole, single)))
 
 
 def test_other_forms_of_time():

@@ -9,14 +9,21 @@ def refined(x, y=None, times=None, **options):
     """The refined events, each of which must follow its own alarm."""
     monitor = sw.Monitor(**options)
     events = monitor.update_many(x, y, times) + monitor.flush()
-    assert [event.kind for event in events] == ["alarm", "refined"] * (len(events) // 2)
-    assert [event.id for event in events[::2]] == [event.id for event in events[1::2]]
-    assert len({event.id for event in events}) == len(events) // 2
-    return events[1::2]
+    assert_paired(events)
+    return [event for event in events if event.kind == "refined"]
+
+
+def assert_paired(events):
+    kinds = {}
+    for event in events:
+        kinds.setdefault(event.id, []).append(event.kind)
+    assert all(pair == ["alarm", "refined"] for pair in kinds.values())
 
 
 def alarms(x, times=None, **options):
-    return np.array([int(event.id) for event in refined(x, times=times, **options)], int)
+    return np.array(
+        [e.at for e in sw.Monitor(**options).update_many(x, times=times) if e.kind == "alarm"], int
+    )
 
 
 def levels(rng, *means, rows=300):

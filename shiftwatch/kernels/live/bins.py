@@ -1,6 +1,6 @@
-"""A bounded summary of each column's past: its means in equal bins of time, on two grids.
+"""A bounded summary of each column's past: its means in equal bins of time, on a few grids.
 
-It outlasts the kept rows, so that a day or a week can be found in a feed of seconds.
+It outlasts the kept rows, so that a day, a week or a month can be found in a feed of seconds.
 """
 
 from math import floor, isnan, nan
@@ -10,7 +10,7 @@ import numpy as np
 
 from shiftwatch.kernels.jit import row_subkernel
 
-GRIDS = 2
+GRIDS = 3
 CONFIRMING_ROWS = 8  # a clock that jumps is believed after this many rows, so one wrong time costs nothing
 LARGEST = 1e30  # bins are 32-bit floats
 
@@ -31,9 +31,19 @@ GRID = np.dtype(
 
 
 @row_subkernel
-def move_to(grid: Any, g: int, columns: Any, bins: Any, moment: float) -> bool:
-    """Open the moment's bin, and say whether it has one. Times that run backwards have none."""
-    ahead = moment - grid.start
+def move_grids(grids: Any, columns: Any, bins: Any, timestamp: float) -> int:
+    """Open the timestamp's bins. Returns a bit for each grid that has one."""
+    opened = 0
+    for g in range(GRIDS):
+        if grids[g].length > 0 and _move(grids[g], g, columns, bins, timestamp):
+            opened |= 1 << g
+    return opened
+
+
+@row_subkernel
+def _move(grid: Any, g: int, columns: Any, bins: Any, timestamp: float) -> bool:
+    """Times that run backwards have no bin."""
+    ahead = timestamp - grid.start
     if 0 <= ahead < grid.width:
         grid.strays = 0
         return True
@@ -43,19 +53,18 @@ def move_to(grid: Any, g: int, columns: Any, bins: Any, moment: float) -> bool:
         if grid.strays < CONFIRMING_ROWS or isnan(ahead):
             return False
         grid.start += np.floor((ahead - grid.width) / grid.skip) * grid.skip
-        ahead = min(max(moment - grid.start, grid.width), grid.width + grid.skip)
+        ahead = min(max(timestamp - grid.start, grid.width), grid.width + grid.skip)
     grid.strays = 0
     if ahead < 0:
         return False
     passed = 1 if ahead < 2 * grid.width else floor(ahead / grid.width)
     for _ in range(min(passed, grid.length)):
-        slot = grid.first + grid.closed - grid.wrapped
+        slot = np.uint64(grid.first + grid.closed - grid.wrapped)
         for j in range(len(columns)):
-            sums = columns[j].sums
+            sums = columns[j].bin_sums
             count = sums[g, 0]
-            bins[slot, j, 0] = sums[g, 1] if count == 1 else sums[g, 1] / count if count > 0 else nan
-            bins[slot, j, 1] = sums[g, 2] / (count - 1) if count > 1 else nan
-            sums[g, 0] = sums[g, 1] = sums[g, 2] = 0.0
+            bins[slot, j] = sums[g, 1] if count == 1 else sums[g, 1] / count if count > 0 else nan
+            sums[g, 0] = sums[g, 1] = 0.0
         grid.closed += 1
         if grid.closed - grid.wrapped >= grid.length:
             grid.wrapped = grid.closed
@@ -64,15 +73,18 @@ def move_to(grid: Any, g: int, columns: Any, bins: Any, moment: float) -> bool:
 
 
 @row_subkernel
-def add_to_bins(column: Any, value: float, in_first: bool, in_second: bool) -> None:
-    """`column.sums` has each open bin's count, sum and sum of steps, from `base` and in `units`."""
-    if not isnan(value):
-        if column.units == 0:
-            column.base, column.units = value, 1 / abs(value) if abs(value) > 1e-300 else 1.0
-        value = min(max((value - column.base) * column.units, -LARGEST), LARGEST)
-        step, column.binned = abs(value - column.binned), value
+def in_units(column: Any, value: float) -> float:
+    """Small enough for a 32-bit float to hold its detail."""
+    if column.units == 0:
+        column.base, column.units = value, 1 / abs(value) if abs(value) > 1e-300 else 1.0
+    return min(max((value - column.base) * column.units, -LARGEST), LARGEST)
+
+
+@row_subkernel
+def add_to_bins(column: Any, value: float, opened: int) -> None:
+    if opened and not isnan(value):
+        value = in_units(column, value)
         for g in range(GRIDS):
-            if in_second if g else in_first:
-                column.sums[g, 2] += step if column.sums[g, 0] > 0 else 0.0
-                column.sums[g, 1] += value
-                column.sums[g, 0] += 1.0
+            if opened >> g & 1:
+                column.bin_sums[g, 0] += 1.0
+                column.bin_sums[g, 1] += value

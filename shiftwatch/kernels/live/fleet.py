@@ -35,7 +35,7 @@ def advance_all(addresses: Ints, bounds: Ints, rows: Floats, times: Ints, taken:
         for i in range(bounds[k], bounds[k + 1]):
             for j in range(rows.shape[1]):
                 row[0, j] = rows[i, j]
-            if take_row(memory, row, row, len(row) - 1, times[i, 0], times[i, 1], times[i, 2]):
+            if take_row(memory, times[i, 0], times[i, 1], times[i, 2]):
                 taken[k] = i + 1 - bounds[k]
                 break
 
@@ -46,9 +46,8 @@ def _fetch(memory: Ints) -> None:
     slot = arrays.clock[0].rows & (len(arrays.history) - 1)
     for j in range(min(len(arrays.columns), FETCHED_CHANNELS)):
         _fetch_item(arrays.columns, j)
-        _fetch_item(arrays.cycles, j)
         _fetch_item(arrays.channels, j)
-        _fetch_item(arrays.runs, j)
+        _fetch_item(arrays.plain, j)
     _fetch_item(arrays.history, slot)
     _fetch_item(arrays.raw, slot)
     _fetch_item(arrays.times, slot)

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from shiftwatch.kernels.jit import Floats, subkernel
-from shiftwatch.kernels.live.channel import MAX_SCORE, MIDDLE, cell_of, deflate, rewind
-from shiftwatch.kernels.live.memory import CELLS
+from shiftwatch.kernels.live.predictor import CELLS, MAX_SCORE, MIDDLE, cell_of, deflate, rewind
 
 KNOTS = 4096
 # The normal density at each quantile: minus the integral of the quantile function.

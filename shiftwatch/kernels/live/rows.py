@@ -1,40 +1,33 @@
-"""What is done with each row: prepare it, keep it, score it, and add the scores to the statistics."""
+"""What is done with each row: take off what is usual, keep it, and show it to both views."""
 
-from math import isnan
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
 
 from shiftwatch.kernels.datetimes import microseconds_at
-from shiftwatch.kernels.jit import Floats, Ints, brief_kernel, flat_kernel, kernel, row_subkernel
-from shiftwatch.kernels.live.bank import add_scores
-from shiftwatch.kernels.live.bins import add_to_bins, move_to
-from shiftwatch.kernels.live.channel import LASTING_JUMP, cell_for
-from shiftwatch.kernels.live.memory import AT_ONCE, REFIT, Arrays, arrays_of
-from shiftwatch.kernels.live.prepare import (
-    FLOAT,
-    NAIVE,
-    PRICE,
-    RETURNS,
-    ZONED,
-    in_form,
-    moment_of,
-    usable,
-    without_cycle,
+from shiftwatch.kernels.jit import Bools, Floats, Ints, brief_kernel, flat_kernel, row_subkernel
+from shiftwatch.kernels.live.bins import add_to_bins, in_units, move_grids
+from shiftwatch.kernels.live.cycles import forecast_and_learn
+from shiftwatch.kernels.live.forms import FLOAT, NAIVE, ZONED, in_form, timestamp_of, usable
+from shiftwatch.kernels.live.memory import (
+    IS_DUE,
+    MODEL_CROSSED,
+    NEEDS_FIT,
+    PLAIN_CROSSED,
+    SPIKED,
+    WENT_MISSING,
+    Arrays,
+    arrays_of,
 )
-from shiftwatch.kernels.live.runs import BULK, PEAKS, add_value
+from shiftwatch.kernels.live.plain import BLOCK, add_value
+from shiftwatch.kernels.live.predictor import cell_for
 from shiftwatch.kernels.live.scores import score_row
+from shiftwatch.kernels.live.sums import add_scores
+from shiftwatch.kernels.live.switch import judge_block
 
-
-@brief_kernel
-def take_row(
-    memory: Ints, residuals: Floats, regressors: Floats, i: int, number: int, kind: int, shift: int
-) -> bool:
-    """Take the row in `arrays.row`, and say if it needs attention: a limit is crossed, or a fit is due.
-
-    A joint model's residuals are row i of those given. `shift` takes the time to the wall clock.
-    """
-    return _take(arrays_of(memory), residuals, regressors, i, number, kind, shift)
+FEWEST_PRESENT = 16  # values, before a column can be said to come regularly
+TABLE_ROUNDING = 1e-6  # cycles' tables are 32-bit floats
 
 
 @row_subkernel
@@ -45,60 +38,120 @@ def _take(
     row = clock.rows
     slot = row & (len(arrays.history) - 1)
     arrays.times[slot, 0], arrays.times[slot, 1] = number, kind
-    clock.moment = moment = moment_of(clock, row, number, kind, shift)
-    in_first = arrays.grids[0].length > 0 and move_to(arrays.grids[0], 0, arrays.columns, arrays.bins, moment)
-    in_second = arrays.grids[1].length > 0 and move_to(
-        arrays.grids[1], 1, arrays.columns, arrays.bins, moment
-    )
-    clock.rows = row + 1
+    clock.timestamp = timestamp_of(clock, row, number, kind, shift)
+    clock.rows, clock.signals = row + 1, IS_DUE * (row + 1 >= clock.due)
+    _keep(arrays, row, slot)
+    if clock.watching:
+        if clock.joint:
+            _watch(arrays, row, slot, residuals, regressors, i)
+        else:
+            _watch(arrays, row, slot, arrays.history, regressors, slot)
+    return clock.signals != 0
+
+
+@row_subkernel
+def _keep(arrays: Arrays, row: int, slot: int) -> None:
+    clock, tuning, absent, gaps = arrays.clock[0], arrays.tuning[0], 0, 0
+    timestamp = clock.timestamp
+    opened = move_grids(arrays.grids, arrays.columns, arrays.bins, timestamp)
     for j in range(len(arrays.columns)):
-        column, value = arrays.columns[j], usable(arrays.row[0, j], clock.transform)
-        clock.missing += isnan(value)
+        column, value, size = arrays.columns[j], usable(arrays.row[0, j], clock.transform), 1.0
+        absent, gaps = absent + isnan(value), gaps | column.gap
+        column.present += not isnan(value)
         arrays.raw[slot, j] = value
         if clock.transform or column.form:
-            if value <= 0 < column.last and (column.form == PRICE or column.form == RETURNS):
-                clock.review_at = AT_ONCE  # what was taken for a price may be none
-            value = in_form(column, clock.transform or column.form, value, moment, clock.step)
+            value = in_form(column, clock.transform or column.form, value, timestamp, clock.step, tuning)
             if clock.transform:
                 arrays.raw[slot, j] = value
-        add_to_bins(column, value, in_first, in_second)
-        arrays.history[slot, j] = without_cycle(column, arrays.cycles[j], arrays.profiles, j, value, moment)
-    attention = row + 1 >= min(clock.due, clock.review_at)
-    if not clock.watching:
-        return attention
-    if not clock.joint:
-        residuals, i = arrays.history, slot
-    # While an alarm waits, the record notes how far each statistic goes, in case it proves to be a blip.
-    k, top, learning = len(arrays.channels), 0.0, PEAKS if clock.is_waiting else PEAKS | BULK
+        if not isnan(value):
+            column.lowest, column.highest = min(column.lowest, value), max(column.highest, value)
+            add_to_bins(column, value, opened)
+            if column.cycles:
+                value, size = _less_cycles(
+                    column, arrays.cycles[j], arrays.tables[j], value, timestamp, tuning
+                )
+        arrays.history[slot, j], arrays.sizes[slot, j] = value, size
+    clock.missing += absent
+    if (absent or gaps) and absent < len(arrays.columns):
+        _count_gaps(arrays, row)
+
+
+@row_subkernel
+def _less_cycles(
+    column: Any, cycles: Any, table: Any, value: float, timestamp: float, tuning: Any
+) -> tuple[float, float]:
+    """The residual, and by how much its limits widen. Each cycle learns what the earlier ones leave."""
+    left, usual, size = in_units(column, value), 0.0, 1.0
+    for c in range(column.cycles):
+        if not isnan(usual):
+            usual += forecast_and_learn(cycles[c], table, left - usual, timestamp, tuning)
+            size = max(size, cycles[c].size)
+    residual = value - usual / column.units
+    if not abs(residual - column.residual) * column.units <= TABLE_ROUNDING:
+        column.residual = residual
+    return column.residual, np.float64(np.float32(size))
+
+
+@row_subkernel
+def _count_gaps(arrays: Arrays, row: int) -> None:
+    clock, tuning = arrays.clock[0], arrays.tuning[0]
+    for j in range(len(arrays.columns)):
+        column, longest = arrays.columns[j], arrays.columns[j].longest_gaps
+        if not isnan(usable(arrays.row[0, j], clock.transform)):
+            longest[0], longest[1] = max(longest[0], column.gap), max(longest[1], min(longest[0], column.gap))
+            column.gap = 0
+        elif column.present:
+            if column.gap == 0:
+                limit = max(tuning.shortest_gap, tuning.gap_margin * longest[1])
+                column.gap_start, column.gap_limit = row, limit * (column.present >= FEWEST_PRESENT)
+            column.gap += 1
+            if column.gap == column.gap_limit and clock.watching and clock.has_plain:
+                clock.signals |= WENT_MISSING
+
+
+@row_subkernel
+def _watch(arrays: Arrays, row: int, slot: int, residuals: Floats, regressors: Floats, i: int) -> None:
+    clock, tuning, top, signals = arrays.clock[0], arrays.tuning[0], 0.0, 0
     for j in range(len(arrays.channels)):
-        channel = arrays.channels[j]
-        if isnan(residuals[i, j]):
+        channel, view, value = arrays.channels[j], arrays.plain[j], residuals[i, j]
+        size = 1.0 if clock.joint else np.float64(arrays.sizes[slot, j])
+        if isnan(value):
             channel.absent += 1
-            is_due = channel.absent == clock.patience
+            is_stale, view.spike_rows = channel.absent == clock.patience, 0
         else:
-            channel.absent = 0
-            channel.wanted -= 1
-            is_due = channel.wanted <= 0
-            ratio = add_value(arrays.runs[j], channel, residuals[i, j], learning, k)
-            top = max(top, ratio if channel.ready else 0.0, 1.0 * (channel.beyond >= LASTING_JUMP))
-        if is_due:
-            attention, channel.owed = True, channel.owed | REFIT
-        arrays.cells[slot, j] = cell_for(channel, residuals[i, j], row)
+            channel.absent, channel.wanted = 0, channel.wanted - 1
+            is_stale = channel.wanted <= 0
+            add_value(view, value * view.unit, size, tuning, True)
+            top, signals = max(top, view.excess), signals | SPIKED * (view.spike_rows != 0)
+        if is_stale and not view.is_pending:
+            signals, channel.needs_fit = signals | NEEDS_FIT, 1
+        arrays.cells[slot, j] = cell_for(channel, value, size, row)
     score_row(arrays, slot, regressors, i, arrays.scores)
-    top = max(top, add_scores(arrays, row + 1, learning))
-    if clock.is_waiting:
-        return row + 1 >= clock.due
-    clock.score = top
-    return attention or clock.score >= 1
+    model_top = add_scores(arrays, row + 1)
+    if (row + 1) & (BLOCK - 1) == 0:
+        judge_block(arrays, row + 1)
+    clock.score = max(top, model_top, clock.held_score)
+    clock.signals |= signals | PLAIN_CROSSED * (top >= 1) | MODEL_CROSSED * (model_top >= 1)
+
+
+@brief_kernel
+def take_row(memory: Ints, number: int, kind: int, shift: int) -> bool:
+    """Take the row in `arrays.row`, with no joint model, and say if it needs attention.
+
+    `shift` takes the time to the wall clock.
+    """
+    arrays = arrays_of(memory)
+    return _take(arrays, arrays.row, arrays.row, 0, number, kind, shift)
 
 
 @flat_kernel
 def advance(
-    memory: Ints, rows: Floats, times: Ints, residuals: Floats, regressors: Floats, ratios: Floats
+    memory: Ints, rows: Floats, times: Ints, residuals: Floats, regressors: Floats, scores: Floats
 ) -> int:
     """Take rows until one needs attention. `times` has each row's (number, kind, shift), or no rows.
 
-    Returns the number taken, negated if the last needs attention. `ratios` gets each row's score.
+    `residuals` and `regressors` are a joint model's. Returns the number taken, negated if the last needs
+    attention.
     """
     arrays = arrays_of(memory)
     for i in range(len(rows)):
@@ -106,7 +159,7 @@ def advance(
             arrays.row[0, j] = rows[i, j]
         number, kind, shift = (times[i, 0], times[i, 1], times[i, 2]) if len(times) else (0, 0, 0)
         attention = _take(arrays, residuals, regressors, i, number, kind, shift)
-        ratios[i] = arrays.clock[0].score
+        scores[i] = arrays.clock[0].score
         if attention:
             return -(i + 1)
     return len(rows)
@@ -114,41 +167,48 @@ def advance(
 
 @brief_kernel
 def advance_one(memory: Ints, first: float, seconds: float, number: int, kind: int, shift: int) -> bool:
-    """`take_row` for a monitor with no joint model. Values after the `first` are in `arrays.row` already.
+    """`take_row`, where values after the `first` are in `arrays.row` already.
 
     The time is in `seconds` if it is a float, and else in `number`: for a datetime, its `id`.
     """
-    arrays = arrays_of(memory)
-    arrays.row[0, 0] = first
+    arrays_of(memory).row[0, 0] = first
     if kind == FLOAT:
         number = int(np.float64(seconds).view(np.int64))
     elif kind >= NAIVE:
         number = microseconds_at(number) - (0 if kind == NAIVE else 1_000_000 * (kind - ZONED))
-    return _take(arrays, arrays.row, arrays.row, 0, number, kind, shift)
+    return take_row(memory, number, kind, shift)
 
 
-@kernel
+@flat_kernel
 def prepare_rows(
-    memory: Ints, columns: Any, cycles: Any, rows: Floats, moments: Floats, transform: int
+    memory: Ints,
+    columns: Any,
+    cycles: Any,
+    tables: Any,
+    chosen: Bools,
+    transform: int,
+    rows: Floats,
+    timestamps: Floats,
+    sizes: Floats,
 ) -> None:
-    """Prepare `rows` in place as `take_row` would, but with these records of the columns and their cycles."""
+    """Take what is usual off the `chosen` columns of `rows`, as live, but with these records."""
     arrays = arrays_of(memory)
-    for i in range(len(rows)):
-        for j in range(rows.shape[1]):
-            column, value = columns[j], usable(rows[i, j], transform)
+    step, tuning = arrays.clock[0].step, arrays.tuning[0]
+    for j in range(rows.shape[1]):
+        for i in range(len(rows) if chosen[j] else 0):
+            column, value, size = columns[j], usable(rows[i, j], transform), 1.0
             if transform or column.form:
-                value = in_form(column, transform or column.form, value, moments[i], arrays.clock[0].step)
-            rows[i, j] = without_cycle(column, cycles[j], arrays.profiles, j, value, moments[i])
+                value = in_form(column, transform or column.form, value, timestamps[i], step, tuning)
+            if column.cycles and not isnan(value):
+                value, size = _less_cycles(column, cycles[j], tables[j], value, timestamps[i], tuning)
+            rows[i, j], sizes[i, j] = value if value == value else nan, size
 
 
-@kernel
-def bin_rows(memory: Ints, rows: Floats, moments: Floats) -> None:
+@flat_kernel
+def bin_rows(memory: Ints, rows: Floats, timestamps: Floats) -> None:
     """Put rows that came before the grids were laid out into their bins."""
     arrays = arrays_of(memory)
-    within = np.zeros(2, np.bool_)
     for i in range(len(rows)):
-        for g in range(2):
-            grid = arrays.grids[g]
-            within[g] = grid.length > 0 and move_to(grid, g, arrays.columns, arrays.bins, moments[i])
+        opened = move_grids(arrays.grids, arrays.columns, arrays.bins, timestamps[i])
         for j in range(rows.shape[1]):
-            add_to_bins(arrays.columns[j], rows[i, j], within[0], within[1])
+            add_to_bins(arrays.columns[j], rows[i, j], opened)

@@ -22,15 +22,6 @@ def dot(left: Floats, right: Floats, n: int) -> float:
 
 
 @subkernel
-def variance_of(values: Floats) -> float:
-    total = squares = 0.0
-    for value in values:
-        total += value - values[-1]
-        squares += (value - values[-1]) ** 2
-    return squares / len(values) - (total / len(values)) ** 2
-
-
-@subkernel
 def remove_spikes(values: Floats, clean: Floats, limit: float) -> None:
     """A value further than `limit` from the median of its five neighbours gives way to that median."""
     n = len(values)

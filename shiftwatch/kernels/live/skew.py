@@ -9,8 +9,8 @@ from shiftwatch.kernels.jit import Floats, row_subkernel, subkernel
 from shiftwatch.kernels.live.samples import sort_few
 
 SKEW_SAMPLE = 127
-# The longer side over the shorter, to take up a skew and to keep it. A lognormal's is 3.6.
-SKEWED, SKEWED_STILL = 2.2, 1.3
+# A channel that has been skewed so far needs less to stay so.
+SKEWED_STILL = 1.3
 WIDER, WIDER_STILL = 1.6, 1.25  # the same for the mean step on each side. A walk's steps are alike on both
 TAPER = 1.3  # the long side's 90% point over its quartile; 1.9 for a normal
 STEEPEST = 0.7  # of the way from the base to where the logarithm ends
@@ -31,7 +31,7 @@ def unskewed(channel: Any, value: float) -> float:
 
 
 @subkernel
-def knee_of(values: Floats, is_known: bool) -> float:
+def knee_of(values: Floats, is_known: bool, skewed: float) -> float:
     """The distance from the median to the end of the shifted lognormal with these 10% and 90% points; or 0.
 
     Values that seldom cross their median, or move no more on their long side, are skewed by chance.
@@ -43,7 +43,7 @@ def knee_of(values: Floats, is_known: bool) -> float:
     sort_few(sample, count)
     middle = sample[count // 2]
     up, down = sample[count - 1 - count // 10] - middle, middle - sample[count // 10]
-    if not 0 < min(up, down) * (SKEWED_STILL if is_known else SKEWED) < max(up, down):
+    if not 0 < min(up, down) * (SKEWED_STILL if is_known else skewed) < max(up, down):
         return 0.0
     quartile = sample[count - 1 - count // 4] - middle if up > down else middle - sample[count // 4]
     if max(up, down) < TAPER * quartile:  # a second mode, and no tail

@@ -6,19 +6,12 @@ from typing import Any
 import numpy as np
 
 from shiftwatch.kernels.jit import Bools, Floats, subkernel
-from shiftwatch.kernels.live.memory import FEATURES, LAGS, TERMS
+from shiftwatch.kernels.live.predictor import FEATURES, LAGS, TERMS
 
 TIME, VALUE = TERMS - 2, TERMS - 1
-# Moving averages and time soak up small steps, so they must earn more than BIC asks of a lag.
-SLOW_TERM_PENALTY = 3.0
 # Among more channels than this, some would show a slope by chance, and some walks would look steady.
 FEW_CHANNELS = 8
-# The Dickey-Fuller test's 1% points, without and with a trend.
-UNIT_ROOT, UNIT_ROOT_WITH_TREND = 3.4, 4.0
-PLAINLY_STEADY = 5.0  # that test's statistic, at which the last fit's drift is no longer feared
 LEAST_WANDER = 0.25  # a predictor that explains less of the variance is not that of a random walk
-SURE_ROWS = 384  # in fewer, plain dependence often passes for drift
-RESTLESS_KEPT = 0.8  # from fit to fit, since a channel that has drifted will again
 COLLINEAR = 1e-9
 
 
@@ -50,22 +43,21 @@ def unexplained(gram: Floats) -> float:
 
 @subkernel
 def choose_terms(
-    matrix: Floats, gram: Floats, rows: float, order: int, trending: int, crowding: float
+    matrix: Floats, gram: Floats, rows: float, order: int, crowding: float, tuning: Any
 ) -> Bools:
     """Sweep `matrix`, a copy of `gram`, by stepwise BIC; or on just `order` lags, if that is not negative."""
     chosen = np.zeros(TERMS, np.bool_)
     for term in range(VALUE):
-        forced = term < order or (term == TIME and trending != 0)
-        if forced and matrix[term, term] > COLLINEAR * gram[term, term]:
+        if term < order and matrix[term, term] > COLLINEAR * gram[term, term]:
             sweep(matrix, chosen, term)
     floor = 1e-12 * gram[VALUE, VALUE]
     for _ in range(2 * TERMS if order < 0 else 0):
         best, best_gain = -1, 1e-6
-        for term in range(TIME if trending else VALUE):
+        for term in range(VALUE):
             if chosen[term] or matrix[term, term] > COLLINEAR * gram[term, term]:
                 now = matrix[VALUE, VALUE]
                 then = now - matrix[term, VALUE] ** 2 / matrix[term, term]
-                penalty = log(rows) + (SLOW_TERM_PENALTY if term >= LAGS else 0.0)
+                penalty = log(rows) + (tuning.slow_term_penalty if term >= LAGS else 0.0)
                 penalty += 2 * crowding if term == TIME else 0.0
                 gain = rows * log(max(now, floor) / max(then, floor))
                 gain += penalty if chosen[term] else -penalty
@@ -94,14 +86,14 @@ def persistence(matrix: Floats, chosen: Bools) -> tuple[float, float]:
 
 
 @subkernel
-def fit_weights(channel: Any, gram: Floats, rows: float, order: int, peers: int) -> None:
-    """Set the weights, the slope and the doubt, and keep the Gram matrix for the next regime."""
+def fit_weights(channel: Any, gram: Floats, rows: float, order: int, peers: int, tuning: Any) -> None:
+    """Set the weights, the slope and their error, and keep the Gram matrix for the next regime."""
     matrix, crowding = gram.copy(), log(max(peers / FEW_CHANNELS, 1.0))
-    chosen = choose_terms(matrix, gram, rows, order, channel.trending, crowding)
+    chosen = choose_terms(matrix, gram, rows, order, crowding, tuning)
     noise = max(matrix[VALUE, VALUE], 0.0) / rows
     trended = chosen[TIME]
     total, variance = persistence(matrix, chosen)
-    critical = (UNIT_ROOT_WITH_TREND if trended else UNIT_ROOT) + 0.4 * crowding
+    critical = (tuning.unit_root_with_trend if trended else tuning.unit_root) + 0.4 * crowding
     explained = 1 - noise * rows / gram[VALUE, VALUE]
     wanders = 1 - total < critical * sqrt(noise * variance) + 1e-9 and min(total, explained) > LEAST_WANDER
     if wanders and trended:
@@ -115,16 +107,9 @@ def fit_weights(channel: Any, gram: Floats, rows: float, order: int, peers: int)
     channel.slope = matrix[TIME, VALUE] if chosen[TIME] else 0.0
     channel.filtered = variance > 0 or chosen[TIME]
     channel.wanders = wanders
-    drifts = wanders or channel.weights[LAGS] + channel.weights[LAGS + 1] > 0
-    is_steady = 1 - total > PLAINLY_STEADY * sqrt(noise * variance)
-    channel.restless = max(
-        explained if drifts else 0.0, channel.was_restless if is_steady else channel.restless
-    )
-    if rows >= SURE_ROWS:
-        channel.was_restless = max(explained if drifts else 0.0, channel.was_restless * RESTLESS_KEPT)
-    channel.doubt = 1 / rows
+    channel.gain_variance = 1 / rows
     if variance > 0 and not wanders:
-        channel.doubt += noise * variance / max((1 - total) ** 2, 1e-12)
+        channel.gain_variance += noise * variance / max((1 - total) ** 2, 1e-12)
     channel.gram_rows = rows
     for i in range(TERMS):
         for j in range(TERMS):

@@ -2,24 +2,24 @@
 
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats, Ints
-from shiftwatch.kernels.live.memory import LAGS
-from shiftwatch.stream.detect.families import OWN_ASPECTS, Layout, own_families
+from shiftwatch.kernels.live.predictor import LAGS
+from shiftwatch.stream.models.layout import OWN_ASPECTS, Layout, own_families
 from shiftwatch.stream.settings import Settings
 
 
 class Evidence(NamedTuple):
-    """A regime's kept rows from row `first` on, and what the model and the engine made of them."""
+    """A regime's kept rows from row `first` on, and what the model made of them."""
 
     first: int
     rows: Floats
     residuals: Floats
     regressors: Floats
-    scores: Floats
 
     def part(self, start: int, stop: int | None = None) -> "Evidence":
         return Evidence(self.first + start, *(table[start:stop] for table in self[1:]))
@@ -37,7 +37,7 @@ class Moved(NamedTuple):
 class Model:
     """Turns prepared rows into residuals, and into regressors that the residuals should be independent of.
 
-    The engine does the rest. A model's saved state is `sizes` and `arrays`. Where it takes a response,
+    The views do the rest. A model's saved state is `sizes` and `arrays`. Where it takes a response,
     that is the last column of the rows and the last of `names`.
     """
 
@@ -94,12 +94,16 @@ class Model:
         """Residuals and regressors of the next rows. They must not depend on how rows are batched."""
         return rows, rows
 
-    def extrapolation(self, evidence: Evidence, split: int) -> float:
-        """How many times more the scores from `split` on may vary, where the fit has never been tried."""
-        return 1.0
+    def units(self) -> Floats:
+        """What 1 of each residual is in the user's units, so that its record outlasts a new fit."""
+        return np.ones(self.layout.residuals)
 
     def name_of(self, residual: int) -> Name:
-        return self.names[residual]
+        return self.names[self.column_of(residual) or 0]
+
+    def column_of(self, residual: int) -> int | None:
+        """The column whose own part it is, if it is one's."""
+        return residual
 
     def values_of(self, residual: int, evidence: Evidence) -> Floats:
         """The series whose level, spread or dynamics is reported when the residual's has changed."""

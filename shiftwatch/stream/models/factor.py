@@ -4,11 +4,11 @@ import numpy as np
 
 from shiftwatch.data.panel import Name
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.base import Evidence, Moved
+from shiftwatch.stream.models.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.panel import LOADINGS, MOST_FACTORS, FactorPanel, factor_name
+from shiftwatch.stream.models.scales import finite
 from shiftwatch.stream.models.var import order_of
-from shiftwatch.stream.refine.effect_sizes import finite
 
 
 class Factor(FactorPanel):
@@ -46,6 +46,9 @@ class Factor(FactorPanel):
 
     def name_of(self, residual: int) -> Name:
         return factor_name(residual) if residual < self.count else self.names[residual - self.count]
+
+    def column_of(self, residual: int) -> int | None:
+        return None if residual < self.count else residual - self.count
 
     def values_of(self, residual: int, evidence: Evidence) -> Floats:
         """A factor, or a channel as it would be with every factor at 0."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.kernels.live.memory import LAGS
-from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
-from shiftwatch.stream.models.base import Moved
+from shiftwatch.kernels.live.predictor import LAGS
+from shiftwatch.stream.models.base import Evidence, Moved
+from shiftwatch.stream.models.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.panel import LOADINGS, MOST_FACTORS, FactorPanel, factor_name
 from shiftwatch.stream.models.regression import Regression
-from shiftwatch.stream.refine.effect_sizes import finite
+from shiftwatch.stream.models.scales import finite
 
 
 class FactorRegression(FactorPanel, Regression):
@@ -37,6 +37,11 @@ class FactorRegression(FactorPanel, Regression):
         factors, left = self.split(standard, fitted)
         residuals, factors = self.regress(np.hstack([factors, standard[:, -1:]]), fitted)
         return np.hstack([residuals, left]), factors
+
+    def values_of(self, residual: int, evidence: Evidence) -> Floats:
+        """y, or a channel, as it would be with every factor at 0."""
+        column, kept = self.column_of(residual), self.arrays
+        return kept["centre"][column] + kept["scale"][column] * evidence.residuals[:, residual]
 
     def describe(self, response: int, regressor: int, before: float, after: float) -> Moved:
         if response > 0:

@@ -9,7 +9,7 @@ import numpy as np
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.lasso import lasso
 from shiftwatch.stats.design import least_squares
-from shiftwatch.stream.detect.regressors import robust_scale
+from shiftwatch.stream.models.scales import robust_scale
 
 Solver = Callable[[Floats, Floats], Floats]
 
@@ -17,8 +17,6 @@ SPIKE = 12.0  # in standard deviations
 RECENT_ROWS = 24
 WORTH_NAMING = 6.6  # the 1% point of a chi-square, to which a search over m terms adds 2 log m
 MOST_NAMED = 20
-# Least squares on slow series is biased, so it errs more than its formula says. Set on simulated walks.
-SLOW_BIAS = 8.0
 
 
 def fit_robustly(x: Floats, y: Floats, solve: Solver) -> tuple[Floats, Floats]:
@@ -59,20 +57,6 @@ def scaled_lasso(gram: Floats, cross: Floats, squares: float, rows: int, barred:
     if 0 < 30 * len(chosen) <= rows:  # with rows to spare, undo the shrinkage
         weights[chosen] = np.linalg.lstsq(gram[np.ix_(chosen, chosen)], cross[chosen], rcond=1e-10)[0]
     return weights
-
-
-def leverage_of_move(x: Floats, split: int) -> float:
-    """The variance of the residuals' sum from `split` on, over that of their noise, if x is slow.
-
-    Slow regressors move together to where the fit has few rows, and its errors then add up.
-    """
-    x = np.nan_to_num(x).clip(-1e6, 1e6)
-    x = x - x[:split].mean(axis=0)
-    before, move = x[:split], x[split:].mean(axis=0)
-    along = before @ np.linalg.lstsq(before.T @ before, move, rcond=1e-10)[0]
-    leverage = float(along @ along)
-    link = float(along[1:] @ along[:-1]) / leverage if leverage > 0 else 0.0
-    return 1 + SLOW_BIAS * max(link, 0.0) ** 4 * leverage * (len(x) - split)
 
 
 class Shift(NamedTuple):

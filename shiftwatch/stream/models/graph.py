@@ -7,11 +7,11 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.stats.design import least_squares
-from shiftwatch.stream.detect.families import OWN_ASPECTS, Layout, own_families, with_products
 from shiftwatch.stream.models.base import Evidence, Moved
 from shiftwatch.stream.models.fits import SPIKE, scaled_lasso
+from shiftwatch.stream.models.layout import OWN_ASPECTS, Layout, own_families, with_products
 from shiftwatch.stream.models.linear import Linear
-from shiftwatch.stream.refine.effect_sizes import finite
+from shiftwatch.stream.models.scales import finite
 
 DEPENDENCE = "dependence"
 

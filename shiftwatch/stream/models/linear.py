@@ -9,18 +9,16 @@ from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.linear import linear_residuals
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.design import lagged, least_squares
-from shiftwatch.stream.detect.families import COEFFICIENTS, OWN_ASPECTS
-from shiftwatch.stream.detect.regressors import robust_scale
 from shiftwatch.stream.models.base import Evidence, Model, Moved
-from shiftwatch.stream.models.fits import Shift, find_shift, fit_robustly, leverage_of_move
-from shiftwatch.stream.refine.effect_sizes import finite
+from shiftwatch.stream.models.fits import Shift, find_shift, fit_robustly
+from shiftwatch.stream.models.layout import COEFFICIENTS, OWN_ASPECTS
+from shiftwatch.stream.models.scales import finite, robust_scale
 
-JUMP, JUMP_ROWS = 7.0, 8  # in deviations of the noise, and how long before a window it may come
 MOST_EQUATIONS = 50  # a change is described in at most this many
 LOSS_FREEDOM = 5.0
 
 
-def unflatter(residuals: Floats, weights: Ints | int) -> None:
+def enlarge_fitted(residuals: Floats, weights: Ints | int) -> None:
     """Make the residuals of fitted rows as large as those of the rows to come will be."""
     share = np.minimum(weights / len(residuals), 0.5)
     residuals += (residuals - robust_scale(residuals)[0]) * (share / (1 - share))
@@ -98,21 +96,15 @@ class Linear(Model):
         weights, residuals = self.arrays["weights"], np.empty_like(y)
         linear_residuals(x, y, weights, self.arrays["noise"], residuals)
         if fitted > 0:
-            unflatter(residuals[:fitted], np.count_nonzero(weights, axis=1))
+            enlarge_fitted(residuals[:fitted], np.count_nonzero(weights, axis=1))
         return residuals, x
 
     def design(self, response: int, evidence: Evidence) -> Floats:
         """The x of one equation."""
         return evidence.regressors[:, : self.arrays["weights"].shape[1]]
 
-    def extrapolation(self, evidence: Evidence, split: int) -> float:
-        noise, used = self.arrays["noise"], self.arrays["weights"].any(axis=0)
-        # A jump also takes the regressors far, and must not be its own excuse.
-        steps = np.diff(evidence.residuals[max(split - JUMP_ROWS, 0) :, : len(noise)], axis=0)
-        if (np.abs(steps) > JUMP * noise).any():
-            return 1.0
-        with serial_blas():
-            return leverage_of_move(self.design(0, evidence)[:, used], split)
+    def units(self) -> Floats:
+        return self.arrays["scale"][-len(self.arrays["weights"]) :]
 
     def suspect(self, response: int, regressor: int) -> int:
         """The column of `design` that a regressor's score points to."""

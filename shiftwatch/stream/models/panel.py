@@ -10,12 +10,11 @@ from shiftwatch.kernels.jit import Floats, Ints
 from shiftwatch.kernels.live.pca import CLIP, track_factors
 from shiftwatch.stats.design import least_squares
 from shiftwatch.stats.factors import resolve_factors
-from shiftwatch.stream.detect.families import all_pairs
-from shiftwatch.stream.detect.regressors import robust_scale
 from shiftwatch.stream.models.base import Evidence, Moved
 from shiftwatch.stream.models.fits import SPIKE
-from shiftwatch.stream.models.linear import MOST_EQUATIONS, Linear, unflatter
-from shiftwatch.stream.refine.effect_sizes import finite
+from shiftwatch.stream.models.layout import all_pairs
+from shiftwatch.stream.models.linear import MOST_EQUATIONS, Linear, enlarge_fitted
+from shiftwatch.stream.models.scales import finite, robust_scale
 
 LOADINGS = "loadings"
 MOST_FACTORS = 10
@@ -79,7 +78,7 @@ class FactorPanel(Linear):
         strengths = np.maximum(strengths, max(noise, 1e-6))
         kept["fitted_axes"][:] = turn @ axes
         kept["precision"][:] = turn / strengths @ turn.T
-        kept["flattery"][:] = turn * _unflattering(strengths / noise, (p - r) / n) @ turn.T
+        kept["flattery"][:] = turn * _factor_shrinkage(strengths / noise, (p - r) / n) @ turn.T
         kept["sizes"][:] = np.sqrt(turn**2 @ strengths)
         kept["rows"][1] = n
         self.rewind()
@@ -98,8 +97,12 @@ class FactorPanel(Linear):
         if fitted > 0:
             middle = robust_scale(factors[:fitted])[0]
             factors[:fitted] = middle + (factors[:fitted] - middle) @ kept["flattery"]
-            unflatter(left[:fitted], self.count)
+            enlarge_fitted(left[:fitted], self.count)
         return factors / kept["sizes"], left
+
+    def units(self) -> Floats:
+        scales = self.arrays["scale"]
+        return np.append(scales[-1:] if self.needs_target else np.ones(self.count), scales[: self.width])
 
     def design(self, response: int, evidence: Evidence) -> Floats:
         if response < len(self.arrays["weights"]):
@@ -162,7 +165,7 @@ def _leading_axes(centred: Floats, count: int) -> tuple[Floats, Floats]:
     return strengths[::-1][:count], (basis @ turn[:, ::-1][:, :count]).T
 
 
-def _unflattering(strengths: Floats, shape: float) -> Floats:
+def _factor_shrinkage(strengths: Floats, shape: float) -> Floats:
     """The size of a factor in new rows over that in the fitted ones, by the spiked covariance model."""
     seen = np.maximum(strengths, (1 + sqrt(shape)) ** 2)
     middle = (seen - 1 - shape) / 2

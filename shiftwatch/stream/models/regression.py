@@ -1,9 +1,8 @@
 """`model="regression"`: how y depends on the channels (Owens's thesis, chapter 4)."""
 
-from shiftwatch.data.panel import Name
 from shiftwatch.kernels.jit import Floats
-from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.base import Evidence
+from shiftwatch.stream.models.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.linear import Linear
 
 
@@ -20,8 +19,8 @@ class Regression(Linear):
         self.allocate(1, m)
         return with_products(1, m, own_families(1, 0.4), (COEFFICIENTS, 0.6, all_pairs(range(1), range(m))))
 
-    def name_of(self, residual: int) -> Name:
-        return self.names[-1]
+    def column_of(self, residual: int) -> int | None:
+        return residual - 1 if residual else len(self.names) - 1
 
     def values_of(self, residual: int, evidence: Evidence) -> Floats:
         """y as it would be with every channel at its usual value."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.kernels.live.linear import sliding_contrast
-from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.fits import scaled_lasso
+from shiftwatch.stream.models.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.regression import Regression
 
 LASSO_WINDOW = 128

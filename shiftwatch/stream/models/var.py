@@ -5,11 +5,11 @@ import numpy as np
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stats.lags import choose_order
-from shiftwatch.stream.detect.families import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.base import Moved
 from shiftwatch.stream.models.fits import SPIKE
+from shiftwatch.stream.models.layout import COEFFICIENTS, Layout, all_pairs, own_families, with_products
 from shiftwatch.stream.models.linear import Linear
-from shiftwatch.stream.refine.effect_sizes import finite
+from shiftwatch.stream.models.scales import finite
 
 MOST_REGRESSORS = 200
 

@@ -1,81 +1,71 @@
-"""A monitor's saved form. Any change to what is saved needs a new VERSION and a migration."""
+"""A monitor's saved form. Records are saved with the names of their fields, and are read back by those."""
 
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.errors import StateError
-from shiftwatch.kernels.live.runs import BLOCKS
+from shiftwatch.kernels.live.plain import BURST, SCALES
+from shiftwatch.stream.block import Block
 from shiftwatch.stream.channels import Channels
-from shiftwatch.stream.detect.detector import Detector
-from shiftwatch.stream.detect.engine import Engine
-from shiftwatch.stream.prepare.gathering import Gathering
-from shiftwatch.stream.refine.crossing import SUMS, Crossing
+from shiftwatch.stream.decide import Alarm, Incident
+from shiftwatch.stream.filters.regimes import Regimes
+from shiftwatch.stream.gathering import Gathering
+from shiftwatch.stream.lifecycle import Lifecycle
+from shiftwatch.stream.locate import Finding
 from shiftwatch.stream.settings import LEAST_BUDGET, MOST_BUDGET, Settings
 from shiftwatch.stream.state.container import fill, pack, unpack
+from shiftwatch.stream.state.rows import Saved, condensed, expand, fields_of, fill_records
 from shiftwatch.stream.state.squeezing import squeeze, unsqueeze
+from shiftwatch.stream.views.crossings import MODEL_VIEW, Crossing
 
-Saved = Mapping[str, NDArray[Any]]
-
-KIND, VERSION = "monitor", 2
+KIND, VERSION = "monitor", 3
 BARS = "bars."
 # Bytes a channel, without a cycle and with one. Compression takes time, so only state past these gets it.
-ROOM, ROOM_WITH_CYCLE, HEADER_ROOM = 48_000, 128_000, 3000
-# The engine's arrays that are saved whole. Records are seen as their 8-byte words.
+ROOM, ROOM_WITH_CYCLE, HEADER_ROOM = 48_000, 128_000, 6000
+RECORDS = ("clock", "columns", "cycles", "grids", "plain", "channels")
 WHOLE = (
-    "clock",
-    "channels",
-    "regressors",
-    "grid",
-    "ratios",
-    "limits",
-    "totals",
-    "marks",
-    "variances",
-    "history",
-    "cells",
-    "columns",
-    "cycles",
-    "grids",
-    "runs",
-    "dense_limits",
-    "rates",
-    "caps",
-    "laws",
-    "records",
+    *("history", "cells", "voices", "regressors", "caps", "laws", "grid", "ratios", "limits"),
+    *("totals", "marks", "variances", "moments", "autocorrelations", "inflation"),
 )
 
 
 def save(
-    settings: Mapping[str, Any], detector: Detector | None, channels: Channels, gathering: Gathering | None
+    settings: Mapping[str, Any], life: Lifecycle | None, channels: Channels, gathering: Gathering | None
 ) -> bytes:
     header: dict[str, Any] = {"settings": settings}
     arrays: dict[str, NDArray[Any]] = {}
     if gathering is not None:
         header["bars"], own = gathering.state()
         arrays = {BARS + name: array for name, array in own.items()}
-    if detector is None:
+    if life is None:
         return pack(KIND, VERSION, header, arrays)
-    engine, names = detector.engine, detector.model.names
-    reported, arrays["calm"] = detector.reporter.saved()
-    header |= reported | {
-        "names": names,
+    block, model, teller = life.block, life.model, life.teller
+    header |= {
+        "names": model.names,
         "channels": None
-        if channels.names == names[: len(names) - detector.kind.needs_target]
+        if channels.names == model.names[: len(model.names) - model.needs_target]
         else channels.names,
         "is_full": channels.is_full,
-        "sizes": detector.model.sizes,
-        "start": detector.start,
-        "fit_stop": detector.fit_stop,
-        "pending": detector.pending,
-        "budget": engine.budget,
-        "dated": engine.dated,
+        "sizes": model.sizes,
+        "pending": [vars(alarm) for alarm in life.pending],
+        "incident": asdict(teller.incident),
+        "regimes": teller.regimes.saved(),
+        "anchors": [[*trait, value] for trait, value in teller.news.anchors.items()],
+        "passed_over": teller.passed_over,
+        "fields": {name: fields_of(getattr(block.arrays, name).dtype) for name in RECORDS},
     }
-    arrays |= _whole(detector) | _condensed(engine)
-    room = np.where(engine.arrays.cycles["phases"] > 0, ROOM_WITH_CYCLE, ROOM).sum() - HEADER_ROOM
-    if sum(array.nbytes for array in arrays.values()) > room and not detector.model.joint:
+    arrays |= (
+        {name: getattr(block.arrays, name).view(np.int64) for name in RECORDS}
+        | _whole(life)
+        | condensed(block)
+    )
+    room = np.where(block.arrays.columns["cycles"] > 0, ROOM_WITH_CYCLE, ROOM).sum() - HEADER_ROOM
+    if sum(array.nbytes for array in arrays.values()) > room and not model.joint:
         large = {name: array for name, array in arrays.items() if array.nbytes > 1000 and array.itemsize > 1}
         header["squeezed"] = {name: [array.dtype.name, array.shape] for name, array in large.items()}
         arrays |= {name: squeeze(array) for name, array in large.items()}
@@ -96,57 +86,37 @@ def read(data: bytes) -> tuple[int, dict[str, Any], dict[str, NDArray[Any]]]:
 
 def restore(
     version: int, settings: Settings, channels: Channels, header: Mapping[str, Any], saved: Saved
-) -> Detector | None:
+) -> Lifecycle | None:
     """Kernels trust shapes, so arrays are built from the settings and only filled from what was saved."""
     if "names" not in header:
         return None
-    detector = Detector(settings, tuple(header["names"]))
-    if header["sizes"] != detector.model.sizes:
-        detector.model.sizes = {name: int(size) for name, size in header["sizes"].items()}
-        detector.model.layout = detector.model.build()
-        detector.engine = detector.new_engine()
-    detector.start, detector.fit_stop = int(header["start"]), int(header["fit_stop"])
-    if header["pending"]:
-        pending = Crossing(*header["pending"])
-        detector.pending = pending._replace(residuals=tuple(pending.residuals))
-    names = detector.model.names
-    channels.names = tuple(header.get("channels") or names[: len(names) - detector.kind.needs_target])
-    if version == 1:
-        from shiftwatch.stream.state.version_1 import migrate
+    life = Lifecycle(settings, tuple(header["names"]))
+    model, teller = life.model, life.teller
+    channels.names = tuple(header.get("channels") or model.names[: len(model.names) - model.needs_target])
+    channels.is_full = bool(header.get("is_full"))
+    if header["sizes"] != model.sizes:
+        model.sizes = {name: int(size) for name, size in header["sizes"].items()}
+        model.layout = model.build()
+        life.block = Block(settings, model)
+    if version > 1:
+        teller.regimes = Regimes.restored(header["regimes"])
+        teller.news.anchors = {
+            (aspect, name, term): float(value) for aspect, name, term, value in header["anchors"]
+        }
+    if version < VERSION:
+        from shiftwatch.stream.state.migration import migrate
 
-        migrate(detector, header, saved)
-        return detector
-    channels.is_full = bool(header["is_full"])
-    for name, array in _whole(detector).items():
-        fill(array, saved, name)
-    detector.engine.budget, detector.engine.dated = header["budget"], bool(header["dated"])
-    detector.reporter.restore(header, saved["calm"])
-    _expand(detector.engine, saved)
-    _check(detector, channels)
-    return detector
-
-
-def _check(detector: Detector, channels: Channels) -> None:
-    """What would otherwise fail only at some later row."""
-    engine, pending, names = detector.engine, detector.pending, detector.model.names
-    incident, period = detector.reporter.incident, detector.settings.period
-    blind = 1 + 2 * (period if isinstance(period, int) else 0)
-    holds = {
-        "regime": 0 <= detector.start <= engine.rows + blind and detector.fit_stop >= 0,
-        "budget": LEAST_BUDGET <= engine.budget <= MOST_BUDGET,
-        "channels": set(names[: len(names) - detector.kind.needs_target]) <= set(channels.names),
-        "past regimes": bool(detector.reporter.regimes.known),
-        "last incident": incident is None or incident.calm.shape == (2, len(names)),
-        "pending alarm": pending is None
-        or (
-            pending.at in range(engine.rows)
-            and pending.window in range(len(engine.arrays.windows))
-            and pending.view in range(SUMS, len(BLOCKS))
-            and all(j in range(engine.layout.residuals) for j in pending.residuals)
-        ),
-    }
-    if wrong := [part for part, is_sound in holds.items() if not is_sound]:
-        raise StateError(f"the saved monitor is damaged, in its {wrong[0]}")
+        migrate(life, version, header, saved)
+    else:
+        for name in RECORDS:
+            fill_records(getattr(life.block.arrays, name), header["fields"][name], saved[name])
+        for name, array in _whole(life).items():
+            fill(array, saved, name)
+        expand(life.block, saved)
+        life.pending = [_alarm(**alarm) for alarm in header["pending"]]
+        teller.incident, teller.passed_over = Incident(**header["incident"]), Counter(header["passed_over"])
+    _check(life, channels)
+    return life
 
 
 def restore_bars(gathering: Gathering, header: Mapping[str, Any], saved: Saved) -> None:
@@ -154,54 +124,37 @@ def restore_bars(gathering: Gathering, header: Mapping[str, Any], saved: Saved) 
     gathering.restore(header["bars"], own)
 
 
-def _whole(detector: Detector) -> dict[str, NDArray[Any]]:
-    engine = detector.engine
-    arrays = {name: getattr(engine.arrays, name) for name in WHOLE}
-    arrays = {name: array.view(np.int64) if array.dtype.names else array for name, array in arrays.items()}
-    arrays |= {"links": engine.links, "inherited": engine.inherited, "moments": engine.score_moments}
-    return arrays | {f"model.{name}": array for name, array in detector.model.arrays.items()}
+def _alarm(findings: list[list[Any]], **rest: Any) -> Alarm:
+    def finding(crossing: list[Any], *fields: Any) -> Finding:
+        return Finding(
+            Crossing(*crossing), *(tuple(part) if isinstance(part, list) else part for part in fields)
+        )
+
+    return Alarm([finding(*fields) for fields in findings], **rest)
 
 
-def _condensed(engine: Engine) -> dict[str, NDArray[Any]]:
-    """Arrays that are mostly empty, repeated or regular."""
-    arrays = engine.arrays
-    differs = arrays.raw.view(np.int64) != arrays.history.view(np.int64)
-    steps = np.diff(arrays.times.T, prepend=0)
-    saved = {"differs": np.packbits(differs), "raw": arrays.raw[differs]}
-    saved["times"] = squeeze(steps) if steps.any() else np.empty(0, np.uint8)
-    saved["profiles"] = np.concatenate(
-        [arrays.profiles[j, :n] for j, n in enumerate(arrays.cycles["phases"])]
-    )
-    for g, bins in enumerate(_closed_bins(engine)):
-        saved[f"means.{g}"] = bins[..., 0]
-        if not np.isnan(bins[..., 1]).all():
-            saved[f"moves.{g}"] = bins[..., 1]
-    return saved
+def _check(life: Lifecycle, channels: Channels) -> None:
+    """What would otherwise fail only at some later row."""
+    block, model = life.block, life.model
+    residuals, since = range(block.layout.residuals), block.arrays.channels["since"]
+
+    def is_sound(finding: Finding) -> bool:
+        at, _, scale, residual, _ = finding.crossing
+        scales = range(len(block.arrays.windows)) if residual == MODEL_VIEW else range(BURST, SCALES)
+        is_known = all(j in residuals for j in (*finding.residuals, *[residual] * (residual != MODEL_VIEW)))
+        return at in range(block.rows) and scale in scales and is_known and bool(finding.residuals)
+
+    holds = {
+        "regime": block.rows >= 0 and since.min() >= 0 and since.max() <= block.rows,
+        "budget": LEAST_BUDGET <= block.clock["budget"] <= MOST_BUDGET,
+        "channels": set(model.names[: len(model.names) - model.needs_target]) <= set(channels.names),
+        "past regimes": bool(life.teller.regimes.known),
+        "pending alarm": all(alarm.findings and all(map(is_sound, alarm.findings)) for alarm in life.pending),
+    }
+    if wrong := [part for part, is_whole in holds.items() if not is_whole]:
+        raise StateError(f"the saved monitor is damaged, in its {wrong[0]}")
 
 
-def _expand(engine: Engine, saved: Saved) -> None:
-    phases, grids = engine.arrays.cycles["phases"].copy(), engine.arrays.grids
-    is_whole = phases.min() >= 0 and phases.sum() == len(saved["profiles"])
-    is_whole &= min(grids[name].min() for name in ("first", "length", "closed")) >= 0
-    is_whole &= (grids["wrapped"] == grids["closed"] - grids["closed"] % np.maximum(grids["length"], 1)).all()
-    if not (is_whole and (grids["first"] + grids["length"]).max() <= len(engine.arrays.bins)):
-        raise StateError("the saved monitor is damaged: its cycles do not fit its settings")
-    engine.make_room(int(phases.max()))
-    arrays = engine.arrays
-    for j, stop in zip(np.flatnonzero(phases), phases.cumsum()[phases > 0], strict=True):
-        arrays.profiles[j, : phases[j]] = saved["profiles"][stop - phases[j] : stop]
-    arrays.raw[:] = arrays.history
-    arrays.raw[np.unpackbits(saved["differs"])[: arrays.raw.size].reshape(arrays.raw.shape) == 1] = saved[
-        "raw"
-    ]
-    if len(saved["times"]):
-        arrays.times[:] = unsqueeze(saved["times"], "int64", arrays.times.T.shape).cumsum(axis=1).T
-    for g, bins in enumerate(_closed_bins(engine)):
-        fill(bins[..., 0], saved, f"means.{g}")
-        bins[..., 1] = saved.get(f"moves.{g}", np.nan)
-
-
-def _closed_bins(engine: Engine) -> list[NDArray[np.float32]]:
-    grids = engine.arrays.grids
-    spans = zip(grids["first"], np.minimum(grids["closed"], grids["length"]), strict=True)
-    return [engine.arrays.bins[first : first + count] for first, count in spans]
+def _whole(life: Lifecycle) -> dict[str, NDArray[Any]]:
+    arrays = {name: getattr(life.block.arrays, name) for name in WHOLE}
+    return arrays | {f"model.{name}": array for name, array in life.model.arrays.items()}

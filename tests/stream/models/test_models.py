@@ -109,9 +109,9 @@ def test_factors_keep_their_sign_and_rotation_through_new_fits(rng):
     x = rng.normal(size=(8000, 3)) @ loadings + rng.normal(size=(8000, 60))
     monitor = sw.Monitor("factor", factors=3)
     monitor.update_many(x[:300])
-    early = monitor._detector.model.arrays["axes"].copy()
+    early = monitor._life.model.arrays["axes"].copy()
     monitor.update_many(x[300:])
-    np.testing.assert_allclose(early @ monitor._detector.model.arrays["axes"].T, np.eye(3), atol=0.1)
+    np.testing.assert_allclose(early @ monitor._life.model.arrays["axes"].T, np.eye(3), atol=0.1)
 
 
 def test_a_graph_gives_partial_correlations_where_the_default_model_sees_nothing():
@@ -143,7 +143,7 @@ def test_losses_stay_finite_when_an_exact_fit_meets_huge_residuals(rng):
     monitor = sw.Monitor("regression")
     monitor.update_many(x, x[:, 0])
     residuals = 1e150 * (x[:, :1] * (np.arange(200) >= 150)[:, None]).clip(-1, 1)
-    evidence = Evidence(0, x, residuals, x, np.empty((200, 0)))
-    losses = monitor._detector.model.losses(np.array([[0, 0]]), evidence, 150)
+    evidence = Evidence(0, x, residuals, x)
+    losses = monitor._life.model.losses(np.array([[0, 0]]), evidence, 150)
     assert np.isfinite(losses).all()
     assert losses[:150].mean() < 0 < losses[150:].mean()

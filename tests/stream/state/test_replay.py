@@ -107,15 +107,23 @@ def test_state_with_a_part_missing_or_cut_short_is_refused(learned):
     assert opened == []
 
 
+def waiting(crossing, residuals):
+    return {"pending": [{"findings": [[crossing, "level", 850, [849, 851], 861, residuals]], "due": 890}]}
+
+
+def test_a_sound_alarm_of_that_form_opens(learned):
+    _, header, arrays = snapshot.read(learned.to_bytes())
+    state = pack("monitor", snapshot.VERSION, header | waiting([860, 1.5, 1, -1, 0.0], [0]), arrays)
+    assert sw.Monitor.from_bytes(state).rows == 870
+
+
 @pytest.mark.parametrize(
     "changed",
     [
-        {"pending": [860, 99, 1.5, -1, [], True]},
-        {"pending": [860, 1, 1.5, 99, [], True]},
-        {"pending": [860, 1, 1.5, 0, [99], True]},
-        {"pending": [5000, 1, 1.5, -1, [], True]},
-        {"start": 10**6},
-        {"budget": "often"},
+        waiting([860, 1.5, 99, -1, 0.0], [0]),
+        waiting([860, 1.5, 99, 0, 1.0], [0]),
+        waiting([860, 1.5, 1, -1, 0.0], [99]),
+        waiting([5000, 1.5, 1, -1, 0.0], [0]),
         {"channels": ["load"]},
         {"regimes": {"traits": [], "tolerances": [], "known": [], "count": 1}},
         {"anchors": [["level", "load", None, "high"]]},
@@ -139,9 +147,12 @@ def test_each_kind_of_channel_takes_bounded_room(kind, most, rng):
     }[kind]
     monitor = sw.Monitor()
     monitor.update_many(pd.DataFrame({kind: x}), times=seconds)
-    assert monitor.learnt[kind]["kind"] == kind or monitor.learnt[kind]["cycles"][0]["period"] in ("1w", "7d")
+    assert monitor.learnt[kind]["kind"] == kind or monitor.learnt[kind]["cycles"][-1]["period"] in (
+        "1w",
+        "7d",
+    )
     state = monitor.to_bytes()
     assert len(state) <= most
     opened = sw.Monitor.from_bytes(state)
-    assert opened._detector.engine.arrays.raw.tobytes() == monitor._detector.engine.arrays.raw.tobytes()
+    assert opened._life.block.arrays.raw.tobytes() == monitor._life.block.arrays.raw.tobytes()
     assert opened.to_bytes() == state

@@ -1,0 +1,93 @@
+"""The one switch between the views.
+
+The model view speaks alone for a channel while its scores behave as its null says: sums of 32 of them have
+a variance near 1, and its predictor follows no drift. Otherwise the plain view must find it unusual too.
+"""
+
+from math import inf, sqrt
+from typing import Any
+
+from shiftwatch.kernels.jit import Ints, flat_kernel, leaf_subkernel, row_subkernel
+from shiftwatch.kernels.live.forms import PRICE
+from shiftwatch.kernels.live.memory import ALONE, CORROBORATED, MUTED, Arrays, arrays_of
+from shiftwatch.kernels.live.plain import BLOCK, BURST, NOISE, SCALES, SPIKE
+from shiftwatch.kernels.live.predictor import CELLS, LAGS
+
+LEVEL, SPREAD, DYNAMICS, PRODUCT = range(4)  # kinds of score
+BLOCK_SCALE = 4  # of `inflation`, for sums of BLOCK rows
+LARGEST_SQUARE = 8.0  # so that the block of one true change counts for little
+
+
+@leaf_subkernel
+def judge_block(arrays: Arrays, rows: int) -> None:
+    """Take in the sums of the BLOCK rows that end here."""
+    mask = len(arrays.cells) - 1
+    for j in range(len(arrays.channels)):
+        channel, level, spread, count = arrays.channels[j], 0.0, 0.0, 0.0
+        for row in range(rows - BLOCK, rows):
+            cell = arrays.cells[row & mask, j]
+            if cell < CELLS:
+                level, spread, count = (
+                    level + channel.table[cell, 0],
+                    spread + channel.table[cell, 1],
+                    count + 1,
+                )
+        if count and not arrays.plain[j].is_pending:
+            expected = count * (1 + count / channel.fitted)  # the fitted ranks err too
+            channel.sums_seen = min(channel.sums_seen + 1, arrays.tuning[0].behaves_blocks)
+            for kind, total in enumerate((level, spread)):
+                square = min(total * total / expected, LARGEST_SQUARE)
+                channel.sum_variances[kind] += (square - channel.sum_variances[kind]) / channel.sums_seen
+    _set_voices(arrays)
+
+
+@flat_kernel
+def set_voices(memory: Ints) -> None:
+    """After a fit, or when an alarm begins or ends its wait."""
+    _set_voices(arrays_of(memory))
+
+
+@leaf_subkernel
+def _set_voices(arrays: Arrays) -> None:
+    clock, tuning, k = arrays.clock[0], arrays.tuning[0], len(arrays.channels)
+    scale = min(BLOCK_SCALE, len(arrays.inflation) - 1)
+    for j in range(k):
+        channel, view = arrays.channels[j], arrays.plain[j]
+        inflation = max(arrays.inflation[scale, j], arrays.inflation[scale, k + j])
+        behaves = _behaves(channel, inflation, tuning)
+        drifts = channel.wanders or channel.weights[LAGS] + channel.weights[LAGS + 1] > 0
+        channel.speaks_alone = (behaves and not drifts) or not clock.has_plain
+        voice = ALONE if channel.speaks_alone else CORROBORATED
+        arrays.voices[j] = voice if clock.has_model and channel.ready and not view.is_pending else MUTED
+        margin = clock.margin if clock.has_plain and clock.rows >= channel.ready_at else inf
+        widening = 1.0
+        if behaves and arrays.voices[j] != MUTED:
+            widening = tuning.slow_margin if drifts else clock.wide_margin / clock.margin
+        widening = max(widening, tuning.skew_margin if channel.knee else 1.0)
+        view.margins[SPIKE] = margin
+        for scale in range(BURST, SCALES):
+            view.margins[scale] = margin * widening
+        if not clock.joint and arrays.columns[j].form == PRICE:
+            for scale in range(BURST, NOISE):
+                view.margins[scale] = margin * tuning.price_level
+            view.margins[NOISE] = margin * tuning.price_noise
+    for component in range(k, len(arrays.voices)):
+        arrays.voices[component] = arrays.voices[arrays.owners[component]]
+
+
+@row_subkernel
+def _behaves(channel: Any, inflation: float, tuning: Any) -> bool:
+    most = 1 + tuning.behaves * sqrt(2 / max(channel.sums_seen, 1.0))
+    variance = max(channel.sum_variances[LEVEL], channel.sum_variances[SPREAD])
+    return variance <= most and inflation <= tuning.most_inflation
+
+
+@leaf_subkernel
+def ceiling_of(arrays: Arrays, component: int, kind: int) -> float:
+    """The most that a component's statistic counts for, where 1 is its limit, if it does not speak alone."""
+    if arrays.voices[component] == MUTED:
+        return 0.0
+    view, largest = arrays.plain[arrays.owners[component]], 0.0
+    for scale in range(BURST if kind == LEVEL else NOISE, NOISE if kind == LEVEL else SCALES):
+        largest = max(largest, 0.0 if view.bars[scale] else abs(view.ratios[scale]) / view.margins[scale])
+    return largest / arrays.tuning[0].corroboration

@@ -1,1 +1,0 @@
-"""From the values as they come to those that are watched."""

@@ -1,1 +1,0 @@
-"""From an alarm to its change point, channels and size."""

@@ -1,0 +1,173 @@
+"""Now and then, decide afresh on the clock, and on each column's form and cycles."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from shiftwatch.data.panel import Name
+from shiftwatch.kernels.jit import Bools, Floats
+from shiftwatch.kernels.live.excursions import median_of
+from shiftwatch.kernels.live.forms import ANGLE, AS_IT_IS, PRICE
+from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
+from shiftwatch.stats.cycles.grid import on_grid
+from shiftwatch.stream.block import Block
+from shiftwatch.stream.settings import NONE
+from shiftwatch.stream.usual import clock
+from shiftwatch.stream.usual.cycles import Choice, Cycle, Search, Series, taught
+from shiftwatch.stream.usual.kinds import angle_range, forms_of
+
+DECLARED_ROUNDS = 1.5  # of a declared cycle, before it is taken off
+
+
+def cycles_of(block: Block, j: int) -> list[Cycle]:
+    return [
+        Cycle(*fields[:4]) for fields in block.arrays.cycles[j, : block.arrays.columns["cycles"][j]].tolist()
+    ]
+
+
+def in_form(block: Block, first: int) -> Floats:
+    """The kept rows from `first` on, in their forms and with their cycles still in."""
+    arrays, start = block.arrays, max(first - 1, block.oldest)
+    rows, columns = block.kept(start, arrays.raw), arrays.columns.copy()
+    if (chosen := columns["form"] != AS_IT_IS).any():
+        columns["cycles"], columns["last"], columns["output"], columns["bearing"] = 0, np.nan, np.nan, np.nan
+        times = clock.timestamps(block, start)
+        prepare_rows(block.memory, columns, arrays.cycles, arrays.tables, chosen, 0, rows, times, rows.copy())
+    return rows[first - start :]
+
+
+class Review:
+    """One review. The kept rows of a column with a new form or new cycles are then prepared again."""
+
+    def __init__(self, block: Block, names: Sequence[Name], *, has_target: bool) -> None:
+        self.block, self.names, self.has_target = block, names, has_target
+        self.first = block.oldest
+
+    @cached_property
+    def timestamps(self) -> Floats:
+        return clock.timestamps(self.block, self.first)
+
+    @cached_property
+    def formed(self) -> Floats:
+        return in_form(self.block, self.first)
+
+    def run(self, chosen: Bools, *, afresh: bool = False) -> tuple[Bools, Bools]:
+        """Of the `chosen` columns. Returns those that were prepared again, and those with a new form."""
+        block, settings = self.block, self.block.settings
+        has_new_clock = clock.set_clock(block)
+        reformed = self._set_forms(chosen)
+        revised = reformed | afresh
+        if settings.period != NONE:
+            if has_new_clock:
+                clock.lay_out_grids(block, self.timestamps)
+            for j in np.flatnonzero(reformed | has_new_clock | (block.arrays.columns["units"] == 0)).tolist():
+                self._set_units(j)
+            if has_new_clock:
+                bin_rows(block.memory, self.formed, self.timestamps)
+            for j in np.flatnonzero(chosen & (block.arrays.columns["form"] != PRICE)).tolist():
+                choices = self._choose_cycles(j)
+                if revised[j] or [choice.cycle for choice in choices] != cycles_of(block, j):
+                    revised[j] = True
+                    self._install(j, choices)
+        if revised.any():
+            self._prepare_again(revised, reformed | afresh)
+        return revised, reformed
+
+    def _set_forms(self, chosen: Bools) -> Bools:
+        block, columns = self.block, self.block.arrays.columns
+        raw, joint = block.kept(self.first, block.arrays.raw), bool(block.clock["joint"])
+        forms = forms_of(
+            raw, self.names, columns["form"], chosen, block.settings, joint=joint, target=self.has_target
+        )
+        reformed = np.asarray(forms != columns["form"])
+        columns["form"], columns["cycles"][reformed] = forms, 0
+        for j in np.flatnonzero(forms == ANGLE).tolist():
+            old = columns["turn"][j], columns["least_angle"][j]
+            turn, least = angle_range(raw[:, j])
+            columns["turn"][j] = max(turn, old[0])
+            columns["least_angle"][j] = -columns["turn"][j] / 2 * (least < 0 or old[1] < 0)
+            reformed[j] |= columns["turn"][j] != old[0]
+        return reformed
+
+    def _set_units(self, j: int) -> None:
+        """Its old bins are in other units, if it has any."""
+        arrays, values = self.block.arrays, self.formed[:, j].copy()
+        base = median_of(values, 0, len(values))
+        size = (
+            median_of(np.abs(values - base), 0, len(values))
+            or abs(base)
+            or np.nanmax(np.abs(values), initial=0.0)
+        )
+        column, arrays.bins[:, j] = arrays.columns[j], np.nan
+        column["base"], column["units"] = np.nan_to_num(base), 1 / size if size > 1e-300 else 0.0
+        column["bin_sums"] = 0.0
+
+    def _choose_cycles(self, j: int) -> list[Choice]:
+        block, grids = self.block, [self._series(j, g) for g in range(len(self.block.arrays.grids))]
+        if (period := clock.declared_period(block.settings)) is not None:
+            if grids[0] is None or grids[0].span < (1 if cycles_of(block, j) else DECLARED_ROUNDS) * period:
+                return []
+            return [Choice([*cycles_of(block, j), grids[0].cycle(period)][0], grids[0])]
+        found, step = [grid for grid in grids[:-1] if grid is not None], float(block.clock["step"])
+        if found and found[0].width > 1.5 * step:  # a short cycle shows only in the rows themselves
+            column = block.arrays.columns[j]
+            values = np.clip(
+                self.formed[:, j] - column["base"], -1e30 / column["units"], 1e30 / column["units"]
+            )
+            rows = on_grid(values * column["units"], self.timestamps, step, step, 2 * block.depth)
+            if len(rows.means):
+                found.insert(
+                    0, Series(rows.means, rows.start + step * np.arange(len(rows.means)), step, block.depth)
+                )
+        search = Search(found, grids[-1], cycles_of(block, j), block.arrays.tuning)
+        return search.run(dated=bool(block.clock["dated"]))
+
+    def _series(self, j: int, g: int) -> Series | None:
+        """The closed bins of one column on one grid, from its first value on."""
+        first, length, width, _, closed, start, *_ = self.block.arrays.grids[g].tolist()
+        if not (length and closed):
+            return None
+        ring, oldest = self.block.arrays.bins[:, j], first + closed % length
+        means = np.concatenate(
+            (ring[oldest : first + min(closed, length)], ring[first:oldest]), dtype=np.float64
+        )
+        means = means[(means == means).argmax() :]
+        if means[0] != means[0]:
+            return None
+        return Series(means, start - width * (np.arange(len(means), 0, -1) - 0.5), width, length)
+
+    def _install(self, j: int, choices: list[Choice]) -> None:
+        """They learn from the bins up to the kept rows, and then from those as they would have live."""
+        self.block.make_room(sum(choice.cycle.phases for choice in choices))
+        arrays, first = self.block.arrays, 0
+        arrays.cycles[j], arrays.tables[j], arrays.columns["cycles"][j] = 0, 0.0, len(choices)
+        for c, (cycle, series) in enumerate(choices):
+            record, table, _ = taught(cycle, series, self.timestamps[0], arrays.tuning)
+            record["first"], first = first, first + cycle.phases
+            arrays.cycles[j, c], arrays.tables[j, first - cycle.phases : first] = record[0], table
+
+    def _prepare_again(self, revised: Bools, reformed: Bools) -> None:
+        block, arrays = self.block, self.block.arrays
+        rows, slots = block.kept(self.first, arrays.raw), block.slots(self.first)[:, None]
+        sizes, kept = np.ones_like(rows), arrays.columns[["last", "output"]].copy()
+        block.clear_forms(revised)
+        prepare_rows(
+            block.memory,
+            arrays.columns,
+            arrays.cycles,
+            arrays.tables,
+            revised,
+            0,
+            rows,
+            self.timestamps,
+            sizes,
+        )
+        if block.clock["transform"]:  # the kept rows have had it already
+            arrays.columns[["last", "output"]] = kept
+        places = np.flatnonzero(revised)
+        arrays.history[slots, places], arrays.sizes[slots, places] = rows[:, revised], sizes[:, revised]
+        if reformed.any():
+            values = self.formed[:, reformed]
+            arrays.columns["lowest"][reformed] = np.fmin.reduce(values, axis=0, initial=np.inf)
+            arrays.columns["highest"][reformed] = np.fmax.reduce(values, axis=0, initial=-np.inf)
