@@ -14,6 +14,7 @@ from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.data.durations import duration, is_duration, spoken_duration
 from shiftwatch.data.panel import Name
 from shiftwatch.report.crowds import by_severity, start_text, way_text
+from shiftwatch.report.silences import passed_over_text
 from shiftwatch.report.wording import counted, named, readable, told_apart
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Feed
@@ -85,6 +86,11 @@ class Summary:
         if line := self._severity_line(changes, days):
             yield line
         yield from noisy_channel_lines(changes, {name for one in monitors for name in one.channels})
+        passed: Counter[str] = Counter()
+        for monitor in monitors:
+            passed.update(monitor.passed_over)
+        if line := passed_over_text("Passed over" + ", in all runs" * is_resumable, passed):
+            yield line
         yield from crowd_lines(changes, len(feeds))
         if self._unrefined:
             yield f"{counted(len(self._unrefined), 'alarm')} will be refined when more rows come."

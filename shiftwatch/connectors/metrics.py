@@ -112,6 +112,7 @@ class Metrics:
             stats.note(event, arrived)
             if self.pages:
                 self.pages.add_event(key, event)
+        stats.note_rows()
 
     def observe_quiet(self, keys: Sequence[str], counts: Sequence[int], rest: Collection[int]) -> None:
         """The same after `step_many`, but for its `rest`. Rows and scores are read when shown."""
@@ -119,6 +120,8 @@ class Metrics:
         for stats in map(self.keys.get, keys):
             if stats is not None:
                 stats.last_row = now
+                if stats.changed:
+                    stats.note_rows()
         self.rows += sum(counts) - sum(counts[place] for place in rest)
 
     def forget(self, key: str, *, moved: bool = False) -> None:

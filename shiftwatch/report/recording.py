@@ -21,6 +21,7 @@ MAX_BUCKETS = 8192
 MAX_CELLS = 500_000
 MAX_EVENTS = 10_000
 MAX_FORECASTS = 2_000
+MAX_PASSED = 1_000
 MAX_TRACES = 50
 
 
@@ -139,7 +140,7 @@ class Recording(Result):
             times: Any = X.times
             if getattr(times, "tz", None):
                 times, self.zone = times.tz_convert(None).to_numpy(), UTC
-            trace.add(trace.channels.table(monitor, X, y), times)
+            trace.add(trace.channels.table(monitor, X, y, MAX_PASSED), times)
 
     def add(self, results: Iterable[Event | Mapping[str, Any]]) -> None:
         for result in results:

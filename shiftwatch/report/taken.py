@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from shiftwatch.data.panel import Name, Panel
 from shiftwatch.report.picture import Floats
 from shiftwatch.report.silences import Silences
-from shiftwatch.stream.monitor import Monitor, last_usual
+from shiftwatch.stream.monitor import Monitor, last_passed_over, last_usual, last_warming_up
 
 # A kept row is the score, then three numbers for each channel, so that a new channel adds to its end.
 PARTS = 3
@@ -50,8 +50,9 @@ class Channels:
         responses = () if y is None else y.names
         return cls(responses + X.names, len(responses), monitor.transform)
 
-    def table(self, monitor: Monitor, X: Panel, y: Panel | None) -> Floats:
-        """What is kept of these rows. Channels that are new join."""
+    def table(self, monitor: Monitor, X: Panel, y: Panel | None, most_passed: int) -> Floats:
+        """What is kept of these rows. Channels that are new join, and so does what was passed over."""
+        self.silences = self.silences.joined(last_warming_up(monitor), last_passed_over(monitor), most_passed)
         names, values = X.names, X.values
         if y is not None:
             names, values = names + y.names, np.column_stack([values, y.values])

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from shiftwatch.stream.monitor import Monitor
 
 KEPT_CHANNELS, KEPT_CHANGES = 8, 4
+WHOLE_ROWS = 3
 HOUR, DAY = 3600, 86_400
 LABEL_ROWS = 3  # a day's or a month's figure is dated by its start, and published well after its end
 SAVED = (
@@ -71,6 +72,7 @@ class KeyStats:
     standing: tuple[Standing, ...] = ()
     latest: "Event | None" = None
     monitor: "Monitor | None" = field(default=None, compare=False, repr=False)
+    _last_gap: tuple[int, int] = field(default=(-1, 0), compare=False, repr=False)
 
     def catch_up(self) -> None:
         """Any thread may ask. The count never falls, even in the moment when a monitor is being widened."""
@@ -94,6 +96,18 @@ class KeyStats:
         self.changed, self.regime, self.latest = bool(standing), regime_after(event, self.regime), event
         self.last_change = unix_time(event.change_time) or self.last_recorded
 
+    def note_rows(self) -> None:
+        """No event says that a missing channel is back. It is, once a few rows in a row lack no value."""
+        rest = tuple(change for change in self.standing if change.event.aspect != "missing")
+        if len(rest) == len(self.standing) or self.monitor is None:
+            return
+        missing, row = self._last_gap
+        if self.monitor.missing != missing:
+            self._last_gap = self.monitor.missing, self.monitor.rows
+        elif self.monitor.rows >= row + WHOLE_ROWS:
+            self.standing, self.changed = rest, bool(rest)
+            self.returns, self.last_return = self.returns + 1, time.time()
+
     def _after_alarm(self, event: "Event") -> tuple[Standing, ...]:
         """An alarm that may be a return changes nothing until it is refined."""
         if any(_heads_back(event, change.event) for change in self.standing):
@@ -103,13 +117,14 @@ class KeyStats:
 
     def _after_refined(self, event: "Event") -> tuple[Standing, ...]:
         others = tuple(change for change in self.standing if change.event.id != event.id)
-        left = [change.left for change in others]
+        # A channel that went missing began no regime, so no regime's return ends it.
+        lasting = [change for change in others if change.event.aspect != "missing"]
+        left = [change.left for change in lasting]
         if event.until is not None:
             rest = others
-        elif event.regime in left:
-            rest = others[: left.index(event.regime)]
-        elif is_return(event, left[0] if left else self.regime):
-            rest = ()
+        elif event.regime in left or is_return(event, left[0] if left else self.regime):
+            ended = lasting[left.index(event.regime) if event.regime in left else 0 :]
+            rest = tuple(change for change in others if change not in ended)
         else:
             alarmed = Standing(event, self.regime, self.last_recorded, self.last_alarm)
             alarmed = next((change for change in self.standing if change.event.id == event.id), alarmed)

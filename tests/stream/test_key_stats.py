@@ -2,6 +2,7 @@ import json
 import time
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 
 from shiftwatch.connectors.metrics import Metrics
@@ -118,3 +119,15 @@ def test_the_metrics_of_an_outage_say_what_changed_and_that_it_is_over(rng):
     assert after(400, 30) == [0, 0, None, None]
     assert after(200, 10) == pytest.approx([1, 0, 30, 10], abs=0.7)
     assert after(200, 30) == pytest.approx([0, 1, 10, 30], abs=0.7)
+
+
+def test_a_missing_channel_is_a_change_until_its_values_come_again(rng):
+    monitor, metrics = Monitor(), Metrics()
+
+    def changed_after(rows, *gone):
+        columns = {name: rng.normal(size=rows) + (np.nan if name in gone else 0) for name in "abc"}
+        metrics.observe("pump", monitor, rows, monitor.update_many(columns))
+        return metrics.keys["pump"].changed
+
+    steps = [(400,), (100, "a"), (100, "a", "b"), (10, "a"), (10,)]
+    assert [changed_after(*step) for step in steps] == [False, True, True, True, False]
