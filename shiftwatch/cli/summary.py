@@ -4,6 +4,7 @@ import shlex
 from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import islice
 from statistics import median
 from typing import Any
@@ -97,27 +98,32 @@ class Summary:
 
     def _rate(self, days: float, keys: int) -> str:
         periods, unit = self._periods(days)
-        span = f"{_rounded(days)} days" if days >= 2 else f"{_rounded(24 * days)} hours"
+        span = f"{_rounded(days)} days" if 2 <= days < 1000 else f"{_rounded(24 * days)} hours"
+        span = span if 1 / 24 <= days < 1000 else spoken_duration(timedelta(days))
         whose = ", for all keys together" * (keys > 1)
         return f"Over {span}, these settings gave {_rounded(self.alarms / periods)} alarms a {unit}{whose}."
 
     def _periods(self, days: float) -> tuple[float, str]:
+        if self.alarms < days / 365.25:
+            return days / 365.25, "year"
         return (days / DAYS_IN_A_MONTH, "month") if self.alarms < days else (days, "day")
 
     def _severity_line(self, changes: Sequence[Event], days: float) -> str | None:
         """In the unit of the rate. Of a very long run, the latest changes speak for all."""
         severities = [event.severity for event in changes if event.severity is not None]
-        counts = {least: sum(one >= least for one in severities) for least in SEVERITIES}
-        if not (fewer := {least: count for least, count in counts.items() if count < len(severities)}):
+        lowest: dict[int, int] = {}
+        for least in SEVERITIES:
+            lowest.setdefault(sum(one >= least for one in severities), least)
+        lowest.pop(len(severities), None)
+        if not lowest:
             return None
         periods, unit = self._periods(days)
-        scale = self.alarms / len(severities)
-        rates = (
-            "none" if not count else _rounded(scale * count / periods) if days else f"{scale * count:,.0f}"
-            for count in fewer.values()
-        )
-        parts = ", ".join(f"{rate} at {least}" for rate, least in zip(rates, fewer, strict=True))
-        return f"Alarms {f'a {unit}' if days else 'in all'} with --min-severity: {parts}."
+        parts = []
+        for count, least in lowest.items():
+            alarms = count * self.alarms / len(severities)
+            rate = f"{_rounded(alarms / periods)} a {unit}" if days else f"{alarms:,.0f}"
+            parts.append(f"{least} would give {rate if count else 'none'}")
+        return f"--min-severity {'; '.join(parts)}."
 
 
 def noisy_channel_lines(changes: Sequence[Event], channels: Collection[Name]) -> Iterator[str]:

@@ -43,7 +43,9 @@ class Pages:
         with self._lock:
             if recent is None or recent.stop != first:
                 recent = self._recent[key] = Recent(Channels.of(monitor, X, y), first)
-            recent.add(recent.channels.table(monitor, X, y, MOST_EVENTS), stamps, [event.change for event in events])
+            recent.add(
+                recent.channels.table(monitor, X, y, MOST_EVENTS), stamps, [event.change for event in events]
+            )
 
     def add_event(self, key: str, event: Event) -> None:
         self._events[key] = (*self._events.get(key, ()), event)[-MOST_EVENTS:]

@@ -10,7 +10,7 @@ from shiftwatch.report.wording import named, readable
 # What one of them is, and what several are. Any other reason is the name of a filter.
 REASONS = {
     "spike": ("a spike (--spikes tells those)", "spikes (--spikes tells them)"),
-    "incident": ("part of an incident that was already told", "moves in incidents that were already told"),
+    "incident": ("a move in an incident that was already told", "moves in incidents that were already told"),
 }
 
 

@@ -122,7 +122,7 @@ class KeyStats:
         left = [change.left for change in lasting]
         if event.until is not None:
             rest = others
-        elif event.regime in left or is_return(event, left[0] if left else self.regime):
+        elif event.regime in left or event.regime == 0 != self.regime:
             ended = lasting[left.index(event.regime) if event.regime in left else 0 :]
             rest = tuple(change for change in others if change not in ended)
         else:

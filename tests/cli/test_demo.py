@@ -19,8 +19,9 @@ def test_the_demo_finds_the_changes_that_it_speaks_of(monkeypatch):
     }
     outages = [event for event in refined if event["key"] == "water" and event["after"][0] < 80]
     assert [event["change_time"][:10] for event in outages] == ["2022-03-24", "2022-03-29", "2022-04-27"]
-    # The first rows after each spell with a flow of 80 or more.
-    assert [event["until"] for event in outages] == pytest.approx([110, 223, 886], abs=3)
+    # The first rows after each spell with a flow of 80 or more. Each is the change's end, or its return.
+    ends = [event.get("until") or refined[refined.index(event) + 1]["change"] for event in outages]
+    assert ends == pytest.approx([110, 223, 886], abs=3)
     assert any("1990-07" < day < "1990-09" for day in days["brent"])
     assert any("2014-06" < day < "2015" for day in days["brent"])
     assert "with a cycle of 1 day" in result.stderr

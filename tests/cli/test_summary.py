@@ -21,7 +21,7 @@ def test_the_rate_of_alarms_is_given_at_each_severity_that_would_lower_it():
         summary.add_event(event(row, ("flow",), severity=severity).to_dict())
     assert list(summary.lines(Checkpoint(Keyed({})), is_resumable=False))[1:] == [
         "Over 61 days, these settings gave 4.0 alarms a month.",
-        "Alarms a month with --min-severity: 2.0 at 3, 0.50 at 5, none at 10.",
+        "--min-severity 3 would give 2.0 a month; 5 would give 0.50 a month; 10 would give none.",
     ]
 
 

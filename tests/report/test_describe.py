@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -158,3 +159,26 @@ def test_buckets_lose_no_spike_and_keep_the_rows_near_a_change():
 )
 def test_values_are_told_apart(values, texts):
     assert told_apart(*values) == texts
+
+
+def test_a_table_numbers_incidents_and_calls_back_only_a_regime_that_lasted():
+    steps = [(1, 110, "a"), (2, None, "b"), (1, None, "b"), (0, None, "c")]
+    events = [
+        event(
+            100 * n,
+            ("x",),
+            regime=regime,
+            until=until,
+            incident=incident,
+            change_time=datetime(2024, 1, n, n - 1),
+        )
+        for n, (regime, until, incident) in enumerate(steps, 1)
+    ]
+    table = lines(recorded(feed(), events))
+    assert [(line["Regime"], line["Incident"]) for line in table] == [
+        ("1", "-"),
+        ("2", "1"),
+        ("1", "1"),
+        ("back to 0", "-"),
+    ]
+    assert table[0]["Time"] == "2024-01-01 00:00:00"

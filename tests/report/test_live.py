@@ -214,3 +214,11 @@ def test_users_text_stays_text(plant, tab):
     assert tab.locator("img").count() == 0
     visit(tab, f"{plant.url}/key?name=x{quote(shown)}")
     expect(tab.locator("h1")).to_have_text(f"x{shown}")
+
+
+def test_a_page_shades_the_warm_up_and_marks_a_spike_that_was_passed_over(plant, tab):
+    plant.send("fan", 1, flow=500)
+    plant.send("fan", 100)
+    visit(tab, f"{plant.url}/key?name=fan")
+    expect(tab.locator(".legend")).to_contain_text("passed overwarm-up")
+    expect(tab.locator(".note")).to_contain_text("passed over: a spike")

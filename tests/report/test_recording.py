@@ -62,7 +62,7 @@ def test_a_run_as_a_frame_and_as_text():
     x = np.random.default_rng(0).normal(size=(400, 1)) + 20 * (np.arange(400) >= 200)[:, None]
     recording.add(keyed.update_many({"": slice(None)}, Panel(x, ("x",))))
     frame = recording.to_frame()
-    assert list(frame.columns) == [*empty.columns, "regime"]
+    assert set(frame.columns) == {*empty.columns, "regime", "incident", "severity"}
     assert list(frame["kind"]) == ["alarm", "refined"]
     assert recording.traces[None].buckets().scores[frame["at"][0]] >= 1
     assert repr(recording) == "Recording('feed.csv', rows=400, changes=[200])"

@@ -131,3 +131,10 @@ def test_a_missing_channel_is_a_change_until_its_values_come_again(rng):
 
     steps = [(400,), (100, "a"), (100, "a", "b"), (10, "a"), (10,)]
     assert [changed_after(*step) for step in steps] == [False, True, True, True, False]
+
+
+def test_a_fault_that_was_once_brief_is_no_return_when_it_lasts():
+    stats = KeyStats(regime=2)
+    stats.note(event(1, ("flow",), "alarm"))
+    stats.note(event(1, ("flow",), regime=1))
+    assert (stats.changed, stats.returns) == (True, 0)

@@ -39,9 +39,9 @@ class Strip {
       pen.rect(left, 0, frame.x(interval[1] + 0.5) - left, height);
     }
     pen.fill();
-    // A crowd of marks goes behind the data, which it would otherwise hide.
-    const isCrowded = marks.length > width / 12;
-    if (isCrowded) this.drawMarks(pen, height, marks, frame, 0.35);
+    // Marks go behind the data: a brief change is no wider than its mark. A crowd of them is paler.
+    this.drawPassed(pen, frame);
+    this.drawMarks(pen, height, marks, frame, marks.length > width / 12 ? 0.35 : 0.75);
     for (const behind of [true, false]) {
       this.curves.forEach((curve, k) => curve.behind === behind && drawCurve(pen, curve, traced[k], y));
     }
@@ -49,15 +49,15 @@ class Strip {
       const level = crisp(y(this.threshold));
       rule(pen, this.colours.alarm, GUTTER, level, width, level, 1, [5, 3]);
     }
-    if (!isCrowded) this.drawMarks(pen, height, marks, frame, 1);
+  }
+
+  drawPassed(pen, frame) {
     pen.strokeStyle = this.colours.passed;
-    pen.fillStyle = "#fff";
     pen.lineWidth = 1.2;
     for (const row of this.passed) {
-      const ring = new Path2D();
-      ring.arc(frame.x(row), 4, 3, 0, 2 * Math.PI);
-      pen.fill(ring);
-      pen.stroke(ring);
+      pen.beginPath();
+      pen.arc(frame.x(row), 4, 3, 0, 2 * Math.PI);
+      pen.stroke();
     }
   }
 

@@ -12,6 +12,7 @@ from shiftwatch.report.crowds import by_severity, gravest, start_text, way_text
 from shiftwatch.report.describe.tables import (
     MOST_LINES,
     NAMED,
+    SEVERE,
     Change,
     Move,
     change_table,
@@ -62,11 +63,15 @@ def describe_recording(recording: Recording) -> Picture:
         sections.append(Section(f"Other keys: {counted(len(others), 'change')}", table=table))
     rows = counted(sum(trace.count for trace in traces.values()), "row")
     keys = "" if None in traces or not traces else f" of {counted(len(traces), 'key')}"
+    severe = sum((event.severity or 0) >= SEVERE for own in changes.values() for event, _ in own)
     alarmed = counted(recording.alarms, "alarm")
     summary = sentences(
         f"{alarmed} in {rows}{keys}."
         if len(traces) < MAX_TRACES
         else f"{alarmed} in all. Only the first {MAX_TRACES} keys are drawn.",
+        f"{severe:,} {'was' if severe == 1 else 'were'} severe."
+        if severe and recording.alarms == alarms
+        else "",
         f"The latest {alarms:,} alarms are shown." if recording.alarms > alarms else "",
     )
     return Picture(printable(recording.title) or "Changes in a feed", summary, sections)
@@ -91,18 +96,23 @@ def changes_of(events: Iterable[Event]) -> list[Found]:
     """One for each change of one key: its refined event, or its alarm while there is no other."""
     alarms: dict[str, int] = {}
     found: dict[str, Found] = {}
-    incidents: dict[str, int] = {}
-    regime = 0
+    regime, newest, brief = 0, 0, set[int | None]()
     for event in events:
         if event.kind == "alarm":
             alarms[event.id] = event.at
-        if event.incident == event.id:
-            incidents[event.id] = event.change
-        follows = incidents.get(event.incident or "") if event.incident != event.id else None
-        change = _change(event, alarms.get(event.id), is_return(event, regime))
-        found[event.id] = event, change._replace(follows=follows)
-        regime = regime_after(event, regime)
-    return list(found.values())
+        # A regime that the feed only passed through is nothing to come back to.
+        returns = is_return(event, regime) and event.regime not in brief
+        found[event.id] = event, _change(event, alarms.get(event.id), returns)
+        if event.until is None:
+            brief.discard(event.regime)
+        elif (event.regime or 0) > newest:
+            brief.add(event.regime)
+        regime, newest = regime_after(event, regime), max(newest, event.regime or 0)
+    sizes = Counter(event.incident for event, _ in found.values() if event.incident)
+    numbers = {incident: n for n, incident in enumerate((own for own in sizes if sizes[own] > 1), 1)}
+    return [
+        (event, own._replace(incident=numbers.get(event.incident or ""))) for event, own in found.values()
+    ]
 
 
 def _change(event: Event, alarm: int | None, returns: bool) -> Change:

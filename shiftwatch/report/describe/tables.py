@@ -1,12 +1,13 @@
 """Tables of bounded length, and the one of what changed from what to what."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
 from shiftwatch.report.picture import Mark, Table
-from shiftwatch.report.wording import moment, severity_text, told_apart
+from shiftwatch.report.wording import moment, readable, severity_text, told_apart
 
 MOST_LINES = 1000
 NAMED = 3
@@ -16,7 +17,8 @@ MEANINGS = {
     "dependence": "Dependence is the correlation of two channels, given all the others.",
     "missing": "For missing, the values are the shares of rows that had one.",
 }
-SEVERITY = "A severity of 1 is as large as the channel's ordinary moves get; 3 and over is severe."
+SEVERE = 3
+SEVERITY = f"A severity of 1 is as large as the channel's ordinary moves get; {SEVERE} and over is severe."
 
 
 class Move(NamedTuple):
@@ -29,7 +31,7 @@ class Move(NamedTuple):
 class Change(NamedTuple):
     """`moves` are those of the strongest channels, out of `channels`.
 
-    `follows` is the row of an earlier change of the same incident.
+    `incident` is a number that the changes of one fault share.
     """
 
     mark: Mark
@@ -39,7 +41,7 @@ class Change(NamedTuple):
     key: str = ""
     regime: int | None = None
     severity: float | None = None
-    follows: int | None = None
+    incident: int | None = None
 
 
 def table_of(
@@ -65,12 +67,25 @@ def change_table(
     changes: Sequence[Change], total: int, *, which: str = "first", zooms: bool = True, zoned: bool = False
 ) -> Table | None:
     spans = [_span(change.mark) for change in changes] if zooms else None
-    numeric = ("Row", "Severity", "Before", "After", "95% interval", "Alarm at row", "Over at row")
-    table = table_of((_line(change, zoned) for change in changes), total, numeric, which=which, spans=spans)
+    numeric = (
+        "Row",
+        "Severity",
+        "Incident",
+        "Before",
+        "After",
+        "95% interval",
+        "Alarm at row",
+        "Over at row",
+    )
+    times = [moment(change.time, zoned=zoned) for change in changes]
+    if any(":" in time for time in times):
+        times = [re.sub(r"^(\d+-\d+-\d+)$", r"\1 00:00:00", time) for time in times]
+    table = table_of(map(_line, changes, times), total, numeric, which=which, spans=spans)
     seen = {move.what for change in changes for move in change.moves}
     meanings = (meaning for what, meaning in MEANINGS.items() if what in seen)
     severity = SEVERITY * any(change.severity is not None for change in changes)
-    return table and replace(table, note=sentences(severity, *meanings, table.note))
+    incident = "Changes of one fault share an incident." * any(change.incident for change in changes)
+    return table and replace(table, note=sentences(severity, incident, *meanings, table.note))
 
 
 def move_label(moves: Sequence[Move]) -> str:
@@ -84,7 +99,7 @@ def sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
-def _line(change: Change, zoned: bool) -> dict[str, str]:
+def _line(change: Change, time: str) -> dict[str, str]:
     mark, moves = change.mark, change.moves
     values = [told_apart(move.before, move.after) for move in moves]
     more = [f"and {change.channels - len(moves):,} more"] if change.channels > len(moves) else []
@@ -92,14 +107,14 @@ def _line(change: Change, zoned: bool) -> dict[str, str]:
     when = {"Row": ""} if change.time is None else {}  # the first column says when, one way or the other
     return when | {
         "Key": change.key,
-        "Time": moment(change.time, zoned=zoned),
+        "Time": time,
         "Severity": severity_text(change.severity),
         "Channel": "\n".join([*(move.channel for move in moves), *more]),
         "What changed": "\n".join(move.what for move in moves),
         "Before": "\n".join(before for before, _ in values),
         "After": "\n".join(after for _, after in values),
         "Regime": "-" if change.regime is None else f"{'back to ' * mark.returns}{change.regime}",
-        "Incident": "-" if change.follows is None else f"same as row {change.follows:,}",
+        "Incident": readable(change.incident),
         "Row": f"{mark.change:,}",
         "95% interval": interval,
         "Alarm at row": "-" if mark.alarm is None else f"{mark.alarm:,}",

@@ -115,6 +115,7 @@ def test_a_fleet_that_shifts_is_one_notification_which_is_resolved_only_when_it_
         whole = f"{len(keys)} of {len(keys) + 2} feeds have changed together: level of latency up."
         member.wait_for(lambda: whole in [one["summary"] for one in alertmanager.alerts()], "the count")
         links = {one.get("key"): one["picture"] for one in alertmanager.alerts()}
+        assert {alert["labels"]["severity"] for one in sent for alert in one["alerts"]} == {"critical"}
         assert (told(), set(links)) == (firing, {"lone", None})
         assert f"{len(keys):,} of {len(keys) + 2:,} keys changed together" in get(links[None])[1]
 
