@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shiftwatch.cli.output import Output, note, progress_bar
-from shiftwatch.cli.params import ByChannel, Integers, Names, NumberOr
+from shiftwatch.cli.params import ByChannel, Integers, Names, NumberOr, WordOr
 from shiftwatch.cli.paths import output_file_option, refuse_overwrites
 from shiftwatch.connectors.files.options import ReadOptions, Shaping
 
@@ -83,7 +83,9 @@ def _source(file: tuple[str, ...], **options: Any) -> Source:
     )
     if shaping.aggregate and shaping.every is None:
         raise click.UsageError("--aggregate needs --every")
-    return Source(file[0], ReadOptions(**options), file[1:], shaping)
+    # A command's own --transform takes the place of the file's codes.
+    as_written = click.get_current_context().params.get("transform") is not None
+    return Source(file[0], ReadOptions(**options, applies_transforms=not as_written), file[1:], shaping)
 
 
 pivot_option = click.option(
@@ -157,9 +159,18 @@ def transform_option(text: str) -> Callable[[Command], Command]:
     return click.option("--transform", type=click.Choice(["diff", "log-return", "none"]), help=text)
 
 
+def _settings(**options: Any) -> dict[str, Any]:
+    """The word `default` takes back a value from saved state, or from the settings for all keys."""
+    return {
+        name: None if value in ("default", ["default"]) and name != "model" else value
+        for name, value in options.items()
+        if value is not None
+    }
+
+
 monitor_options = _bundle(
     "settings",
-    lambda **options: {name: value for name, value in options.items() if value is not None},
+    _settings,
     model=click.option(
         "--model",
         metavar="NAME",
@@ -180,7 +191,10 @@ monitor_options = _bundle(
         help="Report only these, such as level; also by channel.",
     ),
     routine=click.option(
-        "--routine", type=int, metavar="N", help="Stop reporting a regime that was entered this often."
+        "--routine",
+        type=WordOr(click.INT),
+        metavar="N",
+        help="Stop reporting a regime that was entered this often.",
     ),
     min_severity=click.option(
         "--min-severity",
@@ -189,7 +203,7 @@ monitor_options = _bundle(
         help="Report only moves of N times the channel's ordinary ones, such as 3; also by channel.",
     ),
     spikes=click.option(
-        "--spikes", is_flag=True, default=None, help="Also report far values of one or two rows."
+        "--spikes/--no-spikes", default=None, help="Also report far values of one or two rows."
     ),
     kinds=click.option(
         "--kinds",

@@ -68,6 +68,7 @@ COUNT = click.IntRange(min=1)
     "--expire-after", type=Duration(never=True), default="7d", help="Forget an idle key; or 'never'."
 )
 @click.option("--snapshot-every", type=Duration(), default="5m", help="How often to save the monitors.")
+@click.option("--allow-reset", is_flag=True, help="Let keys start afresh whose state the options do not fit.")
 @click.option("--session-timeout", type=Duration(), default="15s", help="When a silent member is replaced.")
 @click.option(
     "--metrics-host",
@@ -143,7 +144,7 @@ def _config(ctx: click.Context, given: dict[str, Any]) -> Config:
         given["settings"],
         ctx.meta.get("patterns", ()),
         **picked("forecast", "forecast_every", "start", "max_keys"),
-        **picked("expire_after", "snapshot_every", "session_timeout"),
+        **picked("expire_after", "snapshot_every", "session_timeout", "allow_reset"),
         registry=_registry(ctx, given),
     )
 

@@ -170,7 +170,7 @@ def _resume(
     from shiftwatch.connectors.records.keys import pivot_settings, split_fields
     from shiftwatch.connectors.records.names import fold
     from shiftwatch.stream.keyed import Keyed
-    from shiftwatch.stream.settings import differing
+    from shiftwatch.stream.settings import costly, differing
 
     saved, target = Checkpoint.load(state) if state else None, roles["target"]
     if saved is None:
@@ -181,15 +181,17 @@ def _resume(
         return Checkpoint(keyed, **roles)
     old = saved.keyed.settings | {name: getattr(saved, name) for name in ROLES}
     wanted = Keyed(pivot_settings(saved.keyed.settings | settings, saved.sole)).settings
-    changed = differing(saved.keyed.settings, wanted) + [
+    changed = costly(saved.keyed.settings, wanted) + [
         name
         for name, value in roles.items()
         if value is not None and split_fields(fold(value)) != split_fields(fold(old[name]))
     ]
-    differences = [
-        f"--{name.replace('_', '-')} was {readable(old[name]) if old[name] else 'not set'}"
-        for name in changed
-    ] + ["--forecast was not set"] * (forecasting and not saved.keyed.forecasting)
+
+    def former(name: str) -> str:
+        return f"--{name.replace('_', '-')} was {readable(old[name]) if old[name] else 'not set'}"
+
+    differences = list(map(former, changed))
+    differences += ["--forecast was not set"] * (forecasting and not saved.keyed.forecasting)
     if differences:
         raise InputError(
             f"{state} was saved with other settings: {', '.join(differences)}. Leave the option out to "
@@ -197,4 +199,8 @@ def _resume(
         )
     rows = sum(feed.monitor.rows for feed in saved.keyed.feeds.values())
     note(f"Resuming from {state}, after {counted(rows, 'row')}.")
+    if state and (tuned := differing(saved.keyed.settings, wanted)):
+        saved.keyed.retune(wanted)
+        saved.save(state)  # even if no row follows
+        note(f"All that was learnt is kept under the new settings: {', '.join(map(former, tuned))}.")
     return saved

@@ -19,10 +19,9 @@ from shiftwatch.connectors.files.resume.bookmark import Rewritten
 from shiftwatch.connectors.files.resume.checkpoint import AFRESH, Checkpoint
 from shiftwatch.connectors.files.rows import Rows
 from shiftwatch.connectors.files.table import Table
-from shiftwatch.connectors.records.keys import BY_CHANNEL, pivot_settings, split_fields
+from shiftwatch.connectors.records.keys import pivot_settings, split_fields, stray_names
 from shiftwatch.connectors.records.names import fold, listed
 from shiftwatch.connectors.records.zones import aware
-from shiftwatch.data.by_channel import unmatched
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
@@ -130,7 +129,7 @@ class Watch:
     def _doubt_names(self, names: list[Name]) -> None:
         """A channel may yet join, so a name that matches none is no error."""
         settings, target = self.saved.keyed.settings, self.saved.target
-        strays = [(option, key) for option in BY_CHANNEL for key in unmatched(settings[option], names)]
+        strays = stray_names(settings, names)
         if split_fields(self.saved.pivot) and target is not None and target not in names:
             strays.append(("target", target))
         for option, name in strays:

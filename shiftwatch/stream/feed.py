@@ -13,7 +13,8 @@ from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.fleet import Member
 from shiftwatch.stream.gathering import settling_bars
-from shiftwatch.stream.monitor import Monitor, keep_usual, last_bars
+from shiftwatch.stream.models.layout import MISSING, SPIKE
+from shiftwatch.stream.monitor import Monitor, keep_usual, last_bars, retuned
 
 if TYPE_CHECKING:
     from shiftwatch.stream.forecaster import Forecaster
@@ -71,6 +72,11 @@ class Feed(Member):
             self._learn(*bars, None, events, None, 1, None)
         return events
 
+    def retune(self, settings: Mapping[str, Any]) -> None:
+        """Go on under other filters, `spikes` or budget. The forecaster depends on none of them."""
+        self.leave()
+        self.monitor = retuned(self.monitor, settings)
+
     def keep_usual(self) -> None:
         """From now on, work out each row's score and usual band, for pictures."""
         self.leave()
@@ -102,6 +108,7 @@ class Feed(Member):
         assert self.forecaster is not None
         forecasts: list[dict[str, Any]] = []
         first, start = self.forecaster.rows, 0
+        events = [event for event in events if event.aspect not in (SPIKE, MISSING)]  # they start no regime
         # The warm-up's bars come all at once, when the time for their forecasts has passed.
         first_forecast = 0 if last_bars(self.monitor) is None else settling_bars(self.monitor.warmup)
         times = getattr(X, "times", None) if times is None else times

@@ -91,6 +91,12 @@ class Keyed:
                 self._record(key, bars, events)
         return found
 
+    def retune(self, settings: Mapping[str, Any]) -> None:
+        """Give all keys other filters, `spikes` or budget, and keep what they have learnt."""
+        for feed in self.feeds.values():
+            feed.retune(settings)
+        self.settings = Monitor(**settings).settings
+
     def forecast(self, key: str, horizon: int) -> list[Outcome]:
         """The key's forecast from its latest row, or nothing if it has seen too few."""
         return [_named(step, key) for step in self.feeds[key].forecast(horizon)]

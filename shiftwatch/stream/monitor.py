@@ -26,7 +26,7 @@ from shiftwatch.stream.filters.telling import PassedOver
 from shiftwatch.stream.gathering import Gathering, readings
 from shiftwatch.stream.lifecycle import Lifecycle
 from shiftwatch.stream.models import MODELS, model_class
-from shiftwatch.stream.settings import RETUNABLE, Settings, check_settings
+from shiftwatch.stream.settings import RETUNABLE, Settings, check_settings, differing
 from shiftwatch.stream.shortcut import Shortcut, shortcut_to
 from shiftwatch.stream.state import snapshot
 from shiftwatch.stream.usual.learnt import Band, learnt
@@ -410,6 +410,9 @@ class Monitor(base.DriftDetector, base.Estimator):
                 f"{fixed[0]} was {self.settings[fixed[0]]!r:.40}, and what was learnt holds only for that. "
                 f"Saved state can take another {', '.join(RETUNABLE)}"
             )
+        life = self._life
+        if monitor._settings.needs_times in changed and life and not _has_times(life):
+            raise InputError(f"false_alarm_every={options['false_alarm_every']!r} needs the time of each row")
         monitor._life, monitor._channels, monitor._gathering = self._life, self._channels, self._gathering
         if monitor._life and changed:
             monitor._life.retune(monitor._settings, has_new_budget="false_alarm_every" in changed)
@@ -436,6 +439,17 @@ class Monitor(base.DriftDetector, base.Estimator):
 def _first_number(values: Floats) -> int:
     """Its column, or 0 if there is none."""
     return int(np.isfinite(values).argmax()) % values.shape[1] if values.size else 0
+
+
+def _has_times(life: Lifecycle) -> bool:
+    return bool(life.block.stamps(life.block.oldest).kinds.any())
+
+
+def retuned(monitor: Monitor, settings: Mapping[str, Any]) -> Monitor:
+    """The monitor to go on with under these options, all of them. It takes over the state of this one."""
+    wanted = Monitor(**settings).settings
+    options = {name: wanted[name] for name in differing(monitor.settings, wanted)}
+    return monitor._retuned(options) if options else monitor
 
 
 def last_bars(monitor: Monitor) -> Bars | None:

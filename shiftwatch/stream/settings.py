@@ -124,6 +124,11 @@ def differing(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]
     ]
 
 
+def costly(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """Those of the `differing` options under which what was learnt does not hold."""
+    return [name for name in differing(stored, wanted) if name not in RETUNABLE]
+
+
 def _check_budget(name: str, value: Any) -> float | str:
     if is_duration(value):
         return format_duration(duration(name, value))

@@ -137,3 +137,19 @@ def test_a_password_is_never_printed(check, flags, toml, code):
     result = check(flags, toml)
     assert result.exit_code == code
     assert "hunter2" not in result.output
+
+
+def test_a_pattern_takes_tables_of_severities_and_kinds_and_can_take_options_back(check):
+    toml = (
+        'spikes = true\nroutine = 3\nallow_reset = true\n[[keys]]\nmatch = "mast-*"\nspikes = false\n'
+        'routine = "default"\nviews = "plain"\nmin_severity = {gust = 3}\nkinds = {"wind*" = "angle"}'
+    )
+    shown = settings(check(toml=toml))
+    assert (shown["spikes"], shown["routine"], shown["allow_reset"]) == (True, 3, True)
+    assert shown["keys mast-*"] == {
+        "spikes": False,
+        "routine": None,
+        "views": "plain",
+        "min_severity": {"gust": 3},
+        "kinds": {"wind*": "angle"},
+    }

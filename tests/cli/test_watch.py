@@ -17,6 +17,7 @@ from shiftwatch.cli import watch as watch_module
 from shiftwatch.cli.events import EventPrinter
 from shiftwatch.cli.main import main
 from shiftwatch.cli.output import Output
+from shiftwatch.connectors.files.resume.checkpoint import Checkpoint
 from shiftwatch.stream.state import container
 
 START = datetime(2024, 3, 1)
@@ -383,7 +384,7 @@ def test_the_options_reach_the_monitor_and_are_saved(watch):
     options += ["--false-alarm-every", "3000d", "--period", "none", "--timezone", "Asia/Tokyo"]
     first = watch(table(0, 300), *options, "--state", "s")
     assert changes(first.out + watch(table(), *options, "--state", "s").out) == [(None, 450)]
-    assert "--direction was" in watch(table(), "--direction", "b=down", "--state", "s", code=2).err
+    assert "--direction was" in watch(table(), "--direction", "b=down", "--state", "s").err
     assert watch(table(), "--direction", "down").out == []
 
 
@@ -443,3 +444,30 @@ def test_a_name_that_matches_no_channel_is_mentioned(watch):
 
 def test_pivot_none_is_no_pivot(watch):
     assert watch(table(), "--pivot", "none", "--target", "b").out == watch(table(), "--target", "b").out != []
+
+
+def test_other_filters_on_old_state_keep_what_was_learnt(watch):
+    def changes(result):
+        return [round(event["change"], -1) for event in result.out if event["kind"] == "refined"]
+
+    assert changes(watch(table(0, 190), "--state", "s", "--forecast", "1", "--spikes")) == []
+    quiet = watch(table(0, 440), "--state", "s", "--min-severity", "a=99,c=2", "--no-spikes")
+    assert "--min-severity was not set, --spikes was" in quiet.err
+    assert "--min-severity names 'c', which matches none" in quiet.err
+    assert changes(quiet) == []
+    loud = watch(table(), "--state", "s", "--min-severity", "default", "--false-alarm-every", "900d")
+    assert changes(loud) == [450]
+    feed = Checkpoint.load(Path("s")).keyed.feeds[""]
+    assert (feed.monitor.rows, feed.forecaster.rows, feed.monitor.min_severity) == (700, 700, None)
+
+
+def test_saved_rows_without_times_take_no_budget_in_days(watch):
+    watch(table(0, 300, dated=False), "--state", "s")
+    refused = watch(table(dated=False), "--state", "s", "--false-alarm-every", "30d", code=2)
+    assert "needs the time of each row" in refused.err
+
+
+def test_a_transform_takes_the_place_of_a_file_s_codes(watch):
+    coded = "time,a,b\nTransform:,2,2\n" + "".join(lines())
+    assert "transform codes are applied" in watch(coded).err
+    assert watch(coded, "--transform", "none").out == watch(table(), "--transform", "none").out != []

@@ -61,7 +61,7 @@ class Table:
         if plan.guesses_missing:
             self._codes = Codes(sample, self._names(plan.read), known.codes, self._tell)
         self._transforms = list(known.transforms)
-        if sheet.transforms and not known.channels:
+        if sheet.transforms and opener.options.applies_transforms and not known.channels:
             self._transforms = [sheet.transforms.get(name, AS_IT_IS) for name in self._names(plan.read)]
         self.apart = self._names(plan.apart)
         self.key, self.pivot = (
@@ -128,7 +128,7 @@ class Table:
         if self._transforms:
             tell(
                 "The file's transform codes are applied, so results are of differences and logarithms. "
-                "For the values as they are, give --header with the line of the names."
+                "For the values as they are, give --transform none, or --header with the line of the names."
             )
         on_codes = self._codes.notes if self._codes else ()
         for line in filter(None, (*self._sheet.notes, *plan.notes, *on_codes, self._order_note)):

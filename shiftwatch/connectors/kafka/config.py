@@ -79,6 +79,7 @@ class Config:
     snapshot_every: float = 5 * MINUTE
     session_timeout: float = 15
     registry: Registry | None = None
+    allow_reset: bool = False
 
     @cached_property
     def frames(self) -> Frames:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftwatch.connectors.records.decode import Row, find
-from shiftwatch.connectors.records.keys import pivot_settings
+from shiftwatch.connectors.records.keys import pivot_settings, stray_names
+from shiftwatch.connectors.records.names import listed
 from shiftwatch.connectors.records.shape import Shape
 from shiftwatch.data.bars import Ticks
 from shiftwatch.data.panel import Name, Panel
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 MOST_CHOICES = 50
 logged_choices: set[tuple[Any, ...]] = set()
+logged_strays: set[tuple[str, str]] = set()
 
 # What is kept of a waiting row besides its values.
 MARK = np.dtype([("offset", "i8"), ("stamp", "i8"), ("time", "f8"), ("zone", "i8")])
@@ -69,6 +71,8 @@ class Key:
     ----------
     life
         Rises with each key that the partition admits. It keeps ids apart when a key expires and returns.
+    settings, retunings
+        Its options at its snapshot, or first row; and each position since then from which it had others.
     first_shape, shape
         Its fields at its first row, and now. A panel has those of its first series.
     offset, first_row
@@ -98,6 +102,7 @@ class Key:
     unsaved: bool = False
     last_time: float = -np.inf
     stats: KeyStats = field(default_factory=KeyStats)
+    retunings: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     picture: bytes | None = None
     sample: list[Row] | None = None
     # The waiting rows. The latest, which have today's shape, are the bytes of MARKs and of doubles.
@@ -109,6 +114,14 @@ class Key:
     def count(self) -> int:
         """The number of the latest waiting rows."""
         return len(self.marks) // MARK.itemsize
+
+    def plan_retuning(self, position: int, settings: dict[str, Any]) -> None:
+        """Have these options from `position` on. Others that were planned for it never held for a row."""
+        if settings != (self.retunings[-1][1] if self.retunings else self.settings):
+            self.retunings = [*(one for one in self.retunings if one[0] < position), (position, settings)]
+
+    def retune(self, settings: dict[str, Any]) -> None:
+        self.feed.retune(own_settings(settings, self.first_shape))
 
     def add(self, offset: int, stamp: int, row: Row) -> bool:
         """Queue a row, and say whether its time runs backwards. A BadRecord leaves the key as it was."""
@@ -219,6 +232,19 @@ def log_choice(name: str, shape: Shape) -> None:
         log.info("Records such as those of %r: %s%s", name, shape.describe(), full)
 
 
+def doubt_names(key: Key) -> None:
+    """Say once what an option names in vain. A channel may yet join, so that is no error."""
+    settings, numbers = key.retunings[-1][1] if key.retunings else key.settings, key.shape.numbers
+    for stray in () if key.shape.layout.pivot_fields else stray_names(settings, numbers):
+        if stray not in logged_strays:
+            logged_strays.add(stray)
+            text = "--%s names %r, which matches none of the channels of %r so far: %s"
+            log.warning(text, stray[0].replace("_", "-"), stray[1], key.name, listed(numbers))
+
+
+def own_settings(settings: dict[str, Any], shape: Shape) -> dict[str, Any]:
+    return pivot_settings(settings, shape.sole) if shape.layout.pivot_fields else settings
+
+
 def new_feed(settings: dict[str, Any], shape: Shape, forecasting: bool) -> Feed:
-    own = pivot_settings(settings, shape.sole) if shape.layout.pivot_fields else settings
-    return Feed(own, forecasting=forecasting)
+    return Feed(own_settings(settings, shape), forecasting=forecasting)

@@ -73,6 +73,11 @@ class Ledger:
         finally:
             self.heard_at = time.monotonic()
 
+    def peek(self) -> Saved:
+        """The saved state, with no right to write and so without fencing its owner."""
+        with new_consumer(self._config.connection, max_partition_fetch_bytes=4 << 20) as reader:
+            return load(self._read_state(reader))
+
     def commit(self, messages: list[Message], positions: Mapping[tuple[str, int], int]) -> list[float]:
         """Publish all of the messages or none. Returns the latency of each event, in seconds."""
         producer = self._producer

@@ -2,6 +2,7 @@
 
 Nothing here depends on how rows are batched or on when snapshots are taken. So whoever loads the
 snapshots and replays the rows since, in silence, goes on exactly as the earlier owner would have.
+Options are part of that log: a replay gives each row to its monitor under those that held for it.
 """
 
 import logging
@@ -16,7 +17,7 @@ import orjson
 from shiftwatch.connectors.dropped import DropLog
 from shiftwatch.connectors.kafka import saved
 from shiftwatch.connectors.kafka.config import Config
-from shiftwatch.connectors.kafka.key import Key, Rows, new_feed, waiting_rows
+from shiftwatch.connectors.kafka.key import Key, Rows, doubt_names, new_feed, waiting_rows
 from shiftwatch.connectors.kafka.outbox import Origin, Outbox
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.connectors.records.decode import BadRecord
@@ -67,12 +68,19 @@ class Monitors:
         # The round of snapshots under way: its keys, and what it will make of the progress.
         self._to_save: list[Key] = []
         self._round: dict[str, Any] | None = None
+        # By position, the keys that take other options there.
+        self._retunings: dict[int, list[tuple[Key, dict[str, Any]]]] = defaultdict(list)
         for key in keys.values():
+            key.plan_retuning(progress.offset, config.settings_for(key.name))
+            for position, settings in key.retunings:
+                self._retunings[position].append((key, settings))
+            doubt_names(key)
             metrics.keys[key.name] = key.stats
             metrics.observe(key.name, key.feed.monitor, 0)
             if metrics.pages and key.picture:
                 metrics.pages.restore(key.name, key.picture)
             key.picture = None
+        self.advance(self.position)
 
     @property
     def replaying(self) -> bool:
@@ -93,6 +101,9 @@ class Monitors:
 
     def advance(self, position: int) -> None:
         """Move on to `position`, over offsets that hold no record, such as the markers of transactions."""
+        while self._retunings and (due := min(self._retunings)) <= position:
+            self.apply()
+            self._retune(due)
         if self.position < self.progress.offset <= position:
             self.apply()
         self.position = max(self.position, position)
@@ -150,6 +161,16 @@ class Monitors:
         self.progress.offset = self.position
         self.outbox.state([saved.progress_entry(self.progress)])
 
+    def _retune(self, position: int) -> None:
+        """The first transaction with anything made under new options also says from where they hold."""
+        keys = [pair for pair in self._retunings.pop(position) if pair[0].name.encode() in self.keys]
+        for key, settings in keys:
+            key.retune(settings)
+            self._metrics.observe(key.name, key.feed.monitor, 0)
+        if position == self.progress.offset:
+            self.outbox.state([saved.key_entry(key) for key, _ in keys])
+            log.info("%s: %d key(s) go on under new options, with all their state", self.name, len(keys))
+
     def _step_quiet_keys(self) -> dict[Key, int]:
         """Step keys of one shape together. Returns the others, with how many of its rows each has taken."""
         rest: dict[Key, int] = {}
@@ -181,6 +202,7 @@ class Monitors:
         key = Key(name, self.progress.lives, settings, shape, shape, feed, offset, first_row)
         self.keys[name.encode()] = key
         self.progress.lives += 1
+        doubt_names(key)
         key.stats = self._metrics.keys.setdefault(name, key.stats)
         self.outbox.state([saved.key_entry(key)])
         return key

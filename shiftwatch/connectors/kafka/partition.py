@@ -42,10 +42,11 @@ class Partition(Monitors):
         if not records:
             return
         end = records[-1][0] + 1
-        if self.replaying:
-            known = bisect_left(records, self.progress.offset, key=itemgetter(0))
+        while self.replaying and records:
+            stop = min(self._retunings, default=self.progress.offset)
+            known = bisect_left(records, stop, key=itemgetter(0))
             self._queue(records[:known], live=False)
-            self.advance(min(end, self.progress.offset))
+            self.advance(min(end, stop))
             records = records[known:]
         if queued := self._bulk.queue(records, self.next_tick):
             self._waiting.update(dict.fromkeys(queued[0]))

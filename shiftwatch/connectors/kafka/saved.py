@@ -1,7 +1,7 @@
 """The records of the state topic. Its partition n belongs to partition n of the input.
 
     progress                 how far the events go, and where a replay starts; in every transaction
-    key/<key>                its fields and settings; at its first row and with its events
+    key/<key>                its fields and settings; at its first row, with its events, and when retuned
     snapshot/<chunk>/<key>   its monitor at some offset, cut into chunks; now and then
     series/<panel, series>   with --pivot, the fields of one of the partition's series
     panel progress           with --pivot, in partition 0: the progress of the panels, which are its keys
@@ -125,6 +125,7 @@ def key_entry(key: Key) -> Entry:
         "offset": key.offset,
         "first_row": key.first_row,
         "settings": key.settings,
+        "retunings": key.retunings,
         "forecasting": key.feed.forecaster is not None,
         "shape": key.first_shape.saved(),
         "stats": key.stats.saved(),
@@ -163,7 +164,11 @@ def snapshot_entries(key: Key, offset: int, picture: bytes | None = None) -> lis
     chunks: list[bytes | None] = [data[at : at + CHUNK_BYTES] for at in range(0, len(data), CHUNK_BYTES)]
     surplus = [None] * (key.chunks - len(chunks))
     key.offset, key.first_row, key.chunks, key.unsaved = offset, 0, len(chunks), False
-    return [(_chunk_name(key.name.encode(), index), chunk) for index, chunk in enumerate([*chunks, *surplus])]
+    entries = [(_chunk_name(key.name.encode(), at), chunk) for at, chunk in enumerate([*chunks, *surplus])]
+    if key.retunings:
+        key.settings, key.retunings = key.retunings[-1][1], []
+        entries.append(key_entry(key))
+    return entries
 
 
 def tombstones(key: Key) -> list[Entry]:
@@ -222,6 +227,7 @@ def _load_key(raw: bytes, entries: dict[bytes, bytes], layout: Layout) -> Key:
     shape = restored_shape(layout, marks.pop("shape")) if "shape" in marks else first
     stats = KeyStats.restored(header["stats"])
     stats.last_row = marks.pop("last_row", 0.0)
+    marks["retunings"] = [(position, own) for position, own in header.get("retunings", ())]
     life, settings = header["life"], header["settings"]
     return Key(raw.decode(), life, settings, first, shape, feed, chunks=len(chunks), stats=stats, **marks)
 

@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import wait
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
@@ -18,6 +18,7 @@ from shiftwatch.connectors.kafka.clients import new_admin, new_consumer
 from shiftwatch.connectors.kafka.config import Config
 from shiftwatch.connectors.kafka.connection import BOOTSTRAP_SECONDS, LastFailure, back_off
 from shiftwatch.connectors.kafka.internals import finish_joining, poll_in_batches, records_of
+from shiftwatch.connectors.kafka.ledger import Ledger
 from shiftwatch.connectors.kafka.outbox import REASONS
 from shiftwatch.connectors.kafka.pace import Pace
 from shiftwatch.connectors.kafka.panels.relay import Relay
@@ -25,6 +26,7 @@ from shiftwatch.connectors.kafka.partition import Partition
 from shiftwatch.connectors.kafka.rights import NotYet, missing_right
 from shiftwatch.connectors.kafka.stalls import Stalled, StallWatch
 from shiftwatch.connectors.kafka.start import start_at_the_end
+from shiftwatch.connectors.kafka.takeover import WouldReset
 from shiftwatch.connectors.kafka.topics import MissingTopic, check_topics, check_transactions, ensure_topics
 from shiftwatch.connectors.metrics import Metrics, family
 from shiftwatch.errors import InputError
@@ -66,6 +68,13 @@ class Service(ConsumerRebalanceListener):
             while not self._stopping:
                 self._turn()
             self._save()
+        except WouldReset:
+            # One partition has refused, and the user needs the count of all.
+            with suppress(errors.KafkaError):
+                numbers = self._consumer.partitions_for_topic(self._config.topics.source)
+                self._close()
+                raise WouldReset(self._config, (Ledger(self._config, n).peek() for n in numbers)) from None
+            raise
         finally:
             self._close()
             logging.getLogger("kafka").removeHandler(self._last_failure)

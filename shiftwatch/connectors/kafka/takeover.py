@@ -3,8 +3,8 @@
 import json
 import logging
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -26,7 +26,7 @@ from shiftwatch.connectors.kafka.saved import (
 from shiftwatch.connectors.metrics import Metrics
 from shiftwatch.errors import InputError
 from shiftwatch.stream.monitor import Monitor
-from shiftwatch.stream.settings import differing
+from shiftwatch.stream.settings import costly
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +40,21 @@ class Extent:
     end: int
     committed: int | None = None
     worked: bool = False
+
+
+class WouldReset(InputError):
+    """The settings would cost keys their state, and that was not allowed."""
+
+    def __init__(self, config: Config, states: Iterable[Saved]) -> None:
+        count, total, causes = 0, 0, set[str]()
+        for saved in states:
+            stale = _stale(config, saved)
+            count, total = count + len(stale), total + len(saved.keys)
+            causes.update(*stale.values())
+        super().__init__(
+            f"the change of {', '.join(sorted(causes))} would reset {count:,} of {total:,} key(s), which "
+            "then need a new warm-up: change it back, or confirm it with --allow-reset"
+        )
 
 
 def take_over(
@@ -62,6 +77,8 @@ def take_over(
     elif progress.offset > extent.end:
         why = f"the log was cut back from offset {progress.offset} to {extent.end}"
         progress.offset = extent.end
+    elif not config.allow_reset and _stale(config, saved):
+        raise WouldReset(config, [saved])
     elif progress.layout != config.layout:
         why = "--key, --pivot, --time, --columns, --ignore or --target has changed"
     progress = replace(progress, topic_id=extent.topic_id, layout=config.layout)
@@ -99,8 +116,8 @@ def take_over(
 
 
 def _drop_stale(config: Config, name: str, saved: Saved, why: str | None) -> list[Entry]:
-    """Forget the keys whose options have changed; or all, if there is a reason. Returns their tombstones."""
-    stale = [key for key in saved.keys.values() if why or _differs(key, config)]
+    """Forget the keys that cannot take their options; or all, if there is a reason. Returns tombstones."""
+    stale = [key for key in saved.keys.values() if why or _costly_flags(key, config)]
     if stale:
         text = "%s: %d of %d key(s) start afresh, with a new warm-up, because %s (such as %r)"
         cause = why or "their monitor options or --forecast have changed"
@@ -153,11 +170,19 @@ def _first_progress(config: Config, name: str, extent: Extent) -> Progress:
     )
 
 
-def _differs(key: Key, config: Config) -> bool:
-    if (key.feed.forecaster is None) != (config.forecast is None):
-        return True
+def _stale(config: Config, saved: Saved) -> dict[bytes, list[str]]:
+    """The keys that would start afresh, with the flags that cause it."""
+    old, new = asdict(saved.progress.layout if saved.progress else config.layout), asdict(config.layout)
+    layout = [f"--{name}" for name in new if new[name] != old[name]]
+    return {raw: flags for raw, key in saved.keys.items() if (flags := layout or _costly_flags(key, config))}
+
+
+def _costly_flags(key: Key, config: Config) -> list[str]:
     stored, wanted = (_spelled_out(json.dumps(own)) for own in (key.settings, config.settings_for(key.name)))
-    return bool(differing(stored, wanted))
+    names = costly(stored, wanted) + ["forecast"] * (
+        (key.feed.forecaster is None) != (config.forecast is None)
+    )
+    return [f"--{name.replace('_', '-')}" for name in names]
 
 
 @lru_cache

@@ -1,16 +1,22 @@
 """The names of keys, and of the channels of a panel."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 from uuid import UUID
 
 from shiftwatch.connectors.records.decode import BadRecord, Row, find
 from shiftwatch.data.bars import is_price
+from shiftwatch.data.by_channel import unmatched
 
 MAX_KEY_BYTES = 256
 CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
-BY_CHANNEL = ("aggregate", "min_change", "direction", "aspects")
+BY_CHANNEL = ("aggregate", "min_change", "direction", "aspects", "min_severity", "kinds")
+
+
+def stray_names(settings: Mapping[str, Any], channels: Collection[Any]) -> list[tuple[str, str]]:
+    """Each option with a name or pattern that matches none of these channels, and that name."""
+    return [(option, name) for option in BY_CHANNEL for name in unmatched(settings.get(option), channels)]
 
 
 def split_fields(given: str | None) -> tuple[str, ...]:

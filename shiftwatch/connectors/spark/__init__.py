@@ -14,6 +14,7 @@ except ImportError as error:
         "shiftwatch on Spark needs pyspark: install shiftwatch with the extra [spark]"
     ) from error
 
+from shiftwatch.connectors.records.keys import stray_names
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.connectors.records.panels import split_target
 from shiftwatch.connectors.spark.columns import Columns, Scale, nearest
@@ -123,6 +124,8 @@ def _check_model(plan: Plan) -> None:
     """Whatever the model has against these channels, it says here and not in every task."""
     if not plan.pivot:
         names = (*plan.channels, *([plan.target] if plan.target else []))
+        for option, name in stray_names(plan.settings, names):
+            log.warning("%s names %r, which matches none of the channels: %s", option, name, listed(names))
         row = Panel(np.ones((1, len(names))), names, np.zeros(1, "M8[us]"))
         Monitor(**plan.settings).update_many(*split_target(row, plan.target))
 

@@ -23,8 +23,8 @@ from shiftwatch.data.times import EPOCH_UTC, MICROSECOND, encode_times
 from shiftwatch.errors import StateError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stream.events import Event
-from shiftwatch.stream.monitor import Monitor
-from shiftwatch.stream.settings import differing
+from shiftwatch.stream.monitor import Monitor, retuned
+from shiftwatch.stream.settings import costly
 from shiftwatch.stream.state.container import pack, unpack
 
 KIND, VERSION = "key of a Spark query", 3
@@ -132,7 +132,7 @@ class Key:
 
     @classmethod
     def from_bytes(cls, plan: Plan, name: str | None, saved: bytes) -> "Key":
-        """Raises StateError unless it was saved under the same plan. Columns may have been added."""
+        """Raises StateError unless it was saved under the same plan. Columns and filters may have changed."""
         try:
             version, header, arrays = unpack(saved, KIND, VERSION)
             monitor = Monitor.from_bytes(arrays["monitor"].tobytes()) if "monitor" in arrays else None
@@ -143,7 +143,7 @@ class Key:
         stored = monitor.settings if monitor else settings
         still_there = channels if set(channels) <= set(plan.channels) else plan.channels
         for what, old, new in [
-            *((option, stored[option], settings[option]) for option in differing(stored, settings)),
+            *((option, stored[option], settings[option]) for option in costly(stored, settings)),
             ("channels", sorted(channels), sorted(still_there)),
             ("target", header["target"], plan.target),
             ("pivot", header.get("pivot"), plan.pivot),
@@ -154,6 +154,7 @@ class Key:
                     f"key {name!r} was saved with {what} = {old!r:.200}, and the query now has {new!r:.200}: "
                     "change it back, or start from a new checkpoint"
                 )
+        monitor = monitor and retuned(monitor, settings)
         kinds = plan.candidates
         # A key saved at version 1 goes on watching every number and no text.
         passed = (

@@ -173,7 +173,12 @@ def test_a_forecast_that_cannot_be_made_costs_no_event():
 def test_only_keys_whose_options_changed_start_afresh(caplog):
     log = log_of([*one_key(100, "a"), *one_key(100, "b")])
     owner = Owner(log).read(150).snapshot().read().commit()
-    owner.restart(monitor={"model": "auto"}, patterns=(("b", {"order": 1}),)).read().commit()
+    options = {"monitor": {"model": "auto", "spikes": True}, "patterns": (("b", {"order": 1}),)}
+    with pytest.raises(InputError, match=r"change of --order would reset 1 of 2 key.*--allow-reset"):
+        owner.restart(**options)
+    with pytest.raises(InputError, match="change of --ignore would reset 2 of 2 key"):
+        owner.restart(layout=Layout(ignore=("x",)))
+    owner.restart(**options, allow_reset=True).read().commit()
     assert "1 of 2 key(s) start afresh" in caplog.text
     assert {key: stats.rows for key, stats in owner.restart().metrics.keys.items()} == {"a": 100}
 
@@ -181,7 +186,7 @@ def test_only_keys_whose_options_changed_start_afresh(caplog):
 @pytest.mark.parametrize(
     ("change", "position", "cause"),
     [
-        ({"layout": Layout(ignore=("x",))}, 100, "--ignore"),
+        ({"layout": Layout(ignore=("x",)), "allow_reset": True}, 100, "--ignore"),
         ({"extent": Extent("other", 0, 500)}, 0, "deleted and made again"),
         ({"extent": Extent("id", 0, 60)}, 60, "cut back from offset 100 to 60"),
     ],

@@ -191,3 +191,11 @@ def test_columns_that_begin_empty_are_judged_alike_however_the_rows_are_cut():
         cut = Key.from_bytes(plan, "a", cut.to_bytes())
     assert cut.monitor.channels == ("flow", "heat", "quoted")
     assert cut.to_bytes() == whole.to_bytes()
+
+
+def test_a_restart_may_change_the_filters_and_keeps_what_was_learnt():
+    state, plan = State(saved_after(290)), replace(PLAN, settings=Monitor(min_change=10).settings)
+    events = stream(plan, state, rows(range(290, ROWS)))
+    assert events
+    assert all(event["channels"] == ["motor.rpm"] and event["change"] > 880 for event in events)
+    assert all(event["severity"] > 1 and event["incident"] == event["id"] for event in events)

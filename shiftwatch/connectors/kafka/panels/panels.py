@@ -74,7 +74,8 @@ class Panels(Monitors):
             stop = start + int(later.argmax()) if later.any() else len(values)
             self._queue(values[start:stop], channels)
             self.apply()
-            self.position, start = self.position + stop - start, stop
+            self.advance(self.position + stop - start)
+            start = stop
         return True
 
     def begin_snapshots(self) -> None:

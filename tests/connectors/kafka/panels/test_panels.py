@@ -189,6 +189,6 @@ def test_series_and_panels_past_the_limit_are_dead_letters():
 def test_without_pivot_again_nothing_of_the_panels_is_left_but_their_place(caplog):
     group = Group(TICKS[:3000])
     group.finish()
-    group.first.snapshot().restart(layout=Layout()).commit()
+    group.first.snapshot().restart(layout=Layout(), allow_reset=True).commit()
     assert "--pivot" in caplog.text
     assert set(group.first.state) == {b"progress", b"panel progress"}
