@@ -63,6 +63,7 @@ group.initial.rebalance.delay.ms=0
 group.min.session.timeout.ms=1000
 broker.heartbeat.interval.ms=250
 broker.session.timeout.ms=3000
+request.timeout.ms=10000
 """
 
 

@@ -11,7 +11,7 @@ from kafka.errors import KafkaError
 
 from shiftwatch.connectors.kafka.background import in_background
 from shiftwatch.connectors.kafka.config import Config
-from shiftwatch.connectors.kafka.connection import back_off
+from shiftwatch.connectors.kafka.connection import REQUEST_SECONDS, back_off
 from shiftwatch.connectors.kafka.ledger import TRANSACTION_SECONDS, Ledger
 from shiftwatch.connectors.kafka.outbox import Record
 from shiftwatch.connectors.kafka.panels.relay import Relay
@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 # Progress that made no output can wait: after a crash it is simply made again.
 QUIET_COMMIT_SECONDS = 1.0
 LONGEST_REGISTRY_WAIT = 5.0
-# Longer than any one call of an opening or a commit may take.
-SILENT_SECONDS = 1.5 * TRANSACTION_SECONDS
+# Longer than any one call of an opening may take; and than a commit that loses two requests.
+SILENT_SECONDS, COMMIT_SECONDS = 1.5 * TRANSACTION_SECONDS, 2.5 * REQUEST_SECONDS
 
 Offsets = dict[tuple[str, int], int]
 
@@ -93,8 +93,11 @@ class Claim:
                 self._opened(*job.result())
             else:
                 self._committed_with(job.result())
+        elif self._job and self.partition:
+            if time.monotonic() - self._job_began > COMMIT_SECONDS:
+                self.start_over(NotYet("a commit got no answer"))
         elif self._job and time.monotonic() - max(self._job_began, self._ledger.heard_at) > SILENT_SECONDS:
-            self.start_over(NotYet(f"{'a commit' if self.partition else 'its opening'} got no answer"))
+            self.start_over(NotYet("its opening got no answer"))
         panels = self.partition.panels if isinstance(self.partition, Relay) else None
         if panels and self._ledger and self._ledger.reader:
             try:

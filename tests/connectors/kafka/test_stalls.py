@@ -105,6 +105,21 @@ def test_a_commit_that_a_frozen_broker_leaves_unanswered_is_sent_again(broker, m
     assert (tally.recoveries, len(output(broker, topic, "dead-letters"))) == (before, 1)
 
 
+def test_a_commit_that_hangs_is_made_again_by_a_new_producer(broker, monkeypatch):
+    topic, woken = broker.new_topic(), threading.Event()
+    held = claim.Claim(config_of(broker, topic), 0, Metrics(), claim.Tally())
+    monkeypatch.setattr(ledger.Ledger, "commit", lambda *_: woken.wait(90))
+    monkeypatch.setattr(claim, "COMMIT_SECONDS", 0)
+    try:
+        wait_for(lambda: held.tend() or held.work() or "a commit got" in str(held.trouble), "it to give up")
+        monkeypatch.undo()
+        wait_for(lambda: held.tend() or held.work() or held._committed, "the commit")
+    finally:
+        woken.set()
+        held.release(patience=0)
+    assert held.trouble is None
+
+
 def test_a_member_that_was_put_out_of_the_group_claims_no_partitions(broker):
     """The leader would keep them from others until it had given them up, which it never again would."""
     topic, claimed = broker.new_topic(partitions=2), []
