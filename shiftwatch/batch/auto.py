@@ -10,6 +10,7 @@ from shiftwatch.batch.sparse.moseg import segment_moseg
 from shiftwatch.batch.sparse.tbfl import segment_tbfl
 from shiftwatch.batch.trend import segment_trend
 from shiftwatch.batch.trend.cleaning import pulled_in
+from shiftwatch.batch.wording import listed
 from shiftwatch.data.panel import Panel
 from shiftwatch.stats.design import INTERCEPT, fill_gaps, fit_with_intercept, with_intercept
 
@@ -22,24 +23,20 @@ def segment_auto(data: Panel, target: Panel | None, *, alpha: float | None = Non
     options: dict[str, Any] = {} if alpha is None else {"alpha": alpha}
     if target is None:
         result = segment_trend(data, None, **options)
-        return replace(
-            result, reason=f"There is no y, so each channel's own course was followed.{_notes(result)}"
-        )
+        return replace(result, reason=f"Each channel was searched for changes of its own.{_notes(result)}")
 
     answered = int(np.count_nonzero(~np.isnan(target.values).all(axis=1)))
     if answered < LEAST_REGRESSION_ROWS:
-        reason = (
-            f"{answered} rows with y are too few for moving fits, so the errors of one fit were followed."
-        )
+        reason = f"{answered} rows have a response, too few to refit, so one fit's errors were searched."
         return replace(_segment_errors(data, target, options), reason=reason)
 
     (x, wild_x), (y, wild_y) = _without_wild_values(data), _without_wild_values(target)
     if len(target.names) == 1:
         result = segment_moseg(x, y, **options)
-        reason = "y is one column, and MOSEG follows its regression on any number of regressors."
+        reason = "With one response, MOSEG searched its regression on the other columns."
     else:
         result = segment_tbfl(x, y, **options)
-        reason = f"y has {len(target.names):,} columns, and TBFL follows their regressions together."
+        reason = f"With {len(target.names):,} responses, TBFL searched their regressions together."
     if wild := wild_x + wild_y:
         reason += f" Wild values left out: {wild:,}."
     return replace(result, data=data, target=target, reason=reason)
@@ -67,11 +64,13 @@ def _segment_errors(data: Panel, target: Panel, options: dict[str, float]) -> Se
 def _notes(result: Segmentation) -> str:
     """What method trend did to the data before it looked for changes."""
     settings, notes = result.settings, []
-    if count := len(settings["flickering"]):
-        notes.append(f"Channels that flicker between levels, which is no change: {count:,}.")
+    if names := settings["flickering"]:
+        notes.append(f"Switching back and forth between levels was not counted as change in {listed(names)}.")
     if settings["outliers"]:
-        notes.append(f"Outliers pulled in: {settings['outliers']:,}.")
-    if count := len(settings["erratic"]):
-        subject = "The series wanders" if len(result.responses) == 1 else f"{count:,} of the channels wander"
-        notes.append(f"{subject} without steady noise, so main turns are reported without a test.")
+        notes.append(
+            f"Stray values that were limited, so as not to count as changes: {settings['outliers']:,}."
+        )
+    if names := settings["erratic"]:
+        subject = "the series" if len(result.responses) == 1 else listed(names)
+        notes.append(f"There is no steady noise in {subject}, so main turns are reported without a test.")
     return "".join(f" {note}" for note in notes)

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shiftwatch.batch.seasonality import MOST_CYCLES, Seasonality, take_off_seasons
 from shiftwatch.batch.timing import Timing, elapsed_of
+from shiftwatch.batch.wording import kinds_in_words, months_in_words
 from shiftwatch.data.clock import DAY, WEEK, usual_step
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
@@ -13,14 +15,13 @@ from shiftwatch.kernels.jit import Floats
 from shiftwatch.parallel import parallel_map
 from shiftwatch.stats.cycles import Cycle
 from shiftwatch.stats.cycles.shape import lag_one
-from shiftwatch.stats.totals import is_total
+from shiftwatch.stats.kinds import recognise
 
 TRANSFORMS = ("diff", "log-return", "none")
 FEWEST_VALUES_OF_A_TOTAL = 40
 # Rises that are this persistent, and change by less than this share from row to row, are smooth growth.
 PERSISTENT, SMOOTH = 0.7, 0.15
-MOST_CYCLES = 3
-SAME_PERIOD = 0.02  # a cycle this near in length to one taken out is what was left of it
+ROUGHER = 1.25
 BLOCKS = 8192  # a long series is also searched as this many means, which show its longest cycles
 # Fewer switches than this between two levels, each held this many rows, are regimes that happen to be even.
 FEWEST_SWITCHES, SHORTEST_SPELL = 24, 16
@@ -30,7 +31,7 @@ SQUARENESS = 0.9  # two levels explain 0.81 of a sine wave
 class Prepared(NamedTuple):
     values: Floats
     is_total: bool
-    periods: list[float]
+    seasons: Seasonality
 
 
 def prepare(
@@ -48,12 +49,19 @@ def prepare(
         as_rate = discover and transform is None and _counts_up(column[~np.isnan(column)])
         if as_rate or transform in ("diff", "log-return"):
             column = _steps(column, transform, elapsed)
-        cycles = _without_cycles(column, timing) if discover or timing.period else (column, [])
-        return Prepared(cycles[0], as_rate, cycles[1])
+        column, seasons = (
+            _without_seasons(column, timing) if discover or timing.period else (column, Seasonality())
+        )
+        return Prepared(column, as_rate, seasons)
 
     columns = dict(zip(panel.names, parallel_map(prepared, panel.values.T, "preparing"), strict=True))
     found = {
-        "periods": {name: column.periods for name, column in columns.items() if column.periods},
+        "periods": {
+            name: [timing.in_rows(cycle.period) for cycle in column.seasons.cycles]
+            for name, column in columns.items()
+            if column.seasons.cycles
+        },
+        "monthly": [name for name, column in columns.items() if column.seasons.month],
         "totals": [name for name, column in columns.items() if column.is_total],
     }
     return replace(panel, values=np.column_stack([column.values for column in columns.values()])), found
@@ -68,20 +76,20 @@ def described(found: dict[str, Any]) -> str:
     """What `prepare` found, in words."""
     notes = []
     if periods := sorted({round(rows, 1) for own in found["periods"].values() for rows in own}):
-        notes.append(
-            f"Seasons taken out, in rows: {', '.join(f'{rows:g}' for rows in periods[:MOST_CYCLES])}."
-        )
-    if found["totals"]:
-        notes.append(f"Running totals, read as their rise in a row: {len(found['totals']):,}.")
+        lengths = ", ".join(f"{rows:g}" for rows in periods[:MOST_CYCLES])
+        notes.append(f"Cycles of {lengths} rows were allowed for.")
+    notes += months_in_words(found["monthly"]) + kinds_in_words(dict.fromkeys(found["totals"], "total"))
     return " ".join(notes)
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def _counts_up(values: Floats) -> bool:
     """A population only rises too, but it is read as a level."""
-    if len(values) < FEWEST_VALUES_OF_A_TOTAL or not is_total(values):
+    if len(values) < FEWEST_VALUES_OF_A_TOTAL or recognise(values) != "total":
         return False
     rises = np.diff(values)
+    if np.ptp(rises) <= 1e-6 * rises.max():  # a straight line
+        return False
     is_rough = np.median(np.abs(np.diff(rises))) >= SMOOTH * np.median(rises)
     return bool((rises < 0).any() or is_rough or lag_one((rises - rises.mean()) / rises.max()) < PERSISTENT)
 
@@ -99,17 +107,20 @@ def _steps(column: Floats, transform: str | None, elapsed: Floats) -> Floats:
     return steps
 
 
-def _without_cycles(column: Floats, timing: Timing) -> tuple[Floats, list[float]]:
-    periods: list[float] = []
-    while len(periods) < (1 if timing.period else MOST_CYCLES):
-        cycle = timing.cycle(column) or _long_cycle(column, timing)
-        if cycle is None or (not timing.period and _is_regimes(cycle, timing)):
-            break
-        if any(abs(timing.in_rows(cycle.period) / known - 1) < SAME_PERIOD for known in periods):
-            break
-        column = cycle.removed(column, timing.clock)
-        periods.append(timing.in_rows(cycle.period))
-    return column, periods
+def _without_seasons(column: Floats, timing: Timing) -> tuple[Floats, Seasonality]:
+    def find(values: Floats) -> Cycle | None:
+        cycle = timing.cycle(values) or _long_cycle(values, timing)
+        return None if cycle is None or (not timing.period and _is_regimes(cycle, timing)) else cycle
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def without(cycle: Cycle, values: Floats) -> Floats:
+        """Dividing by a spread that is near 0, as a rate's is while it sits at 100, only makes it rougher."""
+        evened, plain = cycle.removed(values, timing.clock), values - cycle.shape(timing.clock)
+        moves = np.abs(np.diff([evened, plain]))
+        rough, smooth = moves[:, ~np.isnan(moves).any(axis=0)].sum(axis=1)
+        return plain if rough > ROUGHER * smooth else evened
+
+    return take_off_seasons(column, timing, find, without)
 
 
 def _long_cycle(column: Floats, timing: Timing) -> Cycle | None:

@@ -6,12 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from shiftwatch.cli.options import Source, output_option, panel_options, report_option, save_report
+from shiftwatch.cli.options import (
+    Source,
+    output_option,
+    panel_options,
+    report_option,
+    save_report,
+    transform_option,
+)
 from shiftwatch.cli.output import Output, Record, note
 from shiftwatch.cli.params import Integers, WordOr
 from shiftwatch.cli.paths import output_file_option
+from shiftwatch.cli.sections import Sectioned
 from shiftwatch.cli.spreadsheet import write_csv
-from shiftwatch.report.wording import counted
+from shiftwatch.report.wording import counted, printable
 
 if TYPE_CHECKING:
     from shiftwatch.batch.fnets.result import Network
@@ -21,7 +29,16 @@ KINDS = ("granger", "contemporaneous", "long-run")
 SHOWN = 20
 
 
-@click.command("network")
+@click.command(
+    "network",
+    cls=Sectioned,
+    sections={
+        "kind": "What to fit",
+        "edges": "Output",
+        "columns": "Reading the file",
+        "factors": "The fit, in detail",
+    },
+)
 @panel_options
 @click.option("--kind", type=click.Choice(KINDS), help="List only this network.  [default: all three]")
 @click.option(
@@ -30,6 +47,7 @@ SHOWN = 20
     metavar="ROW,...|auto",
     help="Fit each regime between these rows, and list the edges that differ.",
 )
+@transform_option("Fit steps, returns, or the values as they are.  [default: steps of prices and totals]")
 @click.option(
     "--factors",
     type=WordOr(click.INT),
@@ -98,6 +116,8 @@ def command(
     from shiftwatch.batch.fnets.result import EDGE_FIELDS, Network
 
     result = network(source.read(), changes=changes, **options)
+    for sentence in result.notes:
+        note(printable(sentence))
 
     kinds = [kind] if kind else KINDS
     records = [record for record in result.records() if record["network"] in kinds]

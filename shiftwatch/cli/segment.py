@@ -20,13 +20,27 @@ from shiftwatch.cli.options import (
 )
 from shiftwatch.cli.output import Output, Record
 from shiftwatch.cli.params import ByChannel, Integers, Mask, Names, WordOr
+from shiftwatch.cli.sections import Sectioned
 from shiftwatch.report.wording import chosen, counted
 
 if TYPE_CHECKING:
     from shiftwatch.batch.segmentation import Segmentation
 
 
-@click.command("segment")
+# In the order in which they are listed.
+SECTIONS = {
+    "target": "What to search",
+    "min_change": "What to report",
+    "fits": "Output",
+    "columns": "Reading the file",
+    "order": "For the mosum and factor methods",
+    "restrict": "For mosum-score and mosum-wald only",
+    "factors": "For factor-var and factor-regression only",
+    "penalty": "For moseg and tbfl",
+}
+
+
+@click.command("segment", cls=Sectioned, sections=SECTIONS)
 @panel_options
 @target_option
 @click.option(
@@ -49,35 +63,31 @@ if TYPE_CHECKING:
     metavar="NAME,...",
     help="Report only these: level, spread, dynamics, correlation, coefficients.",
 )
-@click.option(
-    "--order", type=int, metavar="LAGS", help="mosum, factor, tbfl: the number of lags, also for a graph."
-)
-@click.option("--bandwidth", type=Integers(), help="mosum, factor, moseg: the rows on each side of a split.")
+@click.option("--order", type=int, metavar="LAGS", help="The number of lags. Also for tbfl.")
+@click.option("--bandwidth", type=Integers(), help="The rows on each side of a split. Also for moseg.")
 @click.option(
     "--threshold",
     type=WordOr(click.FLOAT),
     metavar="X|NAME",
-    help="mosum, factor: a number, analytic, gumbel or bootstrap. moseg: a number.",
+    help="A number, analytic, gumbel or bootstrap. For moseg, a number.",
 )
-@click.option("--draws", type=int, help="mosum, factor: series in the bootstrap.  [default: 1000]")
-@click.option("--seed", type=int, help="mosum, factor: the bootstrap's seed.  [default: 0]")
-@click.option(
-    "--eta", type=float, help="mosum, factor, moseg: keep peaks that top this share of a bandwidth."
-)
-@click.option("--epsilon", type=float, help="mosum, factor: keep runs that last this share of a bandwidth.")
-@click.option("--grid", type=float, help="mosum, factor, moseg: scan at steps of this share of a bandwidth.")
-@click.option("--estimator", metavar="product|direct", help="mosum, factor: the scores' covariance.")
-@click.option("--recursive", is_flag=True, default=None, help="mosum-score, factor: rescan each segment.")
-@click.option("--refine/--no-refine", default=None, help="mosum, factor: move and confirm the peaks.")
-@click.option("--restrict", type=Mask(), help="mosum: for each response, the channels that can affect it.")
+@click.option("--draws", type=int, help="Series in the bootstrap.  [default: 1000]")
+@click.option("--seed", type=int, help="The bootstrap's seed.  [default: 0]")
+@click.option("--eta", type=float, help="Keep peaks that top this share of a bandwidth. Also for moseg.")
+@click.option("--epsilon", type=float, help="Keep runs that last this share of a bandwidth.")
+@click.option("--grid", type=float, help="Scan at steps of this share of a bandwidth. Also for moseg.")
+@click.option("--estimator", metavar="product|direct", help="The scores' covariance.")
+@click.option("--recursive", is_flag=True, default=None, help="Scan each segment again. Not for mosum-wald.")
+@click.option("--refine/--no-refine", default=None, help="Move and confirm the peaks.")
+@click.option("--restrict", type=Mask(), help="For each response, the channels that can affect it.")
 @click.option(
     "--project",
     type=WordOr(Mask()),
     metavar="own|110,011,...",
-    help="mosum: the effects that may change: each channel's on itself, or those marked.",
+    help="The effects that may change: each channel's on itself, or those marked.",
 )
-@click.option("--factors", type=WordOr(click.INT), metavar="N|ic|ratio", help="factor: how many there are.")
-@click.option("--detector", metavar="wald|score", help="factor: the statistic.  [default: wald]")
+@click.option("--factors", type=WordOr(click.INT), metavar="N|ic|ratio", help="The number of factors.")
+@click.option("--detector", metavar="wald|score", help="The statistic.  [default: wald]")
 @click.option("--covariates", type=Names(), help="factor-regression: columns to use as they are.")
 @click.option("--penalty", type=float, help="moseg: the lasso's penalty.")
 @click.option("--model", metavar="NAME", help="tbfl: mean, regression, graph or var.")
@@ -91,7 +101,7 @@ def command(
     """Find every change in a finished series.
 
     A change is the 0-based first row of a new regime, and comes with a 95% interval and the channels that
-    moved. Each option names the methods that take it; what you leave out is chosen from the data.
+    moved. No option is needed: what you leave out is chosen from the data.
     """
     from shiftwatch.batch.segment import segment
 
@@ -111,7 +121,9 @@ def command(
 
 
 def _summary(result: "Segmentation") -> str:
-    settings = chosen({name: value for name, value in result.settings.items() if name != "aspects"})
+    # The reason tells these in words.
+    told = ("aspects", "erratic", "flickering", "monthly", "outliers", "totals")
+    settings = chosen({name: value for name, value in result.settings.items() if name not in told})
     found = f"{counted(len(result.changes), 'change')} in {counted(len(result.data), 'row')}"
     method = f"{found}, by {result.method}{f' ({settings})' if settings else ''}."
     return " ".join(filter(None, [method, result.reason, result.rejected_note()]))

@@ -37,6 +37,7 @@ QUIET = {
     "line in rows": lambda rng: pd.Series(
         ROWS / 2 + rng.normal(size=N), pd.to_datetime(ROWS + ROWS // 70 * 900, unit="m")
     ),
+    "line with a pause": lambda rng: np.where(abs(ROWS - 200) < 80, np.nan, ROWS + rng.normal(size=N)),
     "line": lambda rng: ROWS / 20 + rng.normal(size=N),
     "curve": lambda rng: np.exp(3 * ROWS / N) + rng.normal(0, 0.2, N),
     "season": lambda rng: 4 * np.sin(ROWS / 7) + rng.normal(size=N),
@@ -109,6 +110,42 @@ def test_an_erratic_series_gets_its_main_turns_and_says_so():
     result = sw.segment(moves.cumsum())
     assert result.changes == pytest.approx([200, 400], abs=50)
     assert "without a test" in result.reason
+
+
+def test_a_small_step_in_a_short_series_and_no_change_without_it():
+    noises = np.random.default_rng(0).normal(size=(200, 100))
+    found = [any(abs(c - 50) <= 10 for c in sw.segment(x + (ROWS[:100] >= 50)).changes) for x in noises]
+    assert np.mean(found) >= 0.55  # 0.6, less the error of 200 runs
+    assert np.mean([bool(sw.segment(x).changes) for x in noises]) <= 0.07
+
+
+def success_rate(rng, failing):
+    """It is exactly 100 most of the night, and when it is not, it is far below."""
+    times = pd.date_range("2025-01-06", periods=288 * 14, freq="5min")
+    requests = 1 + rng.poisson(300 * np.exp(-(((times.hour + times.minute / 60 - 13) / 3.5) ** 2)))
+    failures = rng.binomial(requests, np.repeat(failing, 144 * 14))
+    return pd.Series(100 - 100 * failures / requests, times)
+
+
+def test_a_rate_that_sits_at_100_changes_only_when_its_failures_do():
+    rng = np.random.default_rng(0)
+    assert sum(bool(sw.segment(success_rate(rng, [0.005, 0.005])).changes) for _ in range(8)) <= 1
+    found = [sw.segment(success_rate(rng, [0.005, 0.03])).changes for _ in range(2)]
+    assert all(pytest.approx(144 * 14, abs=144) in changes for changes in found)
+
+
+@pytest.mark.parametrize("channels", [1, 8])
+@pytest.mark.parametrize("factor", [5, 49, 1 / 5])
+def test_a_glaring_step_is_found_after_a_greater_fall_in_every_channel(channels, factor):
+    rng = np.random.default_rng(0)
+    usual = np.interp(ROWS, [15, 25], [100, 1]) * np.where(ROWS % 7 > 4, 0.6, 1)
+    for _ in range(4):
+        drifts = 0.02 * rng.normal(size=(N, channels)).cumsum(axis=0)
+        x = usual[:, None] * np.exp(drifts + rng.normal(0, 0.05, (N, channels)))
+        x[183:, 0] *= factor
+        result = sw.segment(x)
+        assert any(abs(r["change"] - 183) <= 1 and 0 in r["channels"] for r in result.records())
+        assert result.statistic[183] > result.threshold
 
 
 def test_best_partition_is_the_best():

@@ -29,6 +29,14 @@ def test_a_cycle_follows_the_clock_through_lost_rows_and_a_clock_change(rng):
         assert np.nanstd(result.searched[0].values) == pytest.approx(1, abs=0.15)
 
 
+def test_a_rush_at_each_month_s_end_is_no_change_and_a_step_under_it_is(rng):
+    times = pd.date_range("2024-01-01", periods=4 * 400, freq="6h")
+    rush, step = 800 * (times.days_in_month - times.day < 3), 100 * (np.arange(len(times)) >= 1010)
+    result = sw.segment(pd.Series(rush + step + rng.normal(1000, 40, len(times)), times, name="sales"))
+    assert (result.changes, result.settings["monthly"]) == ([pytest.approx(1010, abs=3)], ["sales"])
+    assert "day of the month" in result.reason
+
+
 def test_a_long_cycle_in_a_long_series(rng):
     result = sw.segment(5 * np.sin(np.arange(50_000) * 2 * np.pi / 9000) + rng.standard_normal(50_000))
     assert (result.changes, result.settings["periods"]) == ([], {0: [pytest.approx(9000, rel=0.01)]})

@@ -1,5 +1,6 @@
 """FNETS: networks among channels that share common factors (Owens's thesis, chapter 6)."""
 
+from dataclasses import replace
 from typing import Any
 
 from shiftwatch.batch.fnets.estimation import estimate
@@ -8,6 +9,7 @@ from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.options import Options
 from shiftwatch.batch.fnets.regimes import RegimeNetworks, estimate_regimes, resolve_changes
 from shiftwatch.batch.fnets.result import Network
+from shiftwatch.batch.fnets.stationary import Stationary
 from shiftwatch.data.panel import Panel, as_panel
 from shiftwatch.parallel import serial_blas
 from shiftwatch.stats.design import Floats
@@ -31,6 +33,7 @@ def network(
     threshold: bool = True,
     alpha: float = 0.05,
     standardise: bool | None = None,
+    transform: str | None = None,
 ) -> Network | RegimeNetworks:
     """Estimate which channels of X (rows x channels) drive which, once their common factors are removed.
 
@@ -44,6 +47,8 @@ def network(
     precision: "clime" or "adaptive-clime", with the bound `eta`.
     threshold: drop small entries, and then edges until only a share `alpha` may be false (1 drops none).
     standardise: fit the channels on one scale. Results are in the user's units either way.
+    transform: fit steps ("diff"), returns ("log-return") or the values ("none"). By default prices and
+    running totals are recognised, and `notes` says so.
     """
     options = Options(
         factors=factors,
@@ -62,9 +67,14 @@ def network(
     )
     data = as_panel(X)
     options.check(*data.values.shape)
+    source = Stationary(data, transform)
     if changes is None:
-        return estimate(Model(data, options))
-    return estimate_regimes(data, resolve_changes(data, changes), options)
+        return estimate(Model(source.panel, options))._of(source, len(data))
+    regimes = estimate_regimes(source.panel, resolve_changes(source.panel, changes), options)
+    stops = [*regimes.changes, len(data)]
+    return replace(
+        regimes, networks=[fit._of(source, stop) for fit, stop in zip(regimes.networks, stops, strict=True)]
+    )
 
 
 @serial_blas()

@@ -37,6 +37,10 @@ class RegimeNetworks(Result):
     def __repr__(self) -> str:
         return f"RegimeNetworks(changes={self.changes}, differences={len(self.differences)})"
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.networks[0].notes
+
     def records(self) -> list[dict[str, Any]]:
         return [{"kind": "difference", **difference} for difference in self.differences]
 

@@ -1,6 +1,8 @@
 """The answer of `network`: three networks among the channels."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from shiftwatch.batch.fnets.forecasting import predict
 from shiftwatch.batch.fnets.model import Model
 from shiftwatch.batch.fnets.precision import partial_correlations
+from shiftwatch.batch.fnets.stationary import Stationary
 from shiftwatch.batch.fnets.tuning import Tuning
 from shiftwatch.batch.result import Result
 from shiftwatch.data.checks import choice
@@ -26,7 +29,8 @@ class Network(Result):
     `transition[lag - 1][target, source]` are its coefficients. `idiosyncratic_acv[lag][earlier, later]`
     are the autocovariances without the factors. `precision` inverts the innovations' covariance, and
     `long_run` the spectral density at frequency 0. `settings` holds the options, with each choice made,
-    and `tuning` the criteria and curves behind those choices.
+    and `tuning` the criteria and curves behind those choices. `notes` tells which channels were fitted
+    by their steps, and which perhaps should be.
     """
 
     names: tuple[Name, ...]
@@ -38,11 +42,15 @@ class Network(Result):
     _model: Model
     _scores: dict[str, Floats] = field(default_factory=dict)
     tuning: Tuning = field(default_factory=lambda: Tuning(None, {}, None))
+    notes: tuple[str, ...] = ()
+    _restored: Callable[[Floats], Floats] = np.asarray
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{np.count_nonzero(self._weights(kind).any(axis=0))} {kind}" for kind in KINDS)
         chosen = ", ".join(f"{name}={self.settings[name]}" for name in ("factors", "order"))
-        return f"Network(channels={len(self.names)}, {chosen}, edges: {counts})"
+        return f"Network(channels={len(self.names)}, {chosen}, edges: {counts})" + "".join(
+            f"\n{note}" for note in self.notes
+        )
 
     def edges(self, kind: str = "granger") -> list[tuple[Name, Name, dict[str, Any]]]:
         """`(source, target, attributes)`, surest first, as `networkx.DiGraph` and `Graph` take them.
@@ -75,7 +83,7 @@ class Network(Result):
     @serial_blas()
     def forecast(self, horizon: int = 1, *, restricted: bool = True) -> Floats:
         """The next rows, horizon x channels. `restricted` takes the factors to have a static form."""
-        return predict(self._model, horizon, restricted)[0]
+        return self._restored(predict(self._model, horizon, restricted)[0])
 
     def records(self) -> list[dict[str, Any]]:
         """The edges of all three networks."""
@@ -89,6 +97,14 @@ class Network(Result):
         import pandas as pd
 
         return pd.DataFrame(self.records(), columns=EDGE_FIELDS)
+
+    def _of(self, source: Stationary, stop: int) -> "Network":
+        """The same fit, knowing that its rows are those of `source` up to `stop`."""
+        settings, restored = (
+            self.settings | {"transform": source.transform},
+            partial(source.restored, stop=stop),
+        )
+        return replace(self, settings=settings, notes=tuple(source.notes), _restored=restored)
 
     def _weights(self, kind: str) -> Floats:
         """`[lag, target, source]`, with each undirected edge once."""

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from shiftwatch.batch.forecast.contest import Blend, compete
-from shiftwatch.batch.forecast.forms import forms_of
 from shiftwatch.batch.forecast.options import MOST_COLUMNS, Options
 from shiftwatch.batch.forecast.recursion import OwnParts, joint_system, look_back, run_ahead
 from shiftwatch.batch.forecast.schedule import next_times
 from shiftwatch.batch.forecast.series import Series, find_seasons
 from shiftwatch.batch.forecast.weighting import WeightedFits
+from shiftwatch.batch.forms import forms_of
 from shiftwatch.batch.mosum.detect import detect
 from shiftwatch.batch.mosum.options import Options as ScanOptions
 from shiftwatch.batch.seasonality import Seasonality

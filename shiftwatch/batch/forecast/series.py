@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shiftwatch.batch.forecast.forms import Levels
 from shiftwatch.batch.forecast.limits import bounds, fixed_values
 from shiftwatch.batch.forecast.rounds import Rounds
 from shiftwatch.batch.forecast.seasons import Season, held_out_shape
 from shiftwatch.batch.forecast.spikes import LONGEST_SPIKE, find_spikes
+from shiftwatch.batch.forms import Levels
 from shiftwatch.batch.seasonality import Seasonality, take_off_seasons
 from shiftwatch.batch.timing import Timing
 from shiftwatch.data.clock import DAY, WEEK

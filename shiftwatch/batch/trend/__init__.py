@@ -1,5 +1,6 @@
 """Changes of level, slope, spread or dependence in series that need not follow any tidy model."""
 
+from bisect import bisect_left
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 from shiftwatch.batch.segmentation import Segment, Segmentation
 from shiftwatch.batch.timing import elapsed_of
 from shiftwatch.batch.trend.channels import Channels, Label, straightest_times
-from shiftwatch.batch.trend.cleaning import flicker_size, pulled_in
+from shiftwatch.batch.trend.cleaning import chance_run, flicker_size, pulled_in
+from shiftwatch.batch.trend.glaring import glaring_steps
 from shiftwatch.batch.trend.noise import LEAST_NOISE_ROWS, noise_features
 from shiftwatch.batch.trend.search import Search, fit_line, shortest_segment
 from shiftwatch.batch.trend.significance import Judge, curve_fits
@@ -27,8 +29,9 @@ NEW_PACE = 1.5
 
 
 class Cleaned(NamedTuple):
-    """The series, less its outliers, is `centre + scale * values`."""
+    """The series, less its outliers, is `clipped`, or `centre + scale * values`."""
 
+    clipped: Floats
     values: Floats
     centre: float
     scale: float
@@ -63,6 +66,10 @@ def segment_trend(data: Panel, target: Panel | None, *, alpha: float = 0.05) -> 
     findings = sorted(findings + [f for span in _spans(findings, rows) for f in search_trend(span)])
     if erratic:
         findings = _reviewed(findings, Judge(table, rows, alpha / 2, True, erratic), labels)
+    glaring = parallel_map(
+        lambda channel: glaring_steps(channel.clipped, times, channel.flicker * channel.scale), cleaned
+    )
+    findings = _with_glaring(findings, glaring, statistic)
 
     def search_noise(span: tuple[int, int]) -> list[Finding]:
         part = table.between(*span)
@@ -108,10 +115,12 @@ def clean(column: Floats) -> Cleaned:
     """Outliers go first, since one wild value would leave the others no digits once standardised."""
     shortest = shortest_segment(len(column))
     flicker = flicker_size(column, shortest)
-    clipped = pulled_in(column, shortest - 1, OUTLIER_DEVIATIONS, flicker)
+    clipped = pulled_in(column, chance_run(column, shortest - 1, flicker), OUTLIER_DEVIATIONS, flicker)
     values, centre, scale = standardise(clipped[:, None])
     outliers = int(np.count_nonzero((clipped < column) | (clipped > column)))
-    return Cleaned(values[:, 0], float(centre[0]), float(scale[0]), outliers, flicker / float(scale[0]))
+    return Cleaned(
+        clipped, values[:, 0], float(centre[0]), float(scale[0]), outliers, flicker / float(scale[0])
+    )
 
 
 def _with_modes(table: Channels) -> tuple[Channels, list[Label]]:
@@ -188,6 +197,23 @@ def _reviewed(findings: list[Finding], judge: Judge, labels: list[Label]) -> lis
             finding = finding._replace(channels=list(dict.fromkeys([*finding.channels, *passed])))
         kept.append(finding)
     return kept
+
+
+def _with_glaring(findings: list[Finding], steps: list[dict[int, float]], statistic: Floats) -> list[Finding]:
+    """Add each channel's glaring steps. One that is within a few rows of a finding joins it."""
+    findings, reach = list(findings), shortest_segment(len(statistic))
+    ranked = sorted((-ratio, row, c) for c, own in enumerate(steps) for row, ratio in own.items())
+    for ratio, row, c in ranked:
+        k = bisect_left(findings, row - reach, key=lambda finding: finding.change)
+        if k == len(findings) or findings[k].change > row + reach:
+            findings.insert(k, Finding(row, (row, row), [c], "trend"))
+            statistic[row] = np.fmax(statistic[row], -ratio)
+        elif findings[k].aspect == "turn":  # the step tells the row better than a fit of lines does
+            findings[k] = Finding(row, (row, row), list(dict.fromkeys([c, *findings[k].channels])), "trend")
+            statistic[row] = np.fmax(statistic[row], -ratio)
+        elif c not in findings[k].channels:
+            findings[k] = findings[k]._replace(channels=[*findings[k].channels, c])
+    return sorted({finding.change: finding for finding in findings}.values())
 
 
 def _spans(findings: list[Finding], rows: int) -> list[tuple[int, int]]:

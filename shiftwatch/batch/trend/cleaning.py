@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtri
+from scipy.special import bdtrc, ndtri
 
 from shiftwatch.kernels.jit import Floats
 
@@ -11,6 +11,9 @@ JUMP = 5.0  # times the median move
 # Of a flicker's moves that are not small, the share that have its size; of those, the least share that are
 # soon undone, and the greatest that are undone in the next row, as those of stray values are.
 ALIKE_SHARE, BRIEF_SHARE, SPIKE_SHARE = 2 / 3, 0.15, 0.85
+# Values this many deviations out are strays. They crowd into some hours, where they are this much commoner.
+FAR_DEVIATIONS, CROWDING = 6.0, 3.0
+CHANCE, LONGEST_RUN = 0.1, 12  # the runs in a series that may pass as regimes, and the most rows of a run
 
 
 def running_median(values: Floats, reach: int) -> Floats:
@@ -41,6 +44,18 @@ def pulled_in(series: Floats, reach: int, deviations: float, least: float = 0.0)
             ends[:reach] = np.sort([values[:reach], extended, np.full(reach, ends[reach])], axis=0)[1]
         clipped[seen] = np.fmin(np.fmax(series[seen], centre - width), centre + width)
     return clipped
+
+
+def chance_run(series: Floats, reach: int, least: float) -> int:
+    """How many stray values may come together by chance: `reach`, or more where they are common."""
+    clipped = pulled_in(series, reach, FAR_DEVIATIONS, least)
+    share = min(CROWDING * np.mean((clipped < series) | (clipped > series)), 0.5)
+    while (
+        reach < min(LONGEST_RUN, len(series) // 20)
+        and len(series) * bdtrc(reach, 2 * reach + 1, share) > CHANCE
+    ):
+        reach += 1
+    return reach
 
 
 @np.errstate(over="ignore", invalid="ignore")

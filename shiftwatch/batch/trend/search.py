@@ -14,7 +14,7 @@ from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95
 from shiftwatch.stats.pruning import settle
 
 NORMAL_MAD = 0.6745
-PROPOSAL_GAIN = 8.0
+PROPOSAL_GAIN, PROPOSAL_RELIEF = 8.0, 3.0  # a short series needs less, since its noise is ill known
 VALUES_PER_TASK = 5_000_000
 SHORTEST_WITHOUT_SLOPES = 15
 
@@ -31,7 +31,11 @@ class Search:
         self.values, self.times, self.length = table.values, table.times, len(table.times)
         self.shortest = shortest_segment(rows) if slopes else SHORTEST_WITHOUT_SLOPES
         self.slope_price = TERM_PRICE if slopes else np.inf
-        self.verdict = cache(Judge(table, rows, alpha, slopes, erratic).verdict)
+        judge = Judge(table, rows, alpha, slopes, erratic)
+        self.verdict, self.least_gain = (
+            cache(judge.verdict),
+            PROPOSAL_GAIN - PROPOSAL_RELIEF * judge.shortness,
+        )
 
     def changes(self) -> list[int]:
         def support(start: int, change: int, stop: int) -> float:
@@ -63,7 +67,7 @@ class Search:
         # The many short spans of a long series would propose thousands of splits that no test passes.
         gains[gains < 3 + 1.3 * np.log(self.length / (spans[:, 1] - spans[:, 0]))] = 0.0
         taken, found = bytearray(self.length), []
-        for k in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > PROPOSAL_GAIN)].tolist():
+        for k in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > self.least_gain)].tolist():
             if taken.find(1, spans[k, 0] + 1, spans[k, 1]) < 0:
                 taken[splits[k]] = 1
                 found.append(int(splits[k]))

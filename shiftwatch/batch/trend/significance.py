@@ -22,6 +22,10 @@ ALLOWANCE = 2.0
 PERSISTENCE_ALLOWANCE = 4.0
 BEND_ALLOWANCE = 6.0  # more again for a turn in persistent noise, which is made of turns
 LINE_PRICE = 6.0  # what a step must gain over a steady drift
+# Those allow for slow noise and drift, and leave a short series of white noise far below alpha. So up to the
+# first number of rows, and less so up to the second, a step in such noise is let off this much of each.
+SHORT_ROWS, LEVEL_RELIEF, LINE_RELIEF = (100, 400), 4.5, 2.2
+WHITE = 0.2  # the AR coefficient at which no relief is left
 PLAIN_STEP = 3.0  # times the threshold: a step this large against its own noise is no swing of the noise
 
 
@@ -62,6 +66,7 @@ class Judge:
         self, table: Channels, rows: int, alpha: float, slopes: bool, erratic: Sequence[int]
     ) -> None:
         self.table, self.values, self.rows, self.alpha, self.slopes = table, table.values, rows, alpha, slopes
+        self.shortness = slopes * float(np.interp(log(rows), np.log(SHORT_ROWS), (1, 0)))
         self.caution = np.ones(len(table.values))
         self.caution[list(erratic)] = 2.0
 
@@ -79,7 +84,11 @@ class Judge:
         # A line fits three quarters of a step, so a step need only beat it by a little.
         step = np.minimum(fits.deviance[STEP], fits.deviance[SOFT_STEP] + 1)
         beyond_line = fits.deviance[LINE] - step
-        margin = np.minimum(fits.deviance[FLAT] - step - needed, beyond_line - LINE_PRICE)
+        relief = self.shortness * np.maximum(1 - fits.persistence[STEP] / WHITE, 0.0)
+        needed -= LEVEL_RELIEF * relief
+        margin = np.minimum(
+            fits.deviance[FLAT] - step - needed, beyond_line - LINE_PRICE + LINE_RELIEF * relief
+        )
         noise = fits.noise[STEP]
         if self.slopes:
             noise = np.minimum(noise, fits.noise[TWO_LINES])

@@ -52,7 +52,7 @@ def describe_network(result: Network) -> Picture:
     table = table_of(lines, len(edges), ("Lag", "Weight", "Standard errors from 0"), which="surest")
     return Picture(
         f"Networks among {counted(len(result.names), 'channel')}",
-        _fitted(result),
+        sentences(_fitted(result), *result.notes),
         [
             Section(
                 "Networks",
@@ -94,7 +94,7 @@ def describe_regimes(result: RegimeNetworks) -> Picture:
         sections.append(Section(rows, _fitted(network), tiles=layout.tiles(k), across=layout.across))
     cut = f"The first {len(shown)} regimes are drawn." if len(shown) < len(result.networks) else ""
     title = f"Networks in {counted(len(result.networks), 'regime')}"
-    return Picture(title, sentences(MEANING, layout.note, cut), sections)
+    return Picture(title, sentences(*result.notes, MEANING, layout.note, cut), sections)
 
 
 def _fitted(network: Network) -> str:

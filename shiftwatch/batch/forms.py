@@ -1,4 +1,4 @@
-"""The form in which each channel is forecast: as it is, or by its steps, returns, rises or turning."""
+"""The form in which each channel is modelled: as it is, or by its steps, returns, rises or turning."""
 
 from collections.abc import Sequence
 
@@ -11,12 +11,13 @@ from shiftwatch.stats.kinds import full_turn, recognise
 # Beyond these, steps and sums would overflow. A larger value is a sensor's marker, and counts as missing.
 LARGEST_VALUE = 1e300
 LARGEST_EXPONENT = 700.0
+LATEST_VALUES = 1024  # they tell a channel's kind
 IN_LOGS, IN_STEPS = ("price", "log-return"), ("price", "log-return", "total", "diff")
 
 
 def forms_of(raw: Floats, transform: str | None) -> list[str]:
     """Each channel's kind, unless a transform is asked for."""
-    return [transform or recognise(column) for column in raw.T]
+    return [transform or recognise(column[~np.isnan(column)][-LATEST_VALUES:]) for column in raw.T]
 
 
 class Levels:
@@ -45,12 +46,15 @@ class Levels:
         """What is modelled, of these levels."""
         return np.where(self.stepped, np.diff(levels, axis=0, prepend=np.nan), levels)
 
+    def unlogged(self, levels: Floats) -> Floats:
+        return np.where(self.logged, np.exp(np.minimum(levels, LARGEST_EXPONENT)), levels)
+
     def in_units(self, bands: Floats) -> Floats:
         """Forecasts, lower and upper bounds of the levels, in the user's units.
 
         A total does not fall. An angle's bounds stay on either side of it, so they may pass 0 or a full turn.
         """
-        bands = np.where(self.logged, np.exp(np.minimum(bands, LARGEST_EXPONENT)), bands)
+        bands = self.unlogged(bands)
         if self.totals.any():
             from_last = np.maximum(bands[..., self.totals], held(self.values[:, self.totals])[-1])
             bands[..., self.totals] = np.maximum.accumulate(from_last, axis=1)
