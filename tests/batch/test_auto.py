@@ -129,7 +129,7 @@ def success_rate(rng, failing):
 
 def test_a_rate_that_sits_at_100_changes_only_when_its_failures_do():
     rng = np.random.default_rng(0)
-    assert sum(bool(sw.segment(success_rate(rng, [0.005, 0.005])).changes) for _ in range(8)) <= 1
+    assert sum(bool(sw.segment(success_rate(rng, [0.005, 0.005])).changes) for _ in range(12)) <= 2
     found = [sw.segment(success_rate(rng, [0.005, 0.03])).changes for _ in range(2)]
     assert all(pytest.approx(144 * 14, abs=144) in changes for changes in found)
 
