@@ -99,7 +99,7 @@ class Block:
             plain[name][residuals] = value
         channels["needs_fit"][residuals] = 1
         channels["clustered"][residuals] &= DECLARED
-        for name in ("prior_rows", "knee", "sums_seen", "sum_variances"):
+        for name in ("prior_rows", "knee", "sums_seen", "sum_variances", "newest_squares"):
             channels[name][residuals] = 0
         self.arrays.autocorrelations[..., channels["needs_fit"][self.layout.owners] != 0] = 0.0
 

@@ -15,7 +15,7 @@ from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Bools
 from shiftwatch.kernels.live import memory
-from shiftwatch.kernels.live.memory import ALONE, NEVER
+from shiftwatch.kernels.live.memory import NEVER
 from shiftwatch.kernels.live.replay import note_told
 from shiftwatch.kernels.live.switch import set_voices
 from shiftwatch.kernels.live.tuning import TUNING
@@ -33,14 +33,13 @@ from shiftwatch.stream.models.layout import DYNAMICS, LEVEL
 from shiftwatch.stream.refine import refine
 from shiftwatch.stream.settings import Settings
 from shiftwatch.stream.usual import clock
-from shiftwatch.stream.usual.review import Review
+from shiftwatch.stream.usual.review import Review, soonest_review
 from shiftwatch.stream.views import crossings, fitting
 
 WARMUP = 100
 MOST_KEPT_SCORES = 1 << 25  # 256 MB, of which a fit makes a few copies
 SHORTEST_WAIT = 8
 LOOK_ROWS = 2  # between looks at an alarm that the filters hold
-SHORTEST_REVIEW, LONGEST_REVIEW, LONGEST_IDLE = 24, 4096, 65_536  # rows; the last if all is white noise
 
 
 class Lifecycle:
@@ -281,10 +280,7 @@ class Lifecycle:
         for j in finding.residuals:
             note_told(block.memory, j)
         block.arrays.columns["has_moved"][columns] = 1
-        soon = int(block.clock["reviewed_at"]) + min(
-            max(int(now * TUNING.review_growth / 2), SHORTEST_REVIEW), LONGEST_REVIEW
-        )
-        block.clock["review_at"] = min(block.clock["review_at"], soon)
+        block.clock["review_at"] = min(block.clock["review_at"], soonest_review(block))
 
     def _look_for_creep(self) -> None:
         """A ramp that the fit follows crosses no limit, so anchored levels are looked at now and then."""
@@ -318,29 +314,10 @@ class Lifecycle:
         fitting.fit(block, self.model, latest)
 
     def review(self, *, afresh: bool = False) -> None:
-        """White noise has no cycle and is of no other kind, so it is passed over until it moves."""
         block, model, now = self.block, self.model, self.block.rows
-        columns, channels, is_watching = block.arrays.columns, block.arrays.channels, block.clock["watching"]
-        busy = (columns["has_moved"] | columns["cycles"] | columns["form"]) != 0
-        if model.joint or afresh or not is_watching:
-            busy[:] = True
-        else:
-            busy |= (channels["filtered"] | channels["clustered"] != 0) | (
-                block.arrays.voices[: len(busy)] != ALONE
-            )
-            busy &= block.arrays.plain["is_pending"] == 0
-        is_busy = busy.any() or self.pending
-        if is_watching and not afresh:
-            # A column that has cycles and is calm is seldom found to have others.
-            age = now - columns["reviewed_at"]
-            due = (
-                np.where(columns["has_moved"], TUNING.review_growth, np.sign(columns["cycles"]))
-                * columns["reviewed_at"]
-            )
-            busy &= (age >= np.minimum(due, 4 * LONGEST_REVIEW)) | model.joint
-        columns["has_moved"][busy], columns["reviewed_at"][busy] = 0, now
-        levels = self._anchored_levels()
-        revised, reformed = Review(block, model.names, has_target=model.needs_target).run(busy, afresh=afresh)
+        is_watching, levels = block.clock["watching"], self._anchored_levels()
+        review = Review(block, model.names, has_target=model.needs_target)
+        revised, reformed = review.run(afresh=afresh)
         if revised.any():
             self.revisions += 1
             self._move_anchors(levels, reformed)
@@ -348,9 +325,7 @@ class Lifecycle:
                 fitting.relearn(block, model, revised)
         if block.clock["ready_at"] == NEVER:
             block.clock["ready_at"] = int(block.clock["transform"] != 0) + self.warmup + self._declared_rows()
-        interval = min(max(int(now * TUNING.review_growth), SHORTEST_REVIEW), LONGEST_REVIEW)
-        interval = interval if is_busy else min(3 * now, LONGEST_IDLE)
-        block.clock["reviewed_at"], block.clock["review_at"] = now, now + interval
+        block.clock["reviewed_at"], block.clock["review_at"] = now, now + review.interval
         if now < block.clock["ready_at"]:
             block.clock["review_at"] = min(block.clock["review_at"], block.clock["ready_at"])
 

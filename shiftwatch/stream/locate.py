@@ -3,7 +3,7 @@
 The plain view's crossing is placed on its channel's values, and the model view's on the scores.
 """
 
-from math import inf, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.live import diagnosis, splits
 from shiftwatch.kernels.live.excursions import median_of, place_excursion, root_steps
 from shiftwatch.kernels.live.moments import mean_and_variance
-from shiftwatch.kernels.live.plain import BURST, NOISE, SHIFT, STEP, WHITE_RECORDS
+from shiftwatch.kernels.live.plain import BURST, LARGEST_RATIO, NOISE, SHIFT, STEP, WHITE_RECORDS
 from shiftwatch.kernels.live.tuning import TUNING
 from shiftwatch.stats.intervals import LIKELIHOOD_RATIO_95, change_interval
 from shiftwatch.stream.block import Block
@@ -40,9 +40,7 @@ class Finding(NamedTuple):
     pairs: tuple[int, ...] = ()  # for an aspect of a joint model, its products
     level: float = 0.0  # for a change of level, the first residual's before it
     size: float = 0.0  # and its move
-    own_move: float = (
-        inf  # the part of a plain crossing that the channel's last change does not explain, in records
-    )
+    own_move: float = LARGEST_RATIO  # the part of a plain crossing that the channel's last change does not explain, in records
     is_thin: bool = False  # many channels moved a little
     is_over: bool = False
 
@@ -63,7 +61,11 @@ def on_values(evidence: Evidence, crossing: Crossing, since: int) -> Finding:
     placed, first = roots if scale == NOISE else values, max(split - BEFORE[scale], 0)
     level = median_of(placed, first, split)
     size = median_of(placed, split, seen) - level
-    own = inf if since <= 0 or seen > REMEMBERED else _own_move(values, roots, crossing, first, split, seen)
+    own = (
+        LARGEST_RATIO
+        if since <= 0 or seen > REMEMBERED
+        else _own_move(values, roots, crossing, first, split, seen)
+    )
     if scale == NOISE:  # its roots are placed by their mean
         cap = 3 * max(level, level + size)
         level, later = (
@@ -86,7 +88,7 @@ def _own_move(values: Floats, roots: Floats, crossing: Crossing, first: int, spl
     floor = TUNING.noise_floor * WHITE_RECORDS.item(crossing.scale) * median_of(roots, first, split) ** 2
     record = abs(crossing.record * (late if crossing.scale == NOISE else 1.0))
     own = (latest - late - max(late - early, 0.0)) / max(record, floor, 1e-300)
-    return own if own == own else 0.0
+    return min(own, LARGEST_RATIO) if own == own else 0.0
 
 
 def _placed(

@@ -15,7 +15,7 @@ JOINT_WINDOW = 32  # rows, of the moving sums that explain a joint model's wider
 
 
 def refine(block: Block, model: Model, evidence: Evidence, alarm: Alarm) -> list[Finding]:
-    """Each of the plain view's, and one for all of the model view's. The first is the one that the alarm was for."""
+    """Each of the plain view's, and one for all of the model view's. The first is the alarm's own."""
     plain = [finding for finding in alarm.findings if finding.crossing.is_plain]
     scored = [finding for finding in alarm.findings if not finding.crossing.is_plain]
     found = [_on_values(block, evidence, finding) for finding in plain]

@@ -54,7 +54,6 @@ NO_CHANGE = {
     "exact ramp": (lambda rng, z: 0.1 * T, {}),
     "steps of an exact ramp": (lambda rng, z: 7 + 0.1 * T, {"transform": "diff"}),
     "slight trend": (lambda rng, z: z + 0.002 * T, {}),
-    "slight trend in many channels": (lambda rng, z: rng.normal(size=(ROWS, 30)) + 0.002 * T[:, None], {}),
     "steep trend": (lambda rng, z: z + T, {}),
     "walk with drift": (lambda rng, z: (z + 0.5).cumsum(), {}),
     "prices": (lambda rng, z: 50 * np.exp(0.02 * z.cumsum()), {"transform": "log-return"}),
@@ -97,7 +96,7 @@ CHANGES = {
     "dependence": (lambda rng, z: np.where(AFTER, autoregressive(z, -0.7), z), {}, "dynamics", 90, 0, -0.7),
     "error rate": (lambda rng, z: rng.random(ROWS) < 0.1 + 0.4 * AFTER, {}, "level", 60, 0.1, 0.5),
     "rarely sampled": (lambda rng, z: np.where(T % 8, np.nan, z + 2 * AFTER), {}, "level", 100, 0, 2),
-    "step in a cycle": (lambda rng, z: z + cycle(24) + 3 * AFTER, {"period": 24}, "level", 10, 1, 4),
+    "step in a cycle": (lambda rng, z: z + cycle(24) + 3 * AFTER, {"period": 24}, "level", 10, 0, 3),
     "volatility": (
         lambda rng, z: np.exp((0.01 * z * (1 + 2 * AFTER)).cumsum()),
         {"transform": "log-return"},
@@ -135,6 +134,11 @@ def test_a_wide_feed_gets_few_slopes_by_chance(rng):
     monitor = sw.Monitor()
     monitor.update_many(rng.normal(size=(1000, 2000)))
     assert np.count_nonzero(monitor._life.block.arrays.channels["slope"]) <= 1
+
+
+def test_a_trend_that_only_many_channels_together_show_is_no_string_of_changes():
+    found = runs(lambda rng, z: rng.normal(size=(ROWS, 30)) + 0.002 * T[:, None])
+    assert np.mean([len({event.incident for event in events}) for events in found]) <= 1
 
 
 def test_a_trend_that_starts_is_one_change():

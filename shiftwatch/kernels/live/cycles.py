@@ -101,27 +101,37 @@ def _close_phase(cycle: Any, table: Any, is_round_over: bool) -> None:
         cycle.level_total = 0.0
         for phase in range(cycle.first, cycle.first + cycle.phases):
             cycle.level_total += 0.0 if isnan(table[phase, LAST]) else table[phase, LAST]
-    for k in range(ROUNDS - 1, 0, -1):
-        row[k] = row[k - 1]
-    row[0] = mean - cycle.level_total / cycle.level_count
-    visits = min(int(row[VISITS]) + 1, ROUNDS)
-    low = second_low = third_low = inf
-    high = second_high = third_high = -inf
-    for k in range(visits):
-        swing = np.float64(row[k])
-        third_low, third_high = (
-            min(third_low, max(second_low, swing)),
-            max(third_high, min(second_high, swing)),
-        )
-        second_low, second_high = min(second_low, max(low, swing)), max(second_high, min(high, swing))
-        low, high = min(low, swing), max(high, swing)
+    visits, swing = (
+        min(int(row[VISITS]) + 1, ROUNDS),
+        np.float32(mean - cycle.level_total / cycle.level_count),
+    )
+    low = second_low = third_low = np.float32(inf)
+    high = second_high = third_high = np.float32(-inf)
+    for k in range(ROUNDS):  # the NaN of a round not yet seen changes none of them
+        row[k], older = swing, row[k]
+        low, larger = _in_order(low, swing)
+        second_low, larger = _in_order(second_low, larger)
+        third_low = larger if larger < third_low else third_low
+        smaller, high = _in_order_from_top(swing, high)
+        smaller, second_high = _in_order_from_top(smaller, second_high)
+        third_high, swing = smaller if smaller > third_high else third_high, older
     if visits > 2:
         low, high = (third_low, third_high) if visits > 4 else (second_low, second_high)
     total = 0.0
     for k in range(visits):
-        total += min(max(np.float64(row[k]), low), high)
+        total += min(max(row[k], low), high)
     row[SHAPE], row[VISITS] = total / visits, visits
     row[SPREAD] = (second_high - second_low) / INNER_RANGE[visits]
+
+
+@row_subkernel
+def _in_order(kept: Any, new: Any) -> tuple[Any, Any]:
+    return new if new < kept else kept, kept if kept > new else new
+
+
+@row_subkernel
+def _in_order_from_top(new: Any, kept: Any) -> tuple[Any, Any]:
+    return kept if kept < new else new, new if new > kept else kept
 
 
 @leaf_subkernel
@@ -143,7 +153,7 @@ def _open_phase(cycle: Any, table: Any, phase: int, tuning: Any) -> None:
     if widest >= 0:
         cycle.spread_count = min(cycle.spread_count + 1, 2 * phases)
         clipped = (
-            min(widest, tuning.typical_clip * typical)
+            min(widest, tuning.spread_clip * typical)
             if cycle.spread_count > phases and typical > 0
             else widest
         )

@@ -1,6 +1,6 @@
 """Fit each channel's predictor and rank table to the rows of its regime."""
 
-from math import isnan, log, sqrt
+from math import atanh, isnan, log, sqrt
 from typing import Any
 
 import numpy as np
@@ -149,11 +149,19 @@ def fit_predictor(
     # Both regimes are put in units of their own noise.
     noise = unexplained(gram) / max(n - TERMS, 1)
     lent = min(channel.prior_rows, max(2 * tuning.inherited_rows - n, 0.0))
+    if lent and abs(_fisher_z(gram) - _fisher_z(channel.prior)) * sqrt(n) > tuning.other_dependence:
+        lent = 0.0  # as when that regime held a step, and passed for a walk
     for i in range(TERMS):
         for j in range(TERMS):
             gram[i, j] = gram[i, j] / noise + lent * channel.prior[i, j]
     fit_weights(channel, gram, n + lent, order, peers, tuning)
     channel.slope *= unit
+
+
+@subkernel
+def _fisher_z(gram: Floats) -> float:
+    """Of the lag-1 autocorrelation. A short stretch of a walk shows no more than about 0.8."""
+    return atanh(min(max(gram[0, VALUE] / sqrt(gram[0, 0] * gram[VALUE, VALUE] + 1e-300), -0.8), 0.8))
 
 
 @subkernel

@@ -25,6 +25,8 @@ SCALES = 5
 WINDOW_ROWS = (1, 3, 12, 36, 32)
 # The records of normal white noise, in sizes of its steps.
 WHITE_RECORDS = np.array([2.6, 1.25, 1.0, 0.58, 0.45])
+# How much longer each distance's record stays young than a burst's, since its peaks depend on one another.
+YOUTH = np.array([1.0, 1.0, 1.5, 2.5, 0.75])
 BLOCK = 32
 LARGEST_PEAKS = 16  # kept for each record
 # The columns of `levels`, which has a row for each four values.
@@ -56,7 +58,7 @@ PLAIN = np.dtype(
         ("smallest_step", "f8"),
         ("moves", "i8"),
         # Set from outside
-        ("margins", "f8", SCALES),
+        ("margins", "f8", (SCALES, 2)),  # for rises and for falls
         ("is_pending", "i8"),  # while its alarm waits to be refined, only a burst can cross
         ("bars", "f8", SCALES),  # the signed ratio that has been told, until it falls back under 1
         ("unit", "f8"),  # of a joint model's residual
@@ -85,10 +87,8 @@ def add_value(view: Any, value: float, size: float, tuning: Any, learns: bool) -
         _ratio(view, BURST, shrink * (max(rise, 0.0) + min(fall, 0.0)))
     if count & 3 == 3:
         _close_four(view, count >> 2)
-        view.slow_excess = 0.0
-        for scale in range(STEP, SCALES):
-            excess = excess_of(view, scale)
-            view.slow_excess = max(view.slow_excess, 0.0 if view.is_pending else excess)
+        slow = max(excess_of(view, STEP), excess_of(view, SHIFT), excess_of(view, NOISE))
+        view.slow_excess = 0.0 if view.is_pending else slow
         if count & (BLOCK - 1) == BLOCK - 1:
             _close_block(view, tuning, learns)
     view.excess = max(excess_of(view, BURST), view.slow_excess)
@@ -107,18 +107,18 @@ def _ratio(view: Any, scale: int, distance: float) -> float:
 def excess_of(view: Any, scale: int) -> float:
     """1 is a crossing: a margin beyond the record, or beyond what has been told."""
     ratio, bar = view.ratios[scale], view.bars[scale]
-    view.severity = max(view.severity, abs(ratio))
+    view.severity, margin = max(view.severity, abs(ratio)), view.margins[scale, np.uint64(ratio < 0)]
     if bar != 0:
         if ratio * bar >= abs(bar):
-            return max(abs(ratio) - abs(bar), 0.0) / view.margins[scale]
+            return max(abs(ratio) - abs(bar), 0.0) / margin
         view.bars[scale] = 0.0
-    return abs(ratio) / view.margins[scale]
+    return abs(ratio) / margin
 
 
 @row_subkernel
 def _note_spike(view: Any, ratio: float) -> None:
     view.spike_rows = 0
-    if ratio >= view.margins[SPIKE]:
+    if ratio >= view.margins[SPIKE, 0]:
         view.far_peak = max(view.far_peak, ratio) if view.far_run else ratio
         view.far_run += 1
     elif view.far_run:
@@ -217,16 +217,7 @@ def set_records(view: Any, tuning: Any) -> None:
         blocks = view.blocks - (scale >= SHIFT)  # these have no distance in the first
         if blocks < 2:
             continue
-        young = (
-            tuning.young_record
-            if scale < STEP
-            else tuning.young_step
-            if scale == STEP
-            else tuning.young_shift
-            if scale == SHIFT
-            else tuning.young_noise
-        )
-        young = 1 + young / blocks**tuning.young_power
+        young = 1 + tuning.young_record * YOUTH[scale] / blocks
         rise = young * _record(view.largest[scale, 0], blocks, tuning)
         fall = young * _record(view.largest[scale, 1], blocks, tuning)
         floor = tuning.noise_floor * WHITE_RECORDS[scale]
@@ -239,7 +230,7 @@ def set_records(view: Any, tuning: Any) -> None:
         if scale == SPIKE:
             view.least_step = max(tuning.spiky_floor * max(rise, fall), least)
         elif scale == BURST:  # a median of many values is pinned where most of them are alike
-            noise = max(noise, tuning.chain * max(rise, fall) / WHITE_RECORDS[BURST])
+            noise = max(noise, max(rise, fall) / WHITE_RECORDS[BURST])
 
 
 @row_subkernel

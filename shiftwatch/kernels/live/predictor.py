@@ -22,6 +22,7 @@ MAX_SCORE = 3.0
 CLIPPED_GAIN = 1.392  # 1 / the root mean square of a standard normal clipped to [-1, 1]
 VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
 MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the usual is a change
+SWITCH_LAG = 4  # blocks, so that a change is heard before it can turn the switch
 DECLARED = 2  # as `clustered`
 
 CHANNEL = np.dtype(
@@ -62,6 +63,7 @@ CHANNEL = np.dtype(
         ("speaks_alone", "i8"),
         ("sum_variances", "f8", 2),  # of blocks of level and of spread scores
         ("sums_seen", "f8"),
+        ("newest_squares", "f8", (SWITCH_LAG, 2)),  # which do not count yet; 0 where there is none
         # Set by a change
         ("since", "i8"),  # the first row of its regime
         ("changed_at", "i8"),  # the same, or the end of a later change that is over

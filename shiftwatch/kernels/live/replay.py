@@ -78,7 +78,7 @@ def replay_plain(memory: Ints, j: int, residuals: Floats, sizes: Floats, learns:
         view.step_sizes[k] = view.steps[k] = 0.0
     for scale in range(len(view.ratios)):
         view.ratios[scale] = view.bars[scale] = 0.0
-        view.margins[scale] = inf
+        view.margins[scale, 0] = view.margins[scale, 1] = inf
     for i in range(len(residuals)):
         if not isnan(residuals[i, j]):
             add_value(view, residuals[i, j] * view.unit, sizes[i, j], arrays.tuning[0], learns)

@@ -11,7 +11,7 @@ from shiftwatch.kernels.jit import Ints, flat_kernel, leaf_subkernel, row_subker
 from shiftwatch.kernels.live.forms import PRICE
 from shiftwatch.kernels.live.memory import ALONE, CORROBORATED, MUTED, Arrays, arrays_of
 from shiftwatch.kernels.live.plain import BLOCK, BURST, NOISE, SCALES, SPIKE
-from shiftwatch.kernels.live.predictor import CELLS, LAGS
+from shiftwatch.kernels.live.predictor import CELLS, LAGS, SWITCH_LAG
 
 LEVEL, SPREAD, DYNAMICS, PRODUCT = range(4)  # kinds of score
 BLOCK_SCALE = 4  # of `inflation`, for sums of BLOCK rows
@@ -32,12 +32,18 @@ def judge_block(arrays: Arrays, rows: int) -> None:
                     spread + channel.table[cell, 1],
                     count + 1,
                 )
+        squares = channel.newest_squares[rows // BLOCK % SWITCH_LAG]
+        if squares[LEVEL] or squares[SPREAD]:
+            channel.sums_seen = min(channel.sums_seen + 1, arrays.tuning[0].behaves_blocks)
+            for kind in range(2):
+                channel.sum_variances[kind] += (
+                    squares[kind] - channel.sum_variances[kind]
+                ) / channel.sums_seen
+        squares[LEVEL] = squares[SPREAD] = 0.0
         if count and not arrays.plain[j].is_pending:
             expected = count * (1 + count / channel.fitted)  # the fitted ranks err too
-            channel.sums_seen = min(channel.sums_seen + 1, arrays.tuning[0].behaves_blocks)
-            for kind, total in enumerate((level, spread)):
-                square = min(total * total / expected, LARGEST_SQUARE)
-                channel.sum_variances[kind] += (square - channel.sum_variances[kind]) / channel.sums_seen
+            squares[LEVEL] = min(level * level / expected, LARGEST_SQUARE)
+            squares[SPREAD] = min(spread * spread / expected, LARGEST_SQUARE)
     _set_voices(arrays)
 
 
@@ -55,31 +61,50 @@ def _set_voices(arrays: Arrays) -> None:
         channel, view = arrays.channels[j], arrays.plain[j]
         inflation = max(arrays.inflation[scale, j], arrays.inflation[scale, k + j])
         behaves = _behaves(channel, inflation, tuning)
-        drifts = channel.wanders or channel.weights[LAGS] + channel.weights[LAGS + 1] > 0
+        drifts = (
+            _is_price(arrays, j) or channel.wanders or channel.weights[LAGS] + channel.weights[LAGS + 1] > 0
+        )
         channel.speaks_alone = (behaves and not drifts) or not clock.has_plain
         voice = ALONE if channel.speaks_alone else CORROBORATED
         arrays.voices[j] = voice if clock.has_model and channel.ready and not view.is_pending else MUTED
-        margin = clock.margin if clock.has_plain and clock.rows >= channel.ready_at else inf
-        widening = 1.0
-        if behaves and arrays.voices[j] != MUTED:
-            widening = tuning.slow_margin if drifts else clock.wide_margin / clock.margin
-        widening = max(widening, tuning.skew_margin if channel.knee else 1.0)
-        view.margins[SPIKE] = margin
-        for scale in range(BURST, SCALES):
-            view.margins[scale] = margin * widening
-        if not clock.joint and arrays.columns[j].form == PRICE:
-            for scale in range(BURST, NOISE):
-                view.margins[scale] = margin * tuning.price_level
-            view.margins[NOISE] = margin * tuning.price_noise
+        _set_margins(arrays, j, behaves and arrays.voices[j] != MUTED, drifts)
     for component in range(k, len(arrays.voices)):
         arrays.voices[component] = arrays.voices[arrays.owners[component]]
 
 
 @row_subkernel
+def _set_margins(arrays: Arrays, j: int, behaves: bool, drifts: bool) -> None:
+    """Where the model view hears a step, the plain view can leave it more, and so keep to the budget."""
+    clock, tuning, margins = arrays.clock[0], arrays.tuning[0], arrays.plain[j].margins
+    margin, is_price = clock.margin, _is_price(arrays, j)
+    if behaves:
+        margin = min(tuning.slow_margin * margin, clock.wide_margin) if drifts else clock.wide_margin
+    for side in range(2):
+        for scale in range(BURST, SCALES):
+            margins[scale, side] = clock.wide_margin if is_price else margin
+        margins[SPIKE, side] = clock.margin
+        if clock.joint and clock.has_model:  # its lags turn one spike into several far residuals
+            margins[NOISE, side] = inf
+    if is_price:  # it moves by nature, and what changes is how wildly
+        margins[NOISE, 0] = tuning.price_margin * clock.margin
+    for scale in range(0 if clock.has_plain and clock.rows >= arrays.channels[j].ready_at else SCALES):
+        margins[scale, 0] = margins[scale, 1] = inf
+
+
+@row_subkernel
+def _is_price(arrays: Arrays, j: int) -> bool:
+    return not arrays.clock[0].joint and arrays.columns[j].form == PRICE
+
+
+@row_subkernel
 def _behaves(channel: Any, inflation: float, tuning: Any) -> bool:
-    most = 1 + tuning.behaves * sqrt(2 / max(channel.sums_seen, 1.0))
-    variance = max(channel.sum_variances[LEVEL], channel.sum_variances[SPREAD])
-    return variance <= most and inflation <= tuning.most_inflation
+    """The limit for a mean of squares is Wilson and Hilferty's."""
+    variance = 2 / (9 * max(channel.sums_seen, 1.0))
+    most = (1 - variance + tuning.behaves * sqrt(variance)) ** 3
+    return (
+        max(channel.sum_variances[LEVEL], channel.sum_variances[SPREAD]) <= most
+        and inflation <= tuning.most_inflation
+    )
 
 
 @leaf_subkernel
@@ -89,5 +114,5 @@ def ceiling_of(arrays: Arrays, component: int, kind: int) -> float:
         return 0.0
     view, largest = arrays.plain[arrays.owners[component]], 0.0
     for scale in range(BURST if kind == LEVEL else NOISE, NOISE if kind == LEVEL else SCALES):
-        largest = max(largest, 0.0 if view.bars[scale] else abs(view.ratios[scale]) / view.margins[scale])
-    return largest / arrays.tuning[0].corroboration
+        largest = max(largest, 0.0 if view.bars[scale] else abs(view.ratios[scale]))
+    return largest / (arrays.tuning[0].corroboration * view.margins[BURST, 0])

@@ -12,39 +12,31 @@ import numpy as np
 @dataclass
 class Tuning:
     # What is usual
-    review_growth: float = 0.25  # of the feed's age, between reviews. A cycle is then known by round 4
+    review_growth: float = 0.25  # of the feed's age, between reviews, so a cycle is known by round 4
     cycle_gain: float = 0.1  # share of the steps' variance that a cycle must remove. Feeds
     cycle_evidence: float = 4.0  # standard errors of that gain. Noise
     chance_gain: float = 1.0  # more gain, over the rounds tested, for a period from a search. Noise
     spread_slack: float = 1.2  # typical spreads that a phase may have before its limits widen. Feeds
+    spread_clip: float = 4.0  # typical spreads that a phase counts for in what is typical. Noise
     long_pause: float = 8.0  # steps after which a price may move further. Feeds
 
     # The plain view
     record_point: float = 0.05  # share of blocks whose peak is above the record. Convention
-    record_blocks: float = 192.0  # blocks after which the older half is forgotten. Feeds
+    record_blocks: float = 192.0  # blocks after which half are forgotten. Feeds
     record_cap: float = 2.0  # times the third largest peak, so that one outage is no record. Steps
-    young_record: float = 4.0  # widens a record of n blocks by this over root n. Feeds
+    young_record: float = 4.0  # a record of n blocks is wider by this over n. Noise
     other_side: float = 0.5  # share of the record for rises that falls get, and the reverse. Feeds
     noise_floor: float = 0.8  # share of the record that white noise of the present size would have. Feeds
+    spiky_floor: float = 0.12  # share of the spikes' record that a usual step counts as at least. Noise
     unit_floor: float = 0.6  # share of a coarse sensor's unit that a record is at least. Noise
     margin: float = 1.95  # records, for one channel at the default budget. Feeds
     margin_slope: float = 0.1  # records for each factor e in budget times channels. Noise
-    wide_margin: float = 1.85  # times the margin, where the model view hears steps. Noise
+    wide_margin: float = 1.85  # times the margin, where the model view speaks alone. Noise
+    slow_margin: float = 1.5  # times the margin, where it would but for drift. Noise
+    price_margin: float = 0.8  # times the margin, for the size of a price's returns. Feeds
     glaring: float = 4.0  # records. The margin is no wider at the default budget, and no incident hides it
     gap_margin: float = 4.0  # times a channel's second longest gap. Noise
     shortest_gap: float = 16.0  # rows. Noise
-    young_step: float = 6.0
-    young_shift: float = 10.0
-    young_noise: float = 3.0
-    young_power: float = 1.0
-    skew_margin: float = 1.0
-    consequence_wait: float = 64.0
-    chain: float = 1.0
-    spiky_floor: float = 0.12
-    slow_margin: float = 1.5
-    price_level: float = 1.8
-    price_noise: float = 0.8
-    typical_clip: float = 4.0
 
     # The model view
     overlap: float = 3.0  # the windows' rates add up to this many budgets, as they cross together. Noise
@@ -64,6 +56,8 @@ class Tuning:
     near_tail: float = 14.5  # the limit at which a young predictor's error counts once. Noise
     young_predictor: float = 120.0  # rows in which that error counts double. Noise
     missed_dependence: float = 0.03  # relative variance, for a predictor's dynamics scores. Noise
+    volatility_error: float = 0.005  # the same, where errors are divided by recent volatility. Noise
+    other_dependence: float = 3.5  # standard errors by which a young regime disowns the last one's. Noise
     row_cap: float = 1.0  # scales the most that one row adds to a family. Noise
 
     # The switch
@@ -79,6 +73,7 @@ class Tuning:
     incident_lull: float = 256.0  # rows without an alarm that end an incident. Feeds
     widespread: float = 4.0  # channels that make an incident pass over mild moves. Feeds
     wait: float = 32.0  # rows after a change that refine it. Steps
+    consequence_wait: float = 64.0  # rows for which an incident's later moves are gathered. Feeds
     back: float = 0.35  # share of a move within which the values are back. Steps
     wilder: float = 1.7  # ratio of steps at which a move is one of spread. Steps
     naming: float = 0.01  # false discovery rate among channels. Convention

@@ -63,7 +63,7 @@ def _relative_error(
 ) -> float:
     """The relative variance of the estimated standard deviation."""
     fitted = max(channel.fitted, 1.0)
-    error = 0.5 / fitted
+    error = 0.5 / fitted + (tuning.volatility_error if channel.clustered else 0.0)
     of_weights = 1 / (1 / max(channel.gain_variance, 1e-12) + 3 * fitted / length)
     if channel.filtered and (kind == LEVEL or kind == DYNAMICS):  # noqa: SIM109
         # A short sample understates dependence, and this error with it. That tells far out in the tail.

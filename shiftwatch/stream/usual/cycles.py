@@ -20,6 +20,7 @@ from shiftwatch.stats.cycles.search import MOST_PHASES
 MONTH = YEAR / 12
 FEWEST_ROUNDS, FEWEST_SEARCHED_ROUNDS = 1.9, 3
 FEWEST_BINS = 24
+TRIED_ROUNDS, TRIED_BINS = 8, 672  # a cycle is tried on the more of these
 KNOWN_ADVANTAGE = 0.02  # in gain, so that a period is not swapped for its like
 ALIKE = 0.03  # a period this near a day or a week has been tried as one
 
@@ -125,6 +126,14 @@ class Search:
         if not trials or len(self.chosen) == MOST_CYCLES:
             return False
         best = max(trials, key=lambda trial: trial.gain)
+        if is_searched and best.choice.cycle not in self.known and grid is not self.grids[0]:
+            # A coarse grid's bins hold many rows, so the period may well fall between them.
+            near = (
+                grid.cycle(best.choice.cycle.period + share * grid.width)
+                for share in (-0.5, -0.25, 0.25, 0.5)
+            )
+            trials = [best, *filter(None, (self._try(cycle, grid, is_searched=True) for cycle in near))]
+            best = max(trials, key=lambda trial: trial.gain)
         self.chosen.append(best.choice._replace(series=grid._replace(means=grid.means.copy())))
         for series in self.grids if self.days is None else [*self.grids, self.days]:
             kernels.subtract_shape(best.record, best.table, series.means, series.timestamps, series.width)
@@ -134,14 +143,16 @@ class Search:
         rounds = grid.span / cycle.period
         if rounds < FEWEST_ROUNDS:
             return None
+        choice, first = Choice(cycle, grid), -max(TRIED_ROUNDS * cycle.phases, TRIED_BINS)
+        grid = grid._replace(means=grid.means[first:], timestamps=grid.timestamps[first:])
         record, table, forecasts = taught(cycle, grid, np.inf, self.tuning)
         gain = self._gain(cycle, grid, forecasts, is_searched=is_searched)
         if not (gain or self.chosen) and (
             not is_searched or cycle in self.known
         ):  # it may be one in spread alone
-            sizes = grid._replace(means=np.sqrt(np.abs(np.diff(grid.means, prepend=np.nan))))
+            sizes = grid._replace(means=np.sqrt(np.abs(np.append(np.nan, grid.means[1:] - grid.means[:-1]))))
             gain = self._gain(cycle, sizes, taught(cycle, sizes, np.inf, self.tuning)[2], is_searched=False)
-        return _Trial(gain, Choice(cycle, grid), record, table) if gain else None
+        return _Trial(gain, choice, record, table) if gain else None
 
     def _gain(self, cycle: Cycle, series: Series, forecasts: Floats, *, is_searched: bool) -> float:
         """0 if it does not pass. One that is known need only do no harm."""

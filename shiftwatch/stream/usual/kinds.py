@@ -40,7 +40,11 @@ def forms_of(
             values = raw[:, j][raw[:, j] == raw[:, j]]
             if not _still_is(int(known[j]), values):
                 form = FORMS[recognise(values)]
-                forms[j] = AS_IT_IS if form == PRICE and _price_evidence(values) < PROPORTIONAL else form
+                forms[j] = (
+                    AS_IT_IS
+                    if form == PRICE and _price_evidence(values) < (-PROPORTIONAL if joint else PROPORTIONAL)
+                    else form
+                )
     if joint:  # a model of prices is one of their returns, and of all or none of them
         is_price, is_positive = (
             np.isin(forms, (PRICE, RETURNS)),
@@ -72,7 +76,7 @@ def _still_is(form: int, values: Floats) -> bool:
 
 
 def _price_evidence(values: Floats) -> float:
-    """The log likelihood ratio for steps in proportion to a walk's level; infinite if they have long tails."""
+    """The log likelihood ratio for steps in proportion to a walk's level; infinite if tails are long."""
     logs = np.log(values[values > 0])
     returns = np.abs(logs[1:] - logs[:-1])
     steps = returns * np.exp(np.minimum(logs[:-1] - logs[:-1].mean(), 300.0))

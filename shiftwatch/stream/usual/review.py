@@ -10,6 +10,8 @@ from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.live.excursions import median_of
 from shiftwatch.kernels.live.forms import ANGLE, AS_IT_IS, PRICE
 from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
+from shiftwatch.kernels.live.tuning import TUNING
+from shiftwatch.kernels.periods import clip_and_centre
 from shiftwatch.stats.cycles.grid import on_grid
 from shiftwatch.stream.block import Block
 from shiftwatch.stream.settings import NONE
@@ -18,6 +20,30 @@ from shiftwatch.stream.usual.cycles import Choice, Cycle, Search, Series, taught
 from shiftwatch.stream.usual.kinds import angle_range, forms_of
 
 DECLARED_ROUNDS = 1.5  # of a declared cycle, before it is taken off
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 24, 4096  # rows between reviews
+LONGEST_CALM, LONGEST_IDLE = 16_384, 65_536  # those of a column with cycles, and where all are white noise
+CHANCE = 7.0  # white noise has a peak this far above log n in one periodogram of 2,000
+
+
+def _interval(rows: int, growth: float) -> int:
+    return min(max(int(rows * growth), SHORTEST_INTERVAL), LONGEST_INTERVAL)
+
+
+def soonest_review(block: Block) -> int:
+    """After a change, which may be the first sign of a cycle."""
+    return int(block.clock["reviewed_at"]) + _interval(block.rows, TUNING.review_growth / 2)
+
+
+def _is_white(series: Floats) -> Bools:
+    """For each row of the table: neither its periodogram nor that of its sizes has a peak."""
+    both = np.empty((2, *series.shape))
+    for values, centred in zip(np.ascontiguousarray(series), both[0], strict=True):
+        clip_and_centre(values, 0.02, centred)
+    np.abs(both[0], out=both[1])
+    spectra = np.fft.rfft(both)[..., 1:]
+    power = spectra.real**2 + spectra.imag**2
+    most = (np.log(series.shape[1]) + CHANCE) * power.mean(axis=-1) + 1e-6
+    return np.asarray((power.max(axis=-1) <= most).all(axis=0))
 
 
 def cycles_of(block: Block, j: int) -> list[Cycle]:
@@ -43,6 +69,7 @@ class Review:
     def __init__(self, block: Block, names: Sequence[Name], *, has_target: bool) -> None:
         self.block, self.names, self.has_target = block, names, has_target
         self.first = block.oldest
+        self.interval = _interval(block.rows, TUNING.review_growth)  # rows to the next one
 
     @cached_property
     def timestamps(self) -> Floats:
@@ -52,10 +79,10 @@ class Review:
     def formed(self) -> Floats:
         return in_form(self.block, self.first)
 
-    def run(self, chosen: Bools, *, afresh: bool = False) -> tuple[Bools, Bools]:
-        """Of the `chosen` columns. Returns those that were prepared again, and those with a new form."""
+    def run(self, *, afresh: bool = False) -> tuple[Bools, Bools]:
+        """Returns the columns that were prepared again (all, if `afresh`), and those with a new form."""
         block, settings = self.block, self.block.settings
-        has_new_clock = clock.set_clock(block)
+        has_new_clock, chosen = clock.set_clock(block), self._due() | afresh
         reformed = self._set_forms(chosen)
         revised = reformed | afresh
         if settings.period != NONE:
@@ -74,8 +101,34 @@ class Review:
             self._prepare_again(revised, reformed | afresh)
         return revised, reformed
 
+    def _due(self) -> Bools:
+        """White noise has no cycle and is of no other kind, so it is passed over until it moves."""
+        block, now, columns = self.block, self.block.rows, self.block.arrays.columns
+        busy = (columns["has_moved"] | columns["cycles"] | columns["form"] != 0) | (
+            block.settings.period not in (None, NONE)
+        )
+        untested, is_pending = ~busy, np.zeros(len(busy), bool)
+        if block.clock["watching"] and not block.clock["joint"]:
+            channels, is_pending = block.arrays.channels, block.arrays.plain["is_pending"] != 0
+            untested &= (channels["filtered"] | channels["clustered"] != 0) | (channels["speaks_alone"] == 0)
+        if untested.any():
+            busy[untested] = ~_is_white(block.kept(self.first, block.arrays.raw).T[untested])
+        if not (busy.any() or is_pending.any()):
+            self.interval = min(3 * now, LONGEST_IDLE)
+        # A column that has cycles and is calm is seldom found to have others.
+        growth = np.where(columns["has_moved"], TUNING.review_growth, np.sign(columns["cycles"]))
+        due = (
+            busy
+            & ~is_pending
+            & (now - columns["reviewed_at"] >= np.minimum(growth * columns["reviewed_at"], LONGEST_CALM))
+        )
+        columns["has_moved"][due], columns["reviewed_at"][due] = 0, now
+        return np.asarray(due)
+
     def _set_forms(self, chosen: Bools) -> Bools:
         block, columns = self.block, self.block.arrays.columns
+        if not (chosen.any() or block.settings.kinds):
+            return chosen
         raw, joint = block.kept(self.first, block.arrays.raw), bool(block.clock["joint"])
         forms = forms_of(
             raw, self.names, columns["form"], chosen, block.settings, joint=joint, target=self.has_target

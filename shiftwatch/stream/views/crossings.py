@@ -32,7 +32,8 @@ def plain_crossings(block: Block) -> list[Crossing]:
         view = plain[j]
         ratios, bars, margins = view["ratios"].tolist(), view["bars"].tolist(), view["margins"].tolist()
         excesses = [
-            abs(ratio - bar) / margin for ratio, bar, margin in zip(ratios, bars, margins, strict=True)
+            abs(ratio - bar) / margin[ratio < 0]
+            for ratio, bar, margin in zip(ratios, bars, margins, strict=True)
         ]
         scale = next((s for s in range(BURST, SCALES) if excesses[s] > 1 - 1e-9), BURST)
         inverse = view["inverse_records"].item(scale, int(ratios[scale] < 0)) * (
@@ -55,12 +56,9 @@ def model_crossing(block: Block) -> Crossing:
 def heard_by_model(block: Block) -> Bools:
     """The residuals that may have a part in a crossing of the model view."""
     plain, voices = block.arrays.plain, block.arrays.voices[: block.layout.residuals]
-    fresh = np.where(plain["bars"] == 0, np.abs(plain["ratios"]) / plain["margins"], 0.0)[:, BURST:].max(
-        axis=1
-    )
-    return np.asarray(
-        (voices == ALONE) | (voices == CORROBORATED) & (fresh >= TUNING.corroboration * (1 - 1e-9))
-    )
+    fresh = np.where(plain["bars"] == 0, np.abs(plain["ratios"]), 0.0)[:, BURST:].max(axis=1)
+    is_unusual = fresh >= TUNING.corroboration * (1 - 1e-9) * plain["margins"][:, BURST, 0]
+    return np.asarray((voices == ALONE) | (voices == CORROBORATED) & is_unusual)
 
 
 def present_severity(block: Block, residual: int) -> float:

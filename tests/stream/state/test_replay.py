@@ -141,7 +141,7 @@ def test_each_kind_of_channel_takes_bounded_room(kind, most, rng):
     seconds = 1.7e9 + np.cumsum(rng.uniform(100, 200, 20_000))
     noise = rng.normal(size=len(seconds))
     x = {
-        "price": 90 * np.exp(0.002 * noise.cumsum()),
+        "price": 90 * np.exp(0.002 * (noise * rng.exponential(size=len(noise))).cumsum()),
         "total": np.abs(noise).cumsum() % 5000,
         "week": noise + 9 * (seconds % 86_400 > 40_000) * (seconds % 604_800 < 432_000),
     }[kind]

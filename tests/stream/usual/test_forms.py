@@ -39,7 +39,7 @@ def test_a_price_that_grows_wilder_is_one_change_in_spread():
 def test_a_price_s_spread_is_that_of_its_returns_even_while_it_seems_to_revert(rng):
     logs = autoregressive(rng.normal(size=1000), 0.9) * 0.01 / np.sqrt(1 - 0.9**2)
     logs = np.append(logs, logs[-1] + 0.04 * rng.normal(size=100).cumsum())
-    monitor = sw.Monitor(aspects="spread")
+    monitor = sw.Monitor(aspects="spread", kinds="price")
     events = monitor.update_many({"close": 80 * np.exp(logs)})
     assert monitor.learnt["close"]["kind"] == "price"
     assert events[-1].before + events[-1].after == pytest.approx((0.01, 0.04), rel=0.35)
