@@ -14,10 +14,11 @@ import click
 from tests.services.process import Unavailable, require
 
 PACKAGES = ("shiftwatch", "river", "changepoint-online", "ruptures", "skchange", "numpy", "numba")
-PARTS = ("real", "paths", "keys", "speed", "live", "hard", "batch", "growth", "monitor", "members", "pages")
+PARTS = ("real", "rules", "paths", "keys", "speed", "live", "hard", "batch", "growth", "monitor", "members", "pages")
 # These run in processes of their own.
 MODULES = {
     "real": ("Detection on real feeds", "benchmarks.real"),
+    "rules": ("What each rule earns", "benchmarks.rules"),
     "paths": ("The paths that users take", "benchmarks.paths"),
     "keys": ("Many keys", "benchmarks.keys"),
     "hard": ("Feeds that strain the budget", "benchmarks.hard_feeds"),
@@ -39,7 +40,7 @@ NEED_KAFKA = ("members", "pages")
     type=click.Path(exists=True, file_okay=False),
     envvar="BENCH_DATA",
     show_envvar=True,
-    help="A folder of NAB's and ETT's files, for the parts real and paths. By default, river's data.",
+    help="A folder of NAB's and ETT's files, for the parts real, rules and paths. By default, river's data.",
 )
 def main(parts, effort, seed, data):
     try:
@@ -76,7 +77,7 @@ def run(part, effort, seed, data):
             run_module(*MODULES[part])
     else:
         folder = [data] if data else []
-        run_module(*MODULES[part], *{"real": [*folder, f"--seed={seed}"], "paths": folder}.get(part, []))
+        run_module(*MODULES[part], *{"real": [*folder, f"--seed={seed}"], "paths": folder, "rules": folder}.get(part, []))
 
 
 def run_module(title, *command):

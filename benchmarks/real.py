@@ -17,13 +17,14 @@ import numpy as np
 
 from benchmarks.feeds import RealFeed, folder_argument, real_feeds
 from benchmarks.peers.detectors import Adwin, PageHinkley
+from benchmarks.peers.scored import HalfSpaceTrees, OverRecord, RollingZ, Scored
 from benchmarks.peers.timed import SameHour, Scaled, TimedMonitor
 from benchmarks.tables import figure, print_table
 
 LEARNING = 300  # rows whose alarms do not count, and which give river's detectors their units
 RECENT = 200  # rows that set the size of a planted change
 HORIZON = 60  # rows in which to catch it, and in which further alarms are grouped with the first
-PLANTINGS, TUNING_STEPS = 8, 9
+PLANTINGS, TUNING_STEPS = 8, 10
 
 # Each takes the next rows, and the median and the spread of the recent ones.
 CHANGES = {
@@ -36,6 +37,9 @@ PEERS = {
     "ADWIN": (partial(Scaled, Adwin), 1, 700),
     "PageHinkley": (partial(Scaled, PageHinkley), 5, 50_000),
     "Same hour of past weeks": (SameHour, 1, 1000),
+    "Rolling z-score": (RollingZ, 1, 1000),
+    "Distance over the record": (OverRecord, 0.5, 1000),
+    "Half-space trees": (HalfSpaceTrees, 1, 1e9),
 }
 OTHER_BUDGETS = (1000, 10_000_000)
 
@@ -84,12 +88,16 @@ class Outcome(NamedTuple):
     trials: list[list[bool]]
 
 
+def other_alarms(feed: RealFeed, alarms: list[int]) -> int:
+    return len(grouped([row for row in alarms if not any(row in span for span in feed.incidents)]))
+
+
 def measure(make: Make, feeds: list[RealFeed], places: list[list[int]] | None = None) -> Outcome:
     incidents, others, trials = 0, 0, []
     for feed, rows in zip(feeds, places or [()] * len(feeds), strict=True):
         alarms, own = run(make, feed, rows)
         incidents += sum(any(row in incident for row in alarms) for incident in feed.incidents)
-        others += len(grouped([row for row in alarms if not any(row in span for span in feed.incidents)]))
+        others += other_alarms(feed, alarms)
         trials += own
     return Outcome(incidents, others, trials)
 
@@ -98,11 +106,20 @@ def matched(
     kind: Callable[[float], Any], low: float, high: float, feeds: list[RealFeed], others: int
 ) -> Make:
     """The peer at the one threshold that gives as many other alarms, or just more."""
+
+    def others_at(threshold: float) -> int:
+        if not scores:
+            return measure(partial(kind, threshold), feeds).others
+        rows = ((LEARNING + np.flatnonzero(own > threshold)).tolist() for own in scores)
+        return sum(map(other_alarms, feeds, rows))
+
+    scores = []  # a rule's scores do not depend on its threshold, so they are worked out once
+    for feed in feeds if isinstance(kind(low), Scored) else ():
+        (rule := kind(low)).scores(feed.values[:LEARNING])
+        scores.append(rule.scores(feed.values[LEARNING:]))
     for _ in range(TUNING_STEPS):
         middle = sqrt(low * high)
-        low, high = (
-            (middle, high) if measure(partial(kind, middle), feeds).others >= others else (low, middle)
-        )
+        low, high = (middle, high) if others_at(middle) >= others else (low, middle)
     return partial(kind, low)
 
 

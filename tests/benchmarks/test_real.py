@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shiftwatch.kernels.live.tuning import TUNING
+
 pytest.importorskip("changepoint_online")
 
-from benchmarks import real
+from benchmarks import real, rules
 from benchmarks.feeds import RealFeed, real_feeds
+from benchmarks.peers.scored import OverRecord, RollingZ
 from benchmarks.peers.timed import SameHour, TimedMonitor
 
 
@@ -41,7 +44,7 @@ def test_the_rule_scores_a_row_against_its_hour_of_past_weeks_or_days(row, step,
     assert rule.scores()[row] == pytest.approx((made.values[row] - past.mean()) / past.std(ddof=1))
 
 
-@pytest.mark.parametrize("make", [TimedMonitor, partial(SameHour, 2.5)])
+@pytest.mark.parametrize("make", [TimedMonitor, partial(SameHour, 2.5), partial(RollingZ, 2.5), partial(OverRecord, 1.5)])
 def test_planting_in_a_copy_equals_a_run_from_the_start(make):
     made, rows = feed(2500, 60), [700, 2200]
     for row, trial in zip(rows, real.run(make, made, rows)[1], strict=True):
@@ -53,6 +56,12 @@ def test_planting_in_a_copy_equals_a_run_from_the_start(make):
         assert (trial[0], trial[-1]) == (True, False)
 
 
-def test_a_peer_is_matched_to_as_many_other_alarms():
+@pytest.mark.parametrize("peer", [SameHour, RollingZ])
+def test_a_peer_is_matched_to_as_many_other_alarms(peer):
     feeds = [feed(5000, 30, seed) for seed in range(2)]
-    assert 20 <= real.measure(real.matched(SameHour, 0.5, 10, feeds, 20), feeds).others <= 22
+    assert 20 <= real.measure(real.matched(peer, 0.5, 10, feeds, 20), feeds).others <= 22
+
+
+@pytest.mark.parametrize("rule", rules.RULES)
+def test_each_rule_is_switched_off_by_a_constant_that_the_monitor_has(rule):
+    assert all(getattr(TUNING, name) != value for name, value in rules.RULES[rule].items())
