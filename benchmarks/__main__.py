@@ -14,7 +14,20 @@ import click
 from tests.services.process import Unavailable, require
 
 PACKAGES = ("shiftwatch", "river", "changepoint-online", "ruptures", "skchange", "numpy", "numba")
-PARTS = ("real", "rules", "paths", "keys", "speed", "live", "hard", "batch", "growth", "monitor", "members", "pages")
+PARTS = (
+    "real",
+    "rules",
+    "paths",
+    "keys",
+    "speed",
+    "live",
+    "hard",
+    "batch",
+    "growth",
+    "monitor",
+    "members",
+    "pages",
+)
 # These run in processes of their own.
 MODULES = {
     "real": ("Detection on real feeds", "benchmarks.real"),
@@ -77,7 +90,10 @@ def run(part, effort, seed, data):
             run_module(*MODULES[part])
     else:
         folder = [data] if data else []
-        run_module(*MODULES[part], *{"real": [*folder, f"--seed={seed}"], "paths": folder, "rules": folder}.get(part, []))
+        run_module(
+            *MODULES[part],
+            *{"real": [*folder, f"--seed={seed}"], "paths": folder, "rules": folder}.get(part, []),
+        )
 
 
 def run_module(title, *command):

@@ -62,7 +62,9 @@ HARD = (
     lambda z: z[:, :1] + 50 * (((ROWS > 40) & (ROWS < 48)) | (ROWS >= 1000))[:, None],
     lambda z: z[:, :1] + (2 * (ROWS >= 980) + 9 * (ROWS >= 1000))[:, None],
     lambda z: z[:, :1] + (20 * (ROWS // 70 % 2) * (ROWS < 900) + 3 * (ROWS >= 1000))[:, None],
-    lambda z: np.exp(np.cumsum(0.01 * z[:, :1] * np.abs(z[:, 1:2]) * np.where(ROWS < 1000, 1, 3)[:, None], axis=0)),
+    lambda z: np.exp(
+        np.cumsum(0.01 * z[:, :1] * np.abs(z[:, 1:2]) * np.where(ROWS < 1000, 1, 3)[:, None], axis=0)
+    ),
     lambda z: autoregressive(z[:, :1], 0.8) + 2.5 * (ROWS >= 1000)[:, None],
 )
 
@@ -99,14 +101,22 @@ def line(feeds: list, places: list[list[int]]) -> list[str]:
 @click.command(help=__doc__)
 @folder_argument
 def main(folder: Path | None) -> None:
-    feeds, rng = [feed for feed in real_feeds(folder) if len(feed.values) > real.LEARNING], np.random.default_rng(0)
+    feeds, rng = (
+        [feed for feed in real_feeds(folder) if len(feed.values) > real.LEARNING],
+        np.random.default_rng(0),
+    )
     places, lines = [real.planting_rows(feed, rng)[::2] for feed in feeds], []
     for name, off in ({"None": {}} | RULES).items():
         with patch.multiple(TUNING, **asdict(TUNING) | off):
             lines.append((name, *line(feeds, places)))
         click.echo(" ".join(lines[-1]), err=True)
     real_columns = ["Incidents", "Other alarms", "Planted caught"]
-    simulated_columns = ["Worst noise, in budgets", "Young feeds' alarms", "Hard changes heard", "One fault's alarms"]
+    simulated_columns = [
+        "Worst noise, in budgets",
+        "Young feeds' alarms",
+        "Hard changes heard",
+        "One fault's alarms",
+    ]
     print_table(f"{len(feeds)} real feeds", ["Switched off", *real_columns, *simulated_columns], lines)
 
 

@@ -20,7 +20,9 @@ class Scored:
         known = np.r_[self.past, values]
         self.past = known[max(len(known) - self.remembers, 0) :]
         with np.errstate(all="ignore"):
-            return np.nan_to_num(np.asarray(self.of(pd.Series(known)))[len(known) - len(values) :], posinf=1e300)
+            return np.nan_to_num(
+                np.asarray(self.of(pd.Series(known)))[len(known) - len(values) :], posinf=1e300
+            )
 
     def of(self, x: pd.Series) -> pd.Series:
         raise NotImplementedError
@@ -45,7 +47,9 @@ class OverRecord(Scored):
     def of(self, x: pd.Series) -> pd.Series:
         ratios = []
         for window, before in self.SCALES:
-            distance = (x.rolling(window).median() - x.shift(window).rolling(before, min_periods=8).median()).abs()
+            distance = (
+                x.rolling(window).median() - x.shift(window).rolling(before, min_periods=8).median()
+            ).abs()
             record = distance.shift(window).rolling(self.RECORD_ROWS, min_periods=100).quantile(0.995)
             ratios.append(distance / record)
         return pd.concat(ratios, axis=1).max(axis=1)

@@ -12,7 +12,7 @@ Kind = Literal["gauge", "price", "total", "angle"]
 FEWEST_VALUES = 20
 FEWEST_PRICES = 250  # in fewer, part of a day's load often looks just like a walk
 ALTERNATING = -0.3  # the lag-1 autocorrelation of steps; it is -0.5 for a steep trend under white noise
-FEWEST_BY_A_WRAP = 5  # values on each side of it, since a lone spike may come near 360 by chance
+FEWEST_BY_A_WRAP = 3  # values on each side of it, since a lone spike may come near 360 by chance
 WILDEST = 0.06  # the median size of a price's returns; that of a coin by the day is about 0.02
 # The log of the returns' power in a band of frequencies, over their mean power, may be this far from 0,
 # and this many standard errors further.

@@ -97,7 +97,7 @@ class Describer:
         return in_form(self.block, self.evidence.first)
 
     def change(self, finding: Finding) -> Change:
-        split, stop = finding.change - self.evidence.first, finding.stop - self.evidence.first
+        split, stop = max(finding.change - self.evidence.first, 1), finding.stop - self.evidence.first
         if finding.aspect in OWN_ASPECTS:
             moves = [self.move(j, finding.aspect, split, stop) for j in finding.residuals]
         else:

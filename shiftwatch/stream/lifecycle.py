@@ -21,11 +21,11 @@ from shiftwatch.kernels.live.switch import set_voices
 from shiftwatch.kernels.live.tuning import TUNING
 from shiftwatch.stream import sightings
 from shiftwatch.stream.block import Block, depth_for
-from shiftwatch.stream.decide import Alarm, Reason, decide
-from shiftwatch.stream.describe import Change, Describer, Move, by_aspect, summary
+from shiftwatch.stream.decide import Alarm, Incident, Reason, decide
+from shiftwatch.stream.describe import Change, Describer, by_aspect, summary
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.filters.regimes import Measure
-from shiftwatch.stream.filters.telling import INCIDENT, Teller
+from shiftwatch.stream.filters.telling import INCIDENT, WRAP, PassedOver, Teller
 from shiftwatch.stream.locate import Finding, on_scores, on_values
 from shiftwatch.stream.models import model_class
 from shiftwatch.stream.models.base import Model
@@ -33,7 +33,7 @@ from shiftwatch.stream.models.layout import DYNAMICS, LEVEL
 from shiftwatch.stream.refine import refine
 from shiftwatch.stream.settings import Settings
 from shiftwatch.stream.usual import clock
-from shiftwatch.stream.usual.review import Review, soonest_review
+from shiftwatch.stream.usual.review import Review, has_wrapped, soonest_review
 from shiftwatch.stream.views import crossings, fitting
 
 WARMUP = 100
@@ -144,6 +144,13 @@ class Lifecycle:
         block = self.block
         for crossing in crossings.plain_crossings(block):
             j = crossing.residual
+            if not (self.model.joint or block.arrays.plain["is_pending"].item(j)) and has_wrapped(
+                block, self.model.names, j
+            ):
+                block.arrays.columns["reviewed_at"][j], block.arrays.columns["has_moved"][j] = 0, 1
+                block.clock["review_at"] = block.rows
+                self._pass_over(j, WRAP)
+                continue
             waiting = [f.change for alarm in self.pending for f in alarm.findings if j in f.residuals]
             since = max(waiting, default=block.arrays.channels["changed_at"].item(j))
             self._hear(on_values(self._describer.evidence, crossing, since))
@@ -162,10 +169,12 @@ class Lifecycle:
     def _hear(self, finding: Finding) -> None:
         block, teller, now = self.block, self.teller, self.block.rows
         margin, joint = float(block.clock["margin"]), self.model.joint
-        reason, alarm = decide(finding, self.pending, teller.incident, joint=joint, margin=margin)
+        incident = (
+            teller.incident if block.clock["has_plain"] else Incident()
+        )  # only severity could excuse it
+        reason, alarm = decide(finding, self.pending, incident, joint=joint, margin=margin)
         if reason is Reason.ECHO:
-            moves = [Move(self.model.name_of(finding.residuals[0]), None, None)]
-            teller.pass_over(Change(finding.aspect, now - 1, finding.interval, None, 0, moves), INCIDENT)
+            self._pass_over(finding.residuals[0], INCIDENT)
             return
         if alarm is not None and reason is Reason.SECOND:
             self._end_wait(alarm, finding)
@@ -188,6 +197,9 @@ class Lifecycle:
             change = self._describer.change(finding)
             if change.severity >= TUNING.glaring or not alarm.is_consequence:
                 alarm.id = teller.alarm(change, finding.crossing.score)
+
+    def _pass_over(self, residual: int, reason: str) -> None:
+        self.teller.note(PassedOver(self.block.rows - 1, reason, (self.model.name_of(residual),)))
 
     def _end_wait(self, alarm: Alarm, second: Finding) -> None:
         """Refine it on the rows before a second move."""

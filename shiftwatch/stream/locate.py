@@ -40,7 +40,7 @@ class Finding(NamedTuple):
     pairs: tuple[int, ...] = ()  # for an aspect of a joint model, its products
     level: float = 0.0  # for a change of level, the first residual's before it
     size: float = 0.0  # and its move
-    own_move: float = LARGEST_RATIO  # the part of a plain crossing that the channel's last change does not explain, in records
+    own_move: float = LARGEST_RATIO  # in records, less what the channel's last change explains
     is_thin: bool = False  # many channels moved a little
     is_over: bool = False
 

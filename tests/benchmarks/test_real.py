@@ -44,7 +44,9 @@ def test_the_rule_scores_a_row_against_its_hour_of_past_weeks_or_days(row, step,
     assert rule.scores()[row] == pytest.approx((made.values[row] - past.mean()) / past.std(ddof=1))
 
 
-@pytest.mark.parametrize("make", [TimedMonitor, partial(SameHour, 2.5), partial(RollingZ, 2.5), partial(OverRecord, 1.5)])
+@pytest.mark.parametrize(
+    "make", [TimedMonitor, partial(SameHour, 2.5), partial(RollingZ, 2.5), partial(OverRecord, 1.5)]
+)
 def test_planting_in_a_copy_equals_a_run_from_the_start(make):
     made, rows = feed(2500, 60), [700, 2200]
     for row, trial in zip(rows, real.run(make, made, rows)[1], strict=True):

@@ -127,9 +127,9 @@ def _watch(arrays: Arrays, row: int, slot: int, residuals: Floats, regressors: F
             signals, channel.needs_fit = signals | NEEDS_FIT, 1
         arrays.cells[slot, j] = cell_for(channel, value, size, row)
     score_row(arrays, slot, regressors, i, arrays.scores)
-    model_top = add_scores(arrays, row + 1)
     if (row + 1) & (BLOCK - 1) == 0:
         judge_block(arrays, row + 1)
+    model_top = add_scores(arrays, row + 1)
     clock.score = max(top, model_top, clock.held_score)
     clock.signals |= signals | PLAIN_CROSSED * (top >= 1) | MODEL_CROSSED * (model_top >= 1)
 

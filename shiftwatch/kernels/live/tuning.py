@@ -24,16 +24,16 @@ class Tuning:
     record_point: float = 0.05  # share of blocks whose peak is above the record. Convention
     record_blocks: float = 192.0  # blocks after which half are forgotten. Feeds
     record_cap: float = 2.0  # times the third largest peak, so that one outage is no record. Steps
-    young_record: float = 4.0  # a record of n blocks is wider by this over n. Noise
+    young_record: float = 3.5  # a record of n blocks is wider by this over n. Noise
     other_side: float = 0.5  # share of the record for rises that falls get, and the reverse. Feeds
-    noise_floor: float = 0.8  # share of the record that white noise of the present size would have. Feeds
-    spiky_floor: float = 0.12  # share of the spikes' record that a usual step counts as at least. Noise
+    noise_floor: float = 0.7  # share of the record that white noise of the present size would have. Feeds
+    spiky_floor: float = 0.1  # share of the spikes' record that a usual step counts as at least. Noise
     unit_floor: float = 0.6  # share of a coarse sensor's unit that a record is at least. Noise
-    margin: float = 1.95  # records, for one channel at the default budget. Feeds
+    margin: float = 1.9  # records, for one channel at the default budget. Feeds
     margin_slope: float = 0.1  # records for each factor e in budget times channels. Noise
-    wide_margin: float = 1.85  # times the margin, where the model view speaks alone. Noise
+    wide_margin: float = 1.9  # times the margin, where the model view speaks alone. Noise
     slow_margin: float = 1.5  # times the margin, where it would but for drift. Noise
-    price_margin: float = 0.8  # times the margin, for the size of a price's returns. Feeds
+    price_margin: float = 0.76  # times the margin, for the size of a price's returns. Feeds
     glaring: float = 4.0  # records. The margin is no wider at the default budget, and no incident hides it
     gap_margin: float = 4.0  # times a channel's second longest gap. Noise
     shortest_gap: float = 16.0  # rows. Noise
@@ -61,9 +61,9 @@ class Tuning:
     row_cap: float = 1.0  # scales the most that one row adds to a family. Noise
 
     # The switch
-    behaves: float = 4.0  # standard errors by which the variance of 32-row sums may pass 1. Feeds
+    behaves: float = 2.5  # standard errors by which the variance of 32-row sums may pass 1. Feeds
     behaves_blocks: float = 128.0  # sums that this is judged on. Feeds
-    most_inflation: float = 2.0  # the same variance, as the last fit found it. Feeds
+    most_inflation: float = 1.4  # the same variance, as the last fit found it. Feeds
     corroboration: float = 0.75  # share of its margin that the plain view must show otherwise. Feeds
 
     # Deciding and refining

@@ -14,7 +14,7 @@ from shiftwatch.stream.filters.regimes import Measure, Regimes
 from shiftwatch.stream.models.layout import MISSING, SPIKE
 from shiftwatch.stream.settings import Settings
 
-INCIDENT, ROUTINE = "incident", "routine"  # as reasons, beside the filters' names and `spike`
+INCIDENT, ROUTINE, WRAP = "incident", "routine", "wrap"  # as reasons, beside the filters' names and `spike`
 MOST_PLACES = 10_000  # of what one call passed over
 
 
@@ -48,17 +48,21 @@ class Teller:
     def conclude(self, change: Change, score: float, alarm: str | None, measure: Measure) -> bool:
         """Tell a refined change, with its `alarm` if that was held. Returns whether it was told."""
         moves, steps, regime = self.news.told(change), self.news.steps(change), self.regimes.present
-        objection = None if moves else self.news.objection(change)
+        told = {move.channel for move in moves}
+        left = change._replace(moves=[move for move in change.moves if move.channel not in told])
+        objection = self.news.objection(left) if left.moves else ROUTINE
         if steps or moves or alarm:
             regime = self.regimes.enter(steps, measure, lasts=change.until is None)
         if change.until is None:
             self.news.settle(change, moves)
         if alarm is None:
-            if objection or (self.routine is not None and regime.entries > self.routine):
-                self.pass_over(change, objection or ROUTINE)
+            if not moves or (self.routine is not None and regime.entries > self.routine):
+                self.pass_over(change, ROUTINE if moves else objection)
                 return False
             alarm = self._alarm(change, moves, score)
         self._add("refined", alarm, change, moves or change.moves, score, regime.number)
+        if moves and left.moves:
+            self.pass_over(left, objection)
         return True
 
     def at_once(self, change: Change, score: float) -> None:
@@ -79,11 +83,12 @@ class Teller:
             self.pass_over(change, self.news.objection(change))
 
     def pass_over(self, change: Change, reason: str) -> None:
-        self.passed_over[reason] += 1
+        self.note(PassedOver(change.change, reason, tuple(move.channel for move in change.moves)))
+
+    def note(self, place: PassedOver) -> None:
+        self.passed_over[place.reason] += 1
         if len(self.places) < MOST_PLACES:
-            self.places.append(
-                PassedOver(change.change, reason, tuple(move.channel for move in change.moves))
-            )
+            self.places.append(place)
 
     def _alarm(self, change: Change, moves: list[Move], score: float) -> str:
         earlier = sum(event.kind == "alarm" for event in self.events)

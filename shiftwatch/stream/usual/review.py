@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from shiftwatch.data.by_channel import for_channel
 from shiftwatch.data.panel import Name
 from shiftwatch.kernels.jit import Bools, Floats
 from shiftwatch.kernels.live.excursions import median_of
@@ -13,6 +14,7 @@ from shiftwatch.kernels.live.rows import bin_rows, prepare_rows
 from shiftwatch.kernels.live.tuning import TUNING
 from shiftwatch.kernels.periods import clip_and_centre
 from shiftwatch.stats.cycles.grid import on_grid
+from shiftwatch.stats.kinds import recognise
 from shiftwatch.stream.block import Block
 from shiftwatch.stream.settings import NONE
 from shiftwatch.stream.usual import clock
@@ -32,6 +34,15 @@ def _interval(rows: int, growth: float) -> int:
 def soonest_review(block: Block) -> int:
     """After a change, which may be the first sign of a cycle."""
     return int(block.clock["reviewed_at"]) + _interval(block.rows, TUNING.review_growth / 2)
+
+
+def has_wrapped(block: Block, names: Sequence[Name], j: int) -> bool:
+    """Is a column's leap the first sign that it is an angle?"""
+    column, settings = block.arrays.columns[j], block.settings
+    may_be = column["form"] == AS_IT_IS and column["lowest"] >= -181 and column["highest"] <= 361
+    if not may_be or settings.transform is not None or for_channel(settings.kinds, names[j]) is not None:
+        return False
+    return recognise(block.kept(block.oldest, block.arrays.raw[:, j])) == "angle"
 
 
 def _is_white(series: Floats) -> Bools:

@@ -32,10 +32,10 @@ def plain_crossings(block: Block) -> list[Crossing]:
         view = plain[j]
         ratios, bars, margins = view["ratios"].tolist(), view["bars"].tolist(), view["margins"].tolist()
         excesses = [
-            abs(ratio - bar) / margin[ratio < 0]
-            for ratio, bar, margin in zip(ratios, bars, margins, strict=True)
+            abs(r - bar) / margin[r < 0] for r, bar, margin in zip(ratios, bars, margins, strict=True)
         ]
-        scale = next((s for s in range(BURST, SCALES) if excesses[s] > 1 - 1e-9), BURST)
+        least = min(max(excesses[BURST:]), 1.0) * (1 - 1e-9)  # the switch may just have widened them
+        scale = next(s for s in range(BURST, SCALES) if excesses[s] >= least)
         inverse = view["inverse_records"].item(scale, int(ratios[scale] < 0)) * (
             1.0 if scale == NOISE else float(view["unit"])
         )

@@ -78,7 +78,8 @@ def measure_laws(block: Block, scores: Floats) -> None:
         if family.size > 1:
             recent = scores[-CORRELATION_ROWS:]
             block.arrays.laws[f] = joint_law(recent, family)
-            block.arrays.laws[f, 0] *= 1.0 if _behave_together(recent[:, family.members]) else np.inf
+            if block.clock["has_plain"] and not _behave_together(recent[:, family.members]):
+                block.arrays.laws[f, 0] = np.inf
     block.clock["measured_at"] = block.rows
 
 
