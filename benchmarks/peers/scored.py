@@ -1,4 +1,4 @@
-"""Rules that give each row a score, and ring where it passes a threshold. A later call goes on from the last."""
+"""Rules that ring where a row's score passes a threshold. A later call goes on from the last."""
 
 import numpy as np
 import pandas as pd

@@ -178,8 +178,8 @@ class Describer:
             turn, least = float(state["turn"]), float(state["least_angle"])
             before, after = (least + (angle - least) % turn for angle in (before, after))
             return move._replace(before=finite(before), after=finite(after), swing=swing, turn=turn)
-        before, after = (finite(min(max(level, low), high)) for level in (before, after))
-        return move._replace(before=before, after=after, swing=swing)
+        before, after = (min(max(level, low), high) for level in (before, after))
+        return move._replace(before=finite(before), after=finite(after), swing=swing)
 
     def alongside(self, finding: Finding, change: Change) -> Change:
         """The plain changes in spread that came with one in level, or in level with one of another aspect."""

@@ -148,10 +148,15 @@ def is_wilder(evidence: Evidence, finding: Finding, *, wanders: bool) -> bool:
         median_of(roots, 0, split - first) ** 2,
         median_of(roots, split - first + 1, len(roots)) ** 2,
     )
-    reach = 4 * after * (sqrt(len(values) - split) if wanders else 1.0)
-    return (
-        len(values) - split >= LATEST[STEP] and after > TUNING.wilder * before and abs(finding.size) < reach
+    # A swing is about as large as the noise, and less so the longer it lasts, unless the channel is a walk.
+    stop = finding.stop - evidence.first
+    reach = (
+        4
+        * after
+        * (sqrt(len(values) - split) if wanders else sqrt(LATEST[BURST] / max(stop - split, LATEST[BURST])))
     )
+    size = median_of(values[split:stop].copy(), 0, stop - split) - finding.level
+    return len(values) - split >= LATEST[STEP] and after > TUNING.wilder * before and abs(size) < reach
 
 
 def on_scores(block: Block, model: Model, evidence: Evidence, crossing: Crossing, heard: Bools) -> Finding:

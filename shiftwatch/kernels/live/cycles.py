@@ -4,7 +4,7 @@ A swing is a phase's mean less the mean of the round that ends with it, so the l
 A forecast never sees its own round, and the same code tries a candidate and serves a chosen cycle.
 """
 
-from math import floor, inf, isnan, nan
+from math import floor, inf, isnan, nan, sqrt
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ ROUNDS = 7  # so that a weekend cannot move a day's shape
 SHAPE, SPREAD, LAST, VISITS = range(ROUNDS, ROUNDS + 4)
 TABLE_WIDTH = ROUNDS + 4
 FIXED, FROM_MONTH_START, FROM_MONTH_END = range(3)
+SINGLE: Any = np.float32
 DAY = 86_400.0
 # For so many normal values, the mean distance from the second least to the second greatest.
 INNER_RANGE = np.array([nan, nan, nan, nan, 0.59, 0.99, 1.28, 1.51])
@@ -103,10 +104,10 @@ def _close_phase(cycle: Any, table: Any, is_round_over: bool) -> None:
             cycle.level_total += 0.0 if isnan(table[phase, LAST]) else table[phase, LAST]
     visits, swing = (
         min(int(row[VISITS]) + 1, ROUNDS),
-        np.float32(mean - cycle.level_total / cycle.level_count),
+        SINGLE(mean - cycle.level_total / cycle.level_count),
     )
-    low = second_low = third_low = np.float32(inf)
-    high = second_high = third_high = np.float32(-inf)
+    low = second_low = third_low = SINGLE(inf)
+    high = second_high = third_high = SINGLE(-inf)
     for k in range(ROUNDS):  # the NaN of a round not yet seen changes none of them
         row[k], older = swing, row[k]
         low, larger = _in_order(low, swing)
@@ -159,7 +160,9 @@ def _open_phase(cycle: Any, table: Any, phase: int, tuning: Any) -> None:
         )
         cycle.typical_spread = typical = typical + (clipped - typical) / cycle.spread_count
         if widest > tuning.spread_slack * typical:
-            cycle.size = widest / (tuning.spread_slack * typical)
+            # More than in proportion: a phase whose rounds differ so much, as at an edge, has long tails too.
+            excess = widest / (tuning.spread_slack * typical)
+            cycle.size = excess * sqrt(excess)
 
 
 @flat_kernel

@@ -23,7 +23,7 @@ from shiftwatch.kernels.jit import leaf_subkernel, row_subkernel
 SPIKE, BURST, STEP, SHIFT, NOISE = range(5)
 SCALES = 5
 WINDOW_ROWS = (1, 3, 12, 36, 32)
-# The records of normal white noise, in sizes of its steps.
+# About the records of normal white noise, in sizes of its steps.
 WHITE_RECORDS = np.array([2.6, 1.25, 1.0, 0.58, 0.45])
 # How much longer each distance's record stays young than a burst's, since its peaks depend on one another.
 YOUTH = np.array([1.0, 1.0, 1.5, 2.5, 0.75])
@@ -209,7 +209,7 @@ def _close_block(view: Any, tuning: Any, learns: bool) -> None:
 
 @leaf_subkernel
 def set_records(view: Any, tuning: Any) -> None:
-    """From the peaks, and no less than white noise or a coarse sensor's unit would make usual."""
+    """From the peaks, and no less than the present noise or a coarse sensor's unit would make usual."""
     noise = view.levels[max((view.count >> 2) - 1, 0) & (RING - 1), STEP_SIZE] / view.size
     unit = tuning.unit_floor * view.smallest_step if view.moves > FEWEST_MOVES else 0.0
     least = max(unit, ROUNDING * abs(view.reference), 1e-300)

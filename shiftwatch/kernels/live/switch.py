@@ -79,6 +79,10 @@ def _set_margins(arrays: Arrays, j: int, behaves: bool, drifts: bool) -> None:
     margin, is_price = clock.margin, _is_price(arrays, j)
     if behaves:
         margin = min(tuning.slow_margin * margin, clock.wide_margin) if drifts else clock.wide_margin
+    elif (
+        behaves and arrays.channels[j].sums_seen >= tuning.slow_evidence
+    ):  # until then its young record is wide enough
+        margin = min(tuning.slow_margin * margin, clock.wide_margin)
     for side in range(2):
         for scale in range(BURST, SCALES):
             margins[scale, side] = clock.wide_margin if is_price else margin

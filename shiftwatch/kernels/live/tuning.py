@@ -16,8 +16,8 @@ class Tuning:
     cycle_gain: float = 0.1  # share of the steps' variance that a cycle must remove. Feeds
     cycle_evidence: float = 4.0  # standard errors of that gain. Noise
     chance_gain: float = 1.0  # more gain, over the rounds tested, for a period from a search. Noise
-    spread_slack: float = 1.2  # typical spreads that a phase may have before its limits widen. Feeds
-    spread_clip: float = 4.0  # typical spreads that a phase counts for in what is typical. Noise
+    spread_slack: float = 1.5  # typical spreads that a phase may have before its limits widen. Feeds
+    spread_clip: float = 2.0  # typical spreads that a phase counts for in what is typical. Noise
     long_pause: float = 8.0  # steps after which a price may move further. Feeds
 
     # The plain view
@@ -30,7 +30,8 @@ class Tuning:
     spiky_floor: float = 0.1  # share of the spikes' record that a usual step counts as at least. Noise
     unit_floor: float = 0.6  # share of a coarse sensor's unit that a record is at least. Noise
     margin: float = 1.9  # records, for one channel at the default budget. Feeds
-    margin_slope: float = 0.1  # records for each factor e in budget times channels. Noise
+    budget_slope: float = 0.1  # records for each factor e in the budget. Noise
+    channel_slope: float = 0.2  # and in the number of channels, of which the wildest rings. Feeds
     wide_margin: float = 1.9  # times the margin, where the model view speaks alone. Noise
     slow_margin: float = 1.5  # times the margin, where it would but for drift. Noise
     price_margin: float = 0.76  # times the margin, for the size of a price's returns. Feeds

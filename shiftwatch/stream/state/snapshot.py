@@ -126,9 +126,8 @@ def restore_bars(gathering: Gathering, header: Mapping[str, Any], saved: Saved) 
 
 def _alarm(findings: list[list[Any]], **rest: Any) -> Alarm:
     def finding(crossing: list[Any], *fields: Any) -> Finding:
-        return Finding(
-            Crossing(*crossing), *(tuple(part) if isinstance(part, list) else part for part in fields)
-        )
+        rest: list[Any] = [tuple(part) if isinstance(part, list) else part for part in fields]
+        return Finding(Crossing(*crossing), *rest)
 
     return Alarm([finding(*fields) for fields in findings], **rest)
 

@@ -28,11 +28,12 @@ PROMISED_CHANNELS = 100  # in which a glaring move always crosses, at the defaul
 def plain_margins(budget: float, channels: int) -> tuple[float, float]:
     """In records: the usual margin, and that for a channel whose steps the model view hears."""
 
-    def margin_for(looks: float) -> float:
-        return max(TUNING.margin + TUNING.margin_slope * log(looks / USUAL_BUDGET), LEAST_MARGIN)
+    def margin_for(budget: float, channels: int) -> float:
+        growth = TUNING.budget_slope * log(budget / USUAL_BUDGET) + TUNING.channel_slope * log(channels)
+        return max(TUNING.margin + growth, LEAST_MARGIN)
 
-    margin = margin_for(budget * channels)
-    beyond_the_promise = max(margin / margin_for(USUAL_BUDGET * PROMISED_CHANNELS), 1.0)
+    margin = margin_for(budget, channels)
+    beyond_the_promise = max(margin / margin_for(USUAL_BUDGET, PROMISED_CHANNELS), 1.0)
     return margin, min(TUNING.wide_margin * margin, TUNING.glaring * beyond_the_promise)
 
 
