@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from shiftwatch.report.page import write_report
     from shiftwatch.stream.events import Event
     from shiftwatch.stream.forecaster import Forecaster
+    from shiftwatch.stream.models.own import Model
     from shiftwatch.stream.monitor import Monitor
 
 __version__ = "0.2.0"
@@ -22,6 +23,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "Event": "stream.events",
     "Forecaster": "stream.forecaster",
+    "Model": "stream.models.own",
     "Monitor": "stream.monitor",
     "backtest": "batch.forecast.backtest",
     "forecast": "batch.forecast",
@@ -35,6 +37,7 @@ __all__ = [
     "Event",
     "Forecaster",
     "InputError",
+    "Model",
     "Monitor",
     "StateError",
     "backtest",

@@ -12,7 +12,6 @@ from river import base
 from shiftwatch.data.bars import Bars, Ticks
 from shiftwatch.data.bars.dropped import Dropped
 from shiftwatch.data.bars.tables import NO_BARS
-from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Name
 from shiftwatch.data.rows import Names, read_row, read_table, read_target
 from shiftwatch.data.times import NAIVE, Stamps, encode_time, encode_times
@@ -25,7 +24,8 @@ from shiftwatch.stream.feeding import feed
 from shiftwatch.stream.filters.telling import PassedOver
 from shiftwatch.stream.gathering import Gathering, readings
 from shiftwatch.stream.lifecycle import Lifecycle
-from shiftwatch.stream.models import MODELS, model_class
+from shiftwatch.stream.models import check_saved_model, model_class, model_name
+from shiftwatch.stream.models.own import Model
 from shiftwatch.stream.settings import RETUNABLE, Settings, check_settings, differing
 from shiftwatch.stream.shortcut import Shortcut, shortcut_to
 from shiftwatch.stream.state import snapshot
@@ -46,6 +46,7 @@ class Monitor(base.DriftDetector, base.Estimator):
     model
         What is meant to stay the same. `"auto"`: each channel's level, spread and serial dependence.
         Or `"var"`, `"regression"`, `"sparse-regression"`, `"factor"`, `"factor-regression"` or `"graph"`.
+        Or your own subclass of `Model`, or its name.
     false_alarm_every
         The mean span between false alarms, over all channels together: rows, or a duration such as
         `"30d"`. By default 100,000 rows or ten years, whichever is less.
@@ -102,7 +103,7 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def __init__(
         self,
-        model: str = "auto",
+        model: str | type[Model] = "auto",
         false_alarm_every: float | str | timedelta | None = None,
         warmup: int | None = None,
         windows: Sequence[int] | None = None,
@@ -126,8 +127,8 @@ class Monitor(base.DriftDetector, base.Estimator):
     ) -> None:
         given = {name: value for name, value in locals().items() if name in Settings.__slots__}
         super().__init__()
-        self._kind = model_class(choice("model", model, MODELS))
-        self._settings = check_settings(given, self._kind.aspects)
+        self._kind = model_class(name := model_name(model))
+        self._settings = check_settings(given | {"model": name}, self._kind.aspects)
         self._kind.check(self._settings)
         # river clones a detector by reading its parameters back under their own names.
         vars(self).update(given, windows=self._settings.windows)
@@ -390,6 +391,7 @@ class Monitor(base.DriftDetector, base.Estimator):
         """
         version, header, arrays = snapshot.read(data)
         try:
+            check_saved_model(header["settings"]["model"])
             monitor = cls(**header["settings"])
             monitor._life = snapshot.restore(version, monitor._settings, monitor._channels, header, arrays)
             if monitor._gathering:

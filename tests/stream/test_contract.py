@@ -1,4 +1,4 @@
-"""What every live model promises. A model is tested here by being in the table."""
+"""What every live model promises. A model is tested here by being in the table, as is the manual's own."""
 
 import json
 import pickle
@@ -11,9 +11,10 @@ import pytest
 import shiftwatch as sw
 from shiftwatch.stream.models import MODELS, model_class
 from tests.feeds import autoregressive, model_feed
+from tests.stream.models.manual import Peers
 from tests.stream.watching import assert_paired
 
-pytestmark = pytest.mark.parametrize("model", MODELS)
+pytestmark = pytest.mark.parametrize("model", [*MODELS, Peers.name])
 
 CHANGE = 500
 # What tests.feeds changes in each model: the aspect, and the channel that is named first.
@@ -25,6 +26,7 @@ TRUTH = {
     "factor": ("loadings", {1}),
     "factor-regression": ("coefficients", {"factor 1", "factor 2"}),
     "graph": ("dependence", {"1~2"}),
+    "peers": ("level", {1}),
 }
 
 
