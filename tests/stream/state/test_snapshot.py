@@ -65,7 +65,7 @@ def test_newer_or_foreign_state_is_refused():
 
 def test_state_that_contradicts_itself_is_refused(state):
     _, header, arrays = snapshot.read(state)
-    for changed in ({"names": [0, 1]}, {"settings": {"model": "other"}}, {"pending": [1]}):
+    for changed in ({"names": [0, 1]}, {"settings": {"order": "other"}}, {"pending": [1]}):
         with pytest.raises(sw.StateError, match="damaged"):
             sw.Monitor.from_bytes(pack("monitor", snapshot.VERSION, header | changed, arrays))
 
