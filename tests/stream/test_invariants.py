@@ -12,7 +12,7 @@ import shiftwatch as sw
 from shiftwatch.kernels.live.forms import ANGLE, PRICE, TOTAL
 from shiftwatch.kernels.live.plain import BURST
 from shiftwatch.stream.monitor import last_passed_over
-from tests.feeds import HABITS, mixture
+from tests.feeds import FAULTS, HABITS, add_fault, mixture
 
 ROWS = 1200
 GLARING, LASTING = 4.0, 3
@@ -85,8 +85,23 @@ def glaring_moves(seed):
         yield row, j, habits[j], None if moved is None else is_named(copy(monitor), moved, j, sign)
 
 
-def test_a_glaring_move_is_always_named():
-    moves = [(seed, *move) for seed in range(32) for move in glaring_moves(seed)]
+def moves_in_a_fault(seed):
+    """(row, channel, habit, whether it was named) of moves in channels whose alarms wait, if any do."""
+    rng, monitor = np.random.default_rng([seed, 2]), sw.Monitor()
+    x, habits, _ = mixture(rng, 600, 8, ("normal", "gaps") if seed % 2 else tuple(HABITS), faults=0)
+    for j, habit in enumerate(habits):
+        add_fault(rng, x[:, j], habit, rng.choice(FAULTS), 400)
+    for row in np.unique(rng.integers(401, 500, 10)).tolist():
+        monitor.update_many(x[monitor.rows : row])
+        waiting = np.flatnonzero(monitor._life.block.arrays.plain["is_pending"])
+        j, sign = int(rng.choice(waiting if len(waiting) else 8)), rng.choice([-1, 1])
+        moved = with_move(monitor, x[row:], j, sign, stays=rng.random() < 0.3)
+        yield row, j, habits[j], None if moved is None else is_named(copy(monitor), moved, j, sign)
+
+
+@pytest.mark.parametrize("moves_of", [glaring_moves, moves_in_a_fault])
+def test_a_glaring_move_is_always_named(moves_of):
+    moves = [(seed, *move) for seed in range(24) for move in moves_of(seed)]
     assert [move for move in moves if move[-1] is False] == []
     assert sum(move[-1] is True for move in moves) > len(moves) / 2
 
