@@ -209,7 +209,7 @@ monitor_options = _bundle(
         "--kinds",
         type=ByChannel(),
         metavar="KIND",
-        help="gauge, price, total or angle; or wind*=angle,...  [default: found]",
+        help="gauge, price, total, angle or category; or status=category,...  [default: found]",
     ),
     views=click.option(
         "--views",

@@ -4,6 +4,7 @@ import signal
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,7 +95,8 @@ def command(source: Source, settings: dict[str, Any], output: Output, **given: A
         feed = Input(
             source.path, follow, lambda: bool(signals), stack.enter_context(progress_bar()), source.more
         )
-        opener = Opener(feed, source.options, note, growing=follow or state is not None)
+        options = replace(source.options, kinds=saved.keyed.settings["kinds"])
+        opener = Opener(feed, options, note, growing=follow or state is not None)
         watch = Watch(
             opener, saved, EventPrinter(output), given["max_keys"], state, horizon, given["forecast_every"]
         )

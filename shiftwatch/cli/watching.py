@@ -198,7 +198,7 @@ class Watch:
     def _take(self, rows: Rows) -> None:
         began = time.monotonic()
         self._is_whole = False
-        outcomes = feed_rows(self.saved, rows, **self._forecasting)
+        outcomes = feed_rows(self.saved, rows, labels=rows.labels, **self._forecasting)
         self._is_whole = self._has_changed = True
         self._summary.add_rows(rows)
         self._count_dropped(rows.by_key)

@@ -13,8 +13,9 @@ from shiftwatch.errors import InputError
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.fleet import Member
 from shiftwatch.stream.gathering import settling_bars
+from shiftwatch.stream.labels import Labelled
 from shiftwatch.stream.models.layout import MISSING, SPIKE
-from shiftwatch.stream.monitor import Monitor, keep_usual, last_bars, retuned
+from shiftwatch.stream.monitor import Monitor, keep_usual, last_bars, last_shares, retuned
 
 if TYPE_CHECKING:
     from shiftwatch.stream.forecaster import Forecaster
@@ -41,14 +42,18 @@ class Feed(Member):
         every: int = 1,
         refused: Callable[[int, InputError], None] | None = None,
         taken: int = 0,
+        labels: Mapping[float, str] | None = None,
     ) -> tuple[list[Event], list[dict[str, Any]]]:
         """The events of these rows, and the forecasts made after every `every`-th row of the feed.
 
         Neither depends on how the rows were batched. Without a `horizon` the forecaster only learns.
         A forecast that cannot be made goes to `refused` with its place in X, or else raises.
         `taken` is the number of these rows that `step_many` has already given to the monitor.
+        `labels` are those of the codes in X.
         """
         self.leave()
+        if labels and isinstance(X, Panel):
+            X = Labelled(X.values, X.names, X.times, labels)
         if not taken:
             events = self.monitor.update_many(X, y, times)
         else:
@@ -83,9 +88,9 @@ class Feed(Member):
         keep_usual(self.monitor)
 
     def bars(self) -> tuple[Panel, Panel | None] | None:
-        """X and y of the bars that the last call watched. None if the feed takes rows as they come."""
+        """X and y of the bars or shares that the last call watched. None if it took rows as they came."""
         if (bars := last_bars(self.monitor)) is None:
-            return None
+            return None if (shares := last_shares(self.monitor)) is None else (shares, None)
         table, width = bars.panel(), len(self.monitor.channels)
         X = Panel(table.values[:, :width], table.names[:width], table.times)
         return X, Panel(table.values[:, width:], table.names[width:]) if table.names[width:] else None

@@ -61,6 +61,7 @@ class Keyed:
         *,
         horizon: int | None = None,
         every: int = 1,
+        labels: Mapping[float, str] | None = None,
     ) -> list[Outcome]:
         """Events and forecasts in the order of the rows that raised them. `rows_of` indexes each key's."""
         found: list[tuple[int, Outcome]] = []
@@ -69,7 +70,7 @@ class Keyed:
             feed, index = self.feeds[key], rows_of[key]
             own, at, target = X[index], places[index], None if y is None else y[index]
             events, forecasts = feed.update_many(
-                own, target, own.times, horizon=horizon, every=every, taken=taken
+                own, target, own.times, horizon=horizon, every=every, taken=taken, labels=labels
             )
             found += [(at[feed.place_of(event.at, len(own))], _named(event, key)) for event in events]
             found += [(at[feed.place_of(step["at"], len(own))], _named(step, key)) for step in forecasts]

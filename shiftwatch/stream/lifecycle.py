@@ -6,6 +6,7 @@ The kernel takes rows until one needs attention. A monitor is *warming up* and t
 then *calm* or, from its crossing until that is refined, *pending*; the plain view runs in both.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from math import ceil
 
@@ -16,11 +17,12 @@ from shiftwatch.errors import InputError
 from shiftwatch.kernels.jit import Bools
 from shiftwatch.kernels.live import memory
 from shiftwatch.kernels.live.memory import ALONE, NEVER
+from shiftwatch.kernels.live.plain import FEWEST_MOVES
 from shiftwatch.kernels.live.replay import note_told
 from shiftwatch.kernels.live.switch import set_voices
 from shiftwatch.kernels.live.tuning import TUNING
 from shiftwatch.stream import sightings
-from shiftwatch.stream.block import Block, depth_for
+from shiftwatch.stream.block import BY_COLUMN, Block, depth_for
 from shiftwatch.stream.decide import Alarm, Reason, decide
 from shiftwatch.stream.describe import Change, Describer, Move, by_aspect, summary
 from shiftwatch.stream.events import Event
@@ -70,8 +72,8 @@ class Lifecycle:
         fewest = self.model.fewest_rows
         return max(WARMUP, 2 * fewest) if self.settings.warmup is None else max(self.settings.warmup, fewest)
 
-    def join(self, newcomers: tuple[Name, ...]) -> None:
-        """Watch more channels, each after a warm-up of its own. Raises InputError if the model cannot."""
+    def join(self, newcomers: tuple[Name, ...], twins: Mapping[Name, Name]) -> None:
+        """Watch more channels, after a warm-up or with a twin's past. InputError if the model cannot."""
         names, block = self.model.names, self.block
         width = len(names) - self.model.needs_target
         self.model = model = self._model_for(names[:width] + newcomers + names[width:])
@@ -80,6 +82,14 @@ class Lifecycle:
         block.clock["review_at"] = min(block.clock["review_at"], block.rows + min(self.warmup, WARMUP))
         if not model.joint:
             block.arrays.channels["ready_at"][width:] = block.rows + self.warmup + self._declared_rows()
+        for j, name in enumerate(newcomers, width):
+            if name in twins and twins[name] in names:
+                for part, axis in (BY_COLUMN | {"channels": 0, "plain": 0}).items():
+                    array = getattr(block.arrays, part).swapaxes(0, axis)
+                    array[j] = array[names.index(twins[name])]
+                block.arrays.channels["needs_fit"][j] = block.arrays.columns["has_moved"][j] = 1
+                if self.settings.every is None:  # its unit is known, so its first few 1s are no news
+                    block.arrays.plain[["least_step", "smallest_step", "moves"]][j] = 1, 1, FEWEST_MOVES + 1
         if block.clock["watching"]:
             fitting.fit(block, model, min((alarm.first.change for alarm in self.pending), default=None))
             if model.joint and self.pending:

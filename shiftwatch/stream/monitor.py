@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from copy import copy
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, Self
 
@@ -12,17 +14,19 @@ from river import base
 from shiftwatch.data.bars import Bars, Ticks
 from shiftwatch.data.bars.dropped import Dropped
 from shiftwatch.data.bars.tables import NO_BARS
-from shiftwatch.data.panel import Name
+from shiftwatch.data.panel import Name, Panel
 from shiftwatch.data.rows import Names, read_row, read_table, read_target
 from shiftwatch.data.times import NAIVE, Stamps, encode_time, encode_times
 from shiftwatch.errors import InputError, StateError
 from shiftwatch.kernels.datetimes import IS_READABLE
 from shiftwatch.kernels.jit import Floats, Ints
+from shiftwatch.stream.categories import Categories, for_shares
 from shiftwatch.stream.channels import Channels, picked
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feeding import feed
 from shiftwatch.stream.filters.telling import PassedOver
 from shiftwatch.stream.gathering import Gathering, readings
+from shiftwatch.stream.labels import CATEGORY, Labels, categories_in
 from shiftwatch.stream.lifecycle import Lifecycle
 from shiftwatch.stream.models import check_saved_model, model_class, model_name
 from shiftwatch.stream.models.own import Model
@@ -85,8 +89,9 @@ class Monitor(base.DriftDetector, base.Estimator):
     spikes
         Also report far values of one or two rows, with the aspect `spike`. They start no regime.
     kinds
-        `"gauge"`, `"price"`, `"total"` or `"angle"`, or a dict of them by channel or pattern. By default each
-        channel's kind is recognised from its values.
+        `"gauge"`, `"price"`, `"total"`, `"angle"` or `"category"`, or a dict of them by channel or pattern.
+        All but the last are recognised by default. A category holds text or codes, and is watched as the
+        share of each value, in channels such as `status=error`.
     views
         `"model"` for the moving sums alone, or `"plain"` for the distances from the record alone.
 
@@ -134,7 +139,10 @@ class Monitor(base.DriftDetector, base.Estimator):
         vars(self).update(given, windows=self._settings.windows)
         self.warmup, self.transform, self.every = warmup, transform, every
 
-        self._gathering = None if every is None else Gathering(self._settings)
+        is_category = categories_in(self._settings.kinds)
+        self._categories = None if is_category is None else Categories(is_category)
+        self._shares: tuple[Floats, Names, Stamps | None] | None = None
+        self._gathering = None if every is None else Gathering(for_shares(self._settings))
         self._bars = NO_BARS
         self._life: Lifecycle | None = None
         self._channels = Channels()
@@ -169,18 +177,21 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def _update(self, x: Any, y: Any, time: Any) -> None:
         stamp = None if time is None else encode_time(time, "time")
-        row = self.rows
+        row, labels = self.rows, Labels()
+        if self._categories:
+            x = labels.coded_row(x, self._categories.is_category)
         values, names = read_row(x, f"row {row:,}: x")
         target = None
         if y is not None or (self._kind.needs_target and row > 0 and not self._gathering):
             response, label = read_row(y, f"row {row:,}: y")
             target = read_target(response if label is None else dict(zip(label, response.T, strict=True)), 1)
         stamps = None if stamp is None else Stamps(np.array(stamp[:1]), np.array(stamp[1:], np.int32))
+        scores = self._scores
+        self._take(values, names, target, stamps, labels)
         if self._gathering:
-            self._gather(readings(values, names, target), stamps)
             return
-        self._feed(values, names, target, stamps)
-        if self._life is not None and not self._events and self._band is None:
+        self._scores = scores
+        if self._life is not None and not (self._events or self._categories) and self._band is None:
             self._shortcut, self._advance, self._memory = shortcut_to(self._life, self._channels.names)
 
     def update_many(self, X: Any, y: Any = None, times: Any = None) -> list[Event]:
@@ -191,7 +202,12 @@ class Monitor(base.DriftDetector, base.Estimator):
         if isinstance(X, Ticks):
             if y is not None:
                 raise InputError("ticks name their own response, as `target`, and take no y")
+            if self._categories:
+                raise InputError("a category needs a column of its own, and ticks have none")
             return self._gather(X, None if X.times is None else encode_times(X.times, len(X)))
+        labels = Labels()
+        if self._categories:
+            X = labels.coded_table(X, self._categories.is_category)
         values, names, own_times = read_table(X)
         target = None if y is None else read_target(y, len(values))
         times = own_times if times is None else times
@@ -200,13 +216,31 @@ class Monitor(base.DriftDetector, base.Estimator):
             self._scores, self._bars = NO_SCORES, NO_BARS
             self._begin_call()
             return []
-        if self._gathering:
-            return self._gather(readings(values, names, target), stamps)
-        events, self._scores = self._feed(values, names, target, stamps)
-        return events
+        return self._take(values, names, target, stamps, labels)
+
+    def _take(
+        self,
+        values: Floats,
+        names: Names | None,
+        target: tuple[Floats, Name] | None,
+        stamps: Stamps | None,
+        labels: Labels,
+    ) -> list[Event]:
+        categories, series = self._categories, None
+        with categories.taking() if categories else nullcontext():
+            if categories:
+                self._check_target(given=target is not None)
+                values, names, series = categories.slots(values, names, labels, spare=bool(self._gathering))
+            if self._gathering:
+                return self._gather(replace(readings(values, names, target), series=series), stamps)
+            if categories and names:
+                values, names = categories.shares(values, names, self.channels)
+            events, self._scores = self._feed(values, names, target, stamps)
+            return events
 
     def flush(self) -> list[Event]:
         """A finite feed has ended: close the open bars, and refine the alarm that is pending."""
+        self._shares = None
         events = self._feed_bars(self._gathering.flush()) if self._gathering else []
         if self._life:
             events += self._life.flush()
@@ -232,17 +266,23 @@ class Monitor(base.DriftDetector, base.Estimator):
             return []
         assert self._gathering is not None
         response = self._gathering.response
-        names = self._gathering.channels
+        names, founders = self._gathering.channels, self._gathering.founders
         bars = bars.only(names + response)
+        if self._categories:
+            # Values are no founders: each joins in the bar in which it first comes.
+            first = names[:founders]
+            founders = founders and len(self._categories.shares(bars.values[:0], first, ())[1])
+            values, names = self._categories.shares(bars.values, names, self.channels)
+            bars = replace(bars, values=values, names=names)
         target = (bars.values[:, -1:], response[0]) if response else None
         try:
             events, self._scores = self._feed(
-                bars.values[:, : len(names)], names, target, bars.stamps, self._gathering.founders
+                bars.values[:, : len(names)], names, target, bars.stamps, founders
             )
         except InputError:  # the model cannot watch these channels, so another warm-up looks for more
             self._gathering.channels = ()
             raise
-        self._bars = bars
+        self._bars = bars.only(self.channels) if self._categories else bars
         return events
 
     def _check_target(self, *, given: bool) -> None:
@@ -276,7 +316,7 @@ class Monitor(base.DriftDetector, base.Estimator):
                 is_named and max(least, (self._settings.factors or 0) + 1) <= len(first) <= len(names) <= most
             )
             first = names[:founders] or (first if is_enough else names)
-            self._life = Lifecycle(self._settings, first + (() if target is None else target[1:]))
+            self._life = Lifecycle(for_shares(self._settings), first + (() if target is None else target[1:]))
         channels.names, life = names, self._life
         is_blank = len(life.model.names) == 1 and life.block.clock["missing"] == life.block.rows > 0
         if is_blank and len(names) > 1 and np.isfinite(values).any():
@@ -284,6 +324,7 @@ class Monitor(base.DriftDetector, base.Estimator):
             life.model.names = (names[_first_number(values)],)
         events, scores, start = [], np.empty(len(values)), 0
         self._begin_call()
+        self._shares = (values, names, stamps) if self._categories else None
         for stop, newcomers in [*channels.arrivals(values, names, self._watched), (len(values), ())]:
             part, rows = slice(start, stop), picked(values[start:stop], names, self._watched)
             rows = rows if target is None else np.hstack([rows, target[0][part]])
@@ -291,7 +332,7 @@ class Monitor(base.DriftDetector, base.Estimator):
             events += feed(life, rows, times, scores[part], self._band)
             if newcomers and not channels.is_full:
                 try:
-                    life.join(newcomers)
+                    life.join(newcomers, self._categories.pools if self._categories else {})
                 except InputError as error:
                     channels.refuse(newcomers, self.rows, error)
             start = stop
@@ -301,7 +342,7 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def _begin_call(self) -> None:
         """Forget what was kept for pictures of the last one."""
-        self._band = self._band and self._band.cleared()
+        self._band, self._shares = self._band and self._band.cleared(), None
         if self._life:
             self._life.teller.places = []
 
@@ -361,7 +402,10 @@ class Monitor(base.DriftDetector, base.Estimator):
     def learnt(self) -> dict[Name, dict[str, Any]]:
         """For each watched channel, and the response: its `kind`, `cycles`, `usual` value and `spread`."""
         life = self._life
-        return dict(zip(life.model.names, learnt(life.block), strict=True)) if life else {}
+        found = dict(zip(life.model.names, learnt(life.block), strict=True)) if life else {}
+        for name in found.keys() & (self._categories.pools if self._categories else ()):
+            found[name]["kind"] = CATEGORY
+        return found
 
     @property
     def warming_up(self) -> bool:
@@ -381,7 +425,8 @@ class Monitor(base.DriftDetector, base.Estimator):
 
     def to_bytes(self) -> bytes:
         """The whole state, with a format version and a checksum. Later releases can open it."""
-        return snapshot.save(self.settings, self._life, self._channels, self._gathering)
+        more = {"categories": self._categories.saved()} if self._categories else {}
+        return snapshot.save(self.settings, self._life, self._channels, self._gathering, **more)
 
     @classmethod
     def from_bytes(cls, data: bytes, **options: Any) -> Self:
@@ -393,7 +438,10 @@ class Monitor(base.DriftDetector, base.Estimator):
         try:
             check_saved_model(header["settings"]["model"])
             monitor = cls(**header["settings"])
-            monitor._life = snapshot.restore(version, monitor._settings, monitor._channels, header, arrays)
+            settings = for_shares(monitor._settings)
+            monitor._life = snapshot.restore(version, settings, monitor._channels, header, arrays)
+            if monitor._categories:
+                monitor._categories.restore(header["categories"])
             if monitor._gathering:
                 snapshot.restore_bars(monitor._gathering, header, arrays)
         except StateError:
@@ -416,8 +464,9 @@ class Monitor(base.DriftDetector, base.Estimator):
         if monitor._settings.needs_times in changed and life and not _has_times(life):
             raise InputError(f"false_alarm_every={options['false_alarm_every']!r} needs the time of each row")
         monitor._life, monitor._channels, monitor._gathering = self._life, self._channels, self._gathering
+        monitor._categories = self._categories
         if monitor._life and changed:
-            monitor._life.retune(monitor._settings, has_new_budget="false_alarm_every" in changed)
+            monitor._life.retune(for_shares(monitor._settings), has_new_budget="false_alarm_every" in changed)
         return monitor
 
     def clone(self, new_params: dict[str, Any] | None = None, include_attributes: bool = False) -> Self:
@@ -457,6 +506,14 @@ def retuned(monitor: Monitor, settings: Mapping[str, Any]) -> Monitor:
 def last_bars(monitor: Monitor) -> Bars | None:
     """The bars that its last call watched, with the response last. None if it takes rows as they come."""
     return monitor._bars if monitor._gathering else None
+
+
+def last_shares(monitor: Monitor) -> Panel | None:
+    """The rows that its last call watched, if it has categories."""
+    if monitor._shares is None:
+        return None
+    values, names, stamps = monitor._shares
+    return Bars(values, names, stamps, NO_BARS.closed_by).panel() if stamps else Panel(values, names)
 
 
 def take_dropped(monitor: Monitor) -> dict[Name, Dropped]:

@@ -13,6 +13,7 @@ from shiftwatch.data.clock import check_timezone
 from shiftwatch.data.durations import duration, format_duration, is_duration
 from shiftwatch.data.relevance import Relevance, check_relevance
 from shiftwatch.errors import InputError
+from shiftwatch.stream.labels import CATEGORY, categories_in
 
 WINDOWS = (4, 8, 16, 32, 64, 128, 256, 512)
 LONGEST_WINDOW = 16_384
@@ -21,7 +22,7 @@ LONGEST_PERIOD = 1_000_000
 FEWEST_WARMUP = 20
 NONE = "none"
 TRANSFORMS = ("diff", "log-return", NONE)
-KINDS = ("gauge", "price", "total", "angle")
+KINDS = ("gauge", "price", "total", "angle", CATEGORY)
 BOTH = "both"
 VIEWS = (BOTH, "plain", "model")
 # These can change while all that has been learnt is kept.
@@ -84,6 +85,8 @@ def check_settings(given: Mapping[str, Any], aspects: Iterable[str]) -> Settings
     kinds = check_by_channel("kinds", given["kinds"], lambda name, kind: choice(name, kind, KINDS))
     if kinds and given["transform"] not in (None, NONE):
         raise InputError(f"transform={given['transform']!r:.40} is for every channel, so kinds has no use")
+    if categories_in(kinds) and given["model"] != "auto":
+        raise InputError(f"a category is watched only under the model 'auto', not {given['model']!r:.40}")
     return Settings(
         given["model"],
         optional("false_alarm_every", _check_budget),

@@ -17,6 +17,7 @@ class ReadOptions:
     sheet: str | None = None
     missing: tuple[str, ...] = ()
     strict: bool = False
+    kinds: Any = None  # the monitor's option, which says what columns are categories
     applies_transforms: bool = True  # the codes of a FRED file
     others: tuple[str, ...] = ()  # the columns that a command takes for a part of their own
 

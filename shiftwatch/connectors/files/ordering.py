@@ -59,7 +59,7 @@ def _without_copies(rows: Rows) -> Rows:
 def _save(spill: IO[bytes], rows: Rows) -> int:
     start = spill.tell()
     labels = [None if own is None else own.tolist() for own in (rows.keys, rows.series, rows.offsets)]
-    rest = orjson.dumps([rows.late, *labels])
+    rest = orjson.dumps([rows.late, rows.own_labels(), *labels])
     for part in (rows.values, rows.lines, rows.times, np.frombuffer(rest, np.uint8)):
         np.save(spill, np.asarray(part), allow_pickle=False)
     return start
@@ -68,6 +68,8 @@ def _save(spill: IO[bytes], rows: Rows) -> int:
 def _load(spill: IO[bytes], start: int) -> Rows:
     spill.seek(start)
     values, lines, times, rest = (np.load(spill) for _ in range(4))
-    late, *labels, offsets = orjson.loads(rest.tobytes())
+    late, coded, *labels, offsets = orjson.loads(rest.tobytes())
     keys, series = (None if own is None else np.array(own, object) for own in labels)
-    return Rows(values, lines, times, keys, series, late, None if offsets is None else np.array(offsets))
+    return Rows(
+        values, lines, times, keys, series, late, None if offsets is None else np.array(offsets), dict(coded)
+    )

@@ -1,8 +1,8 @@
 """Rows of numbers, as the reader hands them on."""
 
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,8 @@ class Rows:
     """`values` has the first channels, the columns set apart, and then the `late` channels that have joined.
 
     Times are datetime64[us], or numbers. `series` holds the values of the columns to pivot by, and
-    `offsets` the seconds by which each time, as it was written, was ahead of UTC.
+    `offsets` the seconds by which each time, as it was written, was ahead of UTC. `labels` are those of the
+    codes that stand for the values of categories.
     """
 
     values: NDArray[np.float64]
@@ -25,6 +26,7 @@ class Rows:
     series: NDArray[Any] | None = None
     late: int = 0
     offsets: NDArray[Any] | None = None
+    labels: Mapping[float, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -33,7 +35,7 @@ class Rows:
         times, keys, series, offsets = (
             None if own is None else own[rows] for own in (self.times, self.keys, self.series, self.offsets)
         )
-        return Rows(self.values[rows], self.lines[rows], times, keys, series, self.late, offsets)
+        return Rows(self.values[rows], self.lines[rows], times, keys, series, self.late, offsets, self.labels)
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
@@ -46,7 +48,13 @@ class Rows:
             for name in ("lines", "times", "keys", "series", "offsets")
         )
         assert lines is not None
-        return cls(values, lines, times, keys, series, late, offsets)
+        labels = dict(pair for part in parts for pair in part.own_labels())
+        return cls(values, lines, times, keys, series, late, offsets, labels)
+
+    def own_labels(self) -> list[tuple[float, str]]:
+        """Without those of the rows that these were cut from."""
+        codes = np.unique(self.values).tolist() if self.labels else ()
+        return [(code, self.labels[code]) for code in codes if code in self.labels]
 
     def widened(self, late: int) -> NDArray[np.float64]:
         """The values with that many late channels, which are missing where they had not yet joined."""

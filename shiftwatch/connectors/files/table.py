@@ -22,6 +22,7 @@ from shiftwatch.connectors.records.keys import pivot_names, split_fields
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.data.panel import Name
 from shiftwatch.errors import InputError
+from shiftwatch.stream.labels import categories_in
 
 # A feed that is all bad must not flood the log: past this many, only the 100th, 1,000th, ... is named.
 NAMED_BAD_ROWS = 20
@@ -90,7 +91,9 @@ class Table:
     @property
     def known(self) -> Known:
         plan = self._plan
-        decimals = {plan.numbers[at].decimal for at in plan.channels + plan.apart}
+        decimals = {
+            plan.numbers[at].decimal for at in plan.channels + plan.apart if at not in plan.categories
+        }
         return Known(
             header=list(self._sheet.names),
             channels=self.channels,
@@ -223,6 +226,10 @@ class Table:
         if self._is_open:
             plan.late.append(at)
             plan.unseen.add(at)
+            if (is_category := categories_in(self._opener.options.kinds)) and is_category(
+                self._sheet.names[at]
+            ):
+                plan.categories.add(at)
             plan.numbers[at] = NumberStyle(".")
             if len(plan.late) <= NAMED_JOINERS:
                 self._tell(

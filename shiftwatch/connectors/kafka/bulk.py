@@ -69,6 +69,7 @@ class Bulk:
         if (
             not len(rows) / RECORDS_A_KEY >= len(set(keys)) == len(places)
             or len({key.shape for key in keys}) > 1
+            or any(key.is_category for key in keys)
         ):
             return None
         shape = keys[0].shape

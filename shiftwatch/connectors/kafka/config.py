@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from shiftwatch.connectors.kafka.connection import Connection
+from shiftwatch.connectors.records.keys import refuse_categories
 from shiftwatch.connectors.records.schemas import Frames, Registry
 from shiftwatch.connectors.records.shape import Layout
 from shiftwatch.errors import InputError
@@ -106,6 +107,8 @@ class Config:
                     raise InputError(f"the model {model} needs --target, the field that holds y")
                 if self.layout.target and not model.endswith("regression"):
                     raise InputError(f"--target needs a regression model, not {model}")
+                if self.layout.pivot_fields:
+                    refuse_categories(settings.get("kinds"))
                 if self.layout.pivot_fields and settings.get("every") is None:
                     raise InputError("--pivot needs --every, the length of the panel's rows, such as 1min")
             except InputError as error:

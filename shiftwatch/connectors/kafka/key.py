@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shiftwatch.connectors.records.categories import with_codes
 from shiftwatch.connectors.records.decode import Row, find
 from shiftwatch.connectors.records.keys import pivot_settings, stray_names
 from shiftwatch.connectors.records.names import listed
@@ -19,6 +20,7 @@ from shiftwatch.data.times import NAIVE, ZONED, Stamps
 from shiftwatch.stream.events import Event
 from shiftwatch.stream.feed import Array, Feed
 from shiftwatch.stream.key_stats import KeyStats
+from shiftwatch.stream.labels import IsCategory, Labels, categories_in
 
 log = logging.getLogger(__name__)
 
@@ -109,6 +111,11 @@ class Key:
     ready: list[Rows] = field(default_factory=list)
     marks: bytearray = field(default_factory=bytearray)
     values: bytearray = field(default_factory=bytearray)
+    labels: Labels = field(default_factory=Labels)
+    is_category: IsCategory | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.is_category = categories_in(self.settings.get("kinds"))
 
     @property
     def count(self) -> int:
@@ -125,6 +132,8 @@ class Key:
 
     def add(self, offset: int, stamp: int, row: Row) -> bool:
         """Queue a row, and say whether its time runs backwards. A BadRecord leaves the key as it was."""
+        if self.is_category:
+            row = with_codes(row, self.is_category, self.labels, self.shape)
         shape, numbers = self.shape.read(row)
         if shape.time is not None:
             when = shape.time_in(row)
@@ -163,7 +172,7 @@ class Key:
         if monitor.every is not None or monitor.channels not in (rows.names, tuple(range(len(rows.names)))):
             X = Panel(np.asarray(X), self._unnamed() + rows.names[len(self._unnamed()) :])
             y = Panel(np.asarray(y), (target,)) if target else None
-        return self.feed.update_many(X, y, rows.local_times(), **forecasting)
+        return self.feed.update_many(X, y, rows.local_times(), labels=self.labels, **forecasting)
 
     def taken(self, rows: Rows) -> tuple[Panel, Panel | None]:
         """X and y of what the monitor has just watched, by name: these rows, or the bars that they closed."""

@@ -119,6 +119,8 @@ class Monitors:
                 log.exception("%s: the monitor of key %r failed, and starts afresh", self.name, key.name)
                 self._metrics.bad_rows("refused")
                 self.remove(key)
+        for key in self._waiting:
+            key.labels.clear()
         self._waiting.clear()
         self._drops.tell_if_due(log.warning)
 

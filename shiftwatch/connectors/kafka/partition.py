@@ -13,9 +13,11 @@ from shiftwatch.connectors.kafka.key import Key, log_choice
 from shiftwatch.connectors.kafka.monitors import Monitors
 from shiftwatch.connectors.kafka.outbox import Outbox, Record
 from shiftwatch.connectors.metrics import Metrics
+from shiftwatch.connectors.records.categories import with_codes
 from shiftwatch.connectors.records.decode import Row
 from shiftwatch.connectors.records.keys import key_in, key_name
 from shiftwatch.connectors.records.series import SAMPLE_ROWS, suggest_key
+from shiftwatch.stream.labels import Labels, categories_in
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +86,8 @@ class Partition(Monitors):
         if (key := self.keys.get(name.encode())) is not None or not live:
             return key
         self._check_room()
+        if is_category := categories_in(self._config.settings_for(name).get("kinds")):
+            row = with_codes(row, is_category, Labels(), layout)
         key = self._admit(name, first_shape(row, layout), offset, index)
         log_choice(name, key.shape)
         if len(self._sampled) < KEYS_SAMPLED:

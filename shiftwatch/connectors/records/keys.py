@@ -8,6 +8,8 @@ from uuid import UUID
 from shiftwatch.connectors.records.decode import BadRecord, Row, find
 from shiftwatch.data.bars import is_price
 from shiftwatch.data.by_channel import unmatched
+from shiftwatch.errors import InputError
+from shiftwatch.stream.labels import categories_in
 
 MAX_KEY_BYTES = 256
 CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
@@ -16,7 +18,17 @@ BY_CHANNEL = ("aggregate", "min_change", "direction", "aspects", "min_severity",
 
 def stray_names(settings: Mapping[str, Any], channels: Collection[Any]) -> list[tuple[str, str]]:
     """Each option with a name or pattern that matches none of these channels, and that name."""
-    return [(option, name) for option in BY_CHANNEL for name in unmatched(settings.get(option), channels)]
+    strays = [(option, name) for option in BY_CHANNEL for name in unmatched(settings.get(option), channels)]
+    is_category = categories_in(settings.get("kinds"))
+    # A name such as status=error is that of a value, which may yet come.
+    columns = {f"{name}=" for name in channels if is_category and is_category(name)}
+    return [(option, name) for option, name in strays if not name.startswith(tuple(columns))]
+
+
+def refuse_categories(kinds: Any) -> None:
+    """For a pivot."""
+    if categories_in(kinds):
+        raise InputError("a pivot joins only numbers: to watch a category, make each series a key")
 
 
 def split_fields(given: str | None) -> tuple[str, ...]:

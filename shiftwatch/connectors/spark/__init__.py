@@ -14,7 +14,7 @@ except ImportError as error:
         "shiftwatch on Spark needs pyspark: install shiftwatch with the extra [spark]"
     ) from error
 
-from shiftwatch.connectors.records.keys import stray_names
+from shiftwatch.connectors.records.keys import refuse_categories, stray_names
 from shiftwatch.connectors.records.names import listed
 from shiftwatch.connectors.records.panels import split_target
 from shiftwatch.connectors.spark.columns import Columns, Scale, nearest
@@ -23,6 +23,7 @@ from shiftwatch.connectors.spark.tasks import STATE_SCHEMA, advance_key, replay_
 from shiftwatch.data.checks import choice
 from shiftwatch.data.panel import Panel
 from shiftwatch.errors import InputError
+from shiftwatch.stream.labels import categories_in
 from shiftwatch.stream.models import model_class
 from shiftwatch.stream.monitor import Monitor
 
@@ -97,11 +98,19 @@ def watch(
         channels, others=(*key_fields, *pivot_fields, order_by, time, column), target=column
     )
     selected = {"key": keys, "place": places, "time": times, "values": columns.values(names, column)}
+    settings = _settings(options, target)
+    is_category = categories_in(settings["kinds"])
+    texts = tuple(
+        name for name in names if is_category and is_category(name) and columns.kind(name) != "real"
+    )
+    if texts:
+        selected["texts"] = columns.texts(texts)
     if pivot_fields:
+        refuse_categories(settings["kinds"])
         selected["series"] = sql.coalesce(columns.label("pivot", pivot_fields), sql.lit(""))
 
     plan = Plan(
-        _settings(options, target),
+        settings,
         names,
         target,
         (order_scale.name, time_scale.name),
@@ -109,6 +118,7 @@ def watch(
         tuple(map(columns.kind, names)) if channels is None else None,
         ",".join(pivot_fields) or None,
         time == order_by,
+        texts,
     )
     _check_model(plan)
     among = "the readings among " * (channels is None)

@@ -118,6 +118,10 @@ class Columns:
             cells.append(f"coalesce({cell}, double('NaN'))")
         return sql.expr(f"array({', '.join(cells)})")
 
+    def texts(self, names: tuple[str, ...]) -> Column:
+        """An array of these channels as text, which is empty for a null."""
+        return sql.array(*(sql.coalesce(self._text("kinds", name), sql.lit("")) for name in names))
+
     def kind(self, name: str) -> str:
         own = self.leaves[name][0][1]
         if isinstance(own, types.DecimalType) and own.scale == 0:

@@ -17,12 +17,14 @@ from shiftwatch.connectors.records.roles import is_terse, why_not_channel
 from shiftwatch.connectors.records.zones import aware
 from shiftwatch.connectors.spark.leading import Readings, arrange
 from shiftwatch.data.bars.grid import Grid
+from shiftwatch.data.by_channel import for_channel
 from shiftwatch.data.durations import duration
 from shiftwatch.data.panel import Panel
 from shiftwatch.data.times import EPOCH_UTC, MICROSECOND, encode_times
 from shiftwatch.errors import StateError
 from shiftwatch.kernels.jit import Floats
 from shiftwatch.stream.events import Event
+from shiftwatch.stream.labels import CATEGORY, Labelled, Labels
 from shiftwatch.stream.monitor import Monitor, retuned
 from shiftwatch.stream.settings import costly
 from shiftwatch.stream.state.container import pack, unpack
@@ -39,6 +41,7 @@ class Plan:
 
     Unless the user named the `channels`, they are candidates, and `kinds` says of each whether it is
     "whole", "real", "boolean" or "text". Text comes as its number, or as infinity if it is an id like `a17`.
+    `texts` are the categories that also come as text.
     """
 
     settings: dict[str, Any]
@@ -49,6 +52,7 @@ class Plan:
     kinds: tuple[str, ...] | None = None
     pivot: str | None = None
     is_sorted_by_time: bool = True
+    texts: tuple[str, ...] = ()
 
     @cached_property
     def candidates(self) -> dict[str, str]:
@@ -78,6 +82,7 @@ class Key:
     sole: str | None = None
     open_row: OpenRow = field(default_factory=OpenRow)
     leading: Readings | None = None
+    labels: Labels = field(default_factory=Labels)
 
     @classmethod
     def new(cls, plan: Plan) -> "Key":
@@ -95,6 +100,13 @@ class Key:
             rows = slice(start, stop)
             events += self._take(values[rows], times[rows], None if series is None else series[rows])
         return events
+
+    def coded(self, values: Floats, texts: NDArray[Any]) -> Floats:
+        """The next rows, with codes in the place of the plan's `texts`."""
+        values, self.labels = values.copy(), Labels()
+        for name, cells in zip(self.plan.texts, texts.T, strict=True):
+            values[:, self.plan.channels.index(name)] = self.labels.codes(cells)
+        return values
 
     def hold_back(self, new: Readings) -> Readings:
         """The rows of a panel of bars to take now, with those that have waited."""
@@ -189,6 +201,8 @@ class Key:
         number = bool(value) if kind == "boolean" else int(value) if is_whole else value
         terse = kind == "whole" and len(name.rpartition(".")[2]) == 1 and is_terse(self._record(row))
         self.waiting.remove(name)
+        if for_channel(self.plan.settings.get("kinds"), name) == CATEGORY:
+            return
         if isinf(value) or is_within(name, self.plan.wrappers) or why_not_channel(name, number, terse=terse):
             self.passed.append(name)
 
@@ -229,11 +243,10 @@ class Key:
         return self._take_rows(self.open_row.add(ticks))
 
     def _take_rows(self, panel: Panel) -> list[Event]:
-        return (
-            self._shown(self._monitor().update_many(*split_target(panel, self.plan.target)))
-            if len(panel)
-            else []
-        )
+        if not len(panel):
+            return []
+        X, y = split_target(panel, self.plan.target)
+        return self._shown(self._monitor().update_many(Labelled(X.values, X.names, X.times, self.labels), y))
 
     def _monitor(self) -> Monitor:
         if self.monitor is None:

@@ -1,6 +1,6 @@
 """What Spark's executors run. Rows come as `key`, `place` (their order), `time`, `values` and `tie`.
 
-With a pivot they also have `series`.
+With a pivot they also have `series`, and with categories `texts`.
 """
 
 import logging
@@ -37,6 +37,9 @@ def replay_partition(plan: Plan, batches: Iterable[pa.RecordBatch]) -> Iterator[
             if not (usable := _usable(plan, name, run["place"].to_numpy(), times, series)).any():
                 continue
             values = run["values"].flatten().to_numpy(zero_copy_only=False).reshape(len(run), -1)
+            if plan.texts:
+                texts = run["texts"].flatten().to_numpy(zero_copy_only=False)
+                values = key.coded(values, texts.reshape(len(run), -1))
             if events := key.update(
                 values[usable], times[usable], None if series is None else series[usable]
             ):
@@ -72,6 +75,8 @@ def advance_key(plan: Plan, name: Any, pieces: Iterable[pd.DataFrame], state: An
     if len(taken) == 0:
         return
     values = np.stack(rows["values"].to_numpy()[taken])
+    if plan.texts:
+        values = key.coded(values, np.stack(rows["texts"].to_numpy()[taken]))
     if series is not None and plan.settings["every"] and plan.is_sorted_by_time:
         due = key.hold_back(Readings(times[taken], values, series[taken]))
         events, last = key.update(due.values, due.times, due.series), reached(places[taken], series[taken])

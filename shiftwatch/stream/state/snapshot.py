@@ -35,9 +35,13 @@ WHOLE = (
 
 
 def save(
-    settings: Mapping[str, Any], life: Lifecycle | None, channels: Channels, gathering: Gathering | None
+    settings: Mapping[str, Any],
+    life: Lifecycle | None,
+    channels: Channels,
+    gathering: Gathering | None,
+    **more: Any,
 ) -> bytes:
-    header: dict[str, Any] = {"settings": settings}
+    header: dict[str, Any] = {"settings": settings, **more}
     arrays: dict[str, NDArray[Any]] = {}
     if gathering is not None:
         header["bars"], own = gathering.state()

@@ -15,6 +15,7 @@ from shiftwatch import Monitor, StateError
 from shiftwatch.connectors.spark.key import NO_INTEGER, VERSION, Key, Plan
 from shiftwatch.connectors.spark.tasks import advance_key, replay_partition
 from shiftwatch.stream.state.container import pack, unpack
+from tests import statuses
 from tests.connectors.spark.readings import ROWS, alone, feed, parsed
 from tests.release.connectors import GroupState as State
 
@@ -199,3 +200,16 @@ def test_a_restart_may_change_the_filters_and_keeps_what_was_learnt():
     assert events
     assert all(event["channels"] == ["motor.rpm"] and event["change"] > 880 for event in events)
     assert all(event["severity"] > 1 and event["incident"] == event["id"] for event in events)
+
+
+def test_a_stream_keeps_the_values_of_a_category():
+    table, settings = statuses.TABLE, Monitor(kinds=statuses.KINDS).settings
+    plan = replace(
+        PLAN, settings=settings, channels=("ms", "status"), kinds=("real", "text"), texts=("status",)
+    )
+    cells = {
+        "values": [np.array([ms, np.nan]) for ms in table["ms"]],
+        "texts": list(table[["status"]].to_numpy()),
+    }
+    frame = pd.DataFrame({"place": table.index, "time": table.index, "tie": 0, **cells})
+    assert statuses.essence(stream(plan, State(), frame[:605], frame[605:])) == statuses.expected()

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from shiftwatch import Event, InputError
+from tests import statuses
 from tests.connectors.samples import SAMPLES, comparable
 from tests.connectors.spark.readings import ROWS, TIMES, alone, collected, feed
 from tests.feeds import model_feed
@@ -182,3 +183,13 @@ def test_the_same_records_give_the_same_events_as_elsewhere(spark, watch, tmp_pa
     frame = spark.read.schema(sample.schema).json(str(path))
     events = watch(frame, order_by=sample.time, **sample.layout, **sample.options)
     assert comparable(events.toArrow().to_pylist()) == sample.expected()
+
+
+def test_a_category_is_watched(spark, watch, caplog):
+    rows = [(n, *row) for n, row in enumerate(statuses.TABLE.itertuples(index=False))]
+    frame = spark.createDataFrame(rows, "n long, ms double, status string")
+    options = {"key": "none", "order_by": "n", "kinds": statuses.KINDS, "min_severity": {"sm": 2}}
+    events = collected(watch(frame, **options))
+    assert "min_severity names 'sm', which matches none" in caplog.text
+    assert statuses.essence(events) == statuses.expected()
+    assert all(event["severity"] > 1 and event["incident"] for event in events)

@@ -16,6 +16,7 @@ from shiftwatch.connectors.records.keys import join_key
 from shiftwatch.connectors.records.names import fold
 from shiftwatch.connectors.records.roles import STAND_INS, as_number, is_word
 from shiftwatch.data.panel import Name
+from shiftwatch.stream.labels import Labels
 
 MAX_KEY = 256
 MOST_NOTES = 10
@@ -29,6 +30,7 @@ class Converter:
         self._plan, self._names, self._tell = plan, names, tell
         self._takes_words = plan.guesses_missing and not strict
         self._codes = [number for text in plan.missing if (number := as_number(text)) is not None]
+        self._missing_labels = Labels().codes(plan.missing if plan.guesses_missing else ())
         self._told: set[int] = set()
         self._faults: dict[int, str] = {}
 
@@ -44,22 +46,26 @@ class Converter:
                 offsets = np.full(len(times), block.offset)
             elif plan.time.style.has_offsets:
                 offsets = np.array(list(map(offset_of, cells)), int)
-        values = self._values(block)
+        values = self._values(block, labels := Labels())
         keys, series = (self._labels(places, columns) for places in (plan.key, plan.pivot))
         if plan.label is not None:
             self._blame_totals(plan.label, columns[plan.label])
-        rows = Rows(values.T, block.line_numbers, times, keys, series, len(plan.late), offsets)
+        rows = Rows(values.T, block.line_numbers, times, keys, series, len(plan.late), offsets, labels)
         if faults:
             rows = rows[np.delete(np.arange(len(rows)), list(faults))]
         return rows, sorted(
             [*block.faults, *((int(block.lines[row]), fault) for row, fault in faults.items())]
         )
 
-    def _values(self, block: Block) -> NDArray[np.float64]:
+    def _values(self, block: Block, labels: Labels) -> NDArray[np.float64]:
         plan, columns = self._plan, block.columns
         unread = {}
         values = np.empty((len(plan.read), len(block.lines)))
         for place, at in enumerate(plan.read):
+            if at in plan.categories and at in columns:
+                values[place] = labels.codes(columns[at])
+                values[place, np.isin(values[place], self._missing_labels)] = np.nan
+                continue
             values[place], found = plan.numbers[at].read_all(columns[at]) if at in columns else (np.nan, {})
             if found:
                 unread[at] = found

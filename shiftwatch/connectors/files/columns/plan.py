@@ -60,6 +60,7 @@ class Plan:
     label: int | None = None  # where a row of totals would say that it is one
     quality: dict[int, list[int]] = field(default_factory=dict)  # the channels that each speaks of
     numbers: dict[int, NumberStyle] = field(default_factory=dict)
+    categories: set[int] = field(default_factory=set)  # channels whose cells are labels
     missing: Sequence[str] = ()
     unseen: set[int] = field(default_factory=set)  # channels in which any text is a missing value
     left_out: dict[int, str] = field(default_factory=dict)
@@ -80,5 +81,5 @@ class Plan:
         time = self.time.places if self.time else ()
         texts = (*self.key, *self.pivot, *self.quality, self.label, *time)
         styles: Wanted = {at: None for at in texts if at is not None}
-        numbers = {at: self.numbers[at] for at in self.read}
+        numbers = {at: None if at in self.categories else self.numbers[at] for at in self.read}
         return {**styles, **numbers, **({time[0]: self.time.style} if self.time and len(time) == 1 else {})}

@@ -16,10 +16,13 @@ from shiftwatch.connectors.files.columns.times import find_time, time_columns
 from shiftwatch.connectors.files.formats.sheet import Row, Sheet
 from shiftwatch.connectors.files.options import ReadOptions
 from shiftwatch.connectors.records.decode import is_within, wrapping
+from shiftwatch.connectors.records.keys import refuse_categories
 from shiftwatch.connectors.records.names import fold, listed, names_a_time, words
 from shiftwatch.errors import InputError
+from shiftwatch.stream.labels import categories_in
 
 VALUE_WORDS = frozenset({"value", "val", "state", "reading", "payload", "wert"})
+WATCHED = ("number", "category")
 
 
 class Planner:
@@ -48,17 +51,25 @@ class Planner:
         numeric = {at for at in (*asked, *kept) if sample.kinds[at] != "time"}
         wrappers = wrapping([str(name) for name in self._names])
         wrapped = {at for at in free if at not in numeric and is_within(str(self._names[at]), wrappers)}
-        time = self._find_time([at for at in free if at not in numeric | wrapped], has_channels=bool(numeric))
+        if plan.pivot:
+            refuse_categories(options.kinds)
+        is_category = categories_in(options.kinds)
+        declared = {at for at in free if is_category and is_category(self._names[at])}
+        time = self._find_time([at for at in free if at not in numeric | wrapped], bool(numeric | declared))
         free = [at for at in free if at not in time]
+        plan.categories, wrapped = declared.difference(time), wrapped - declared
+        numeric |= plan.categories
+        for at in plan.categories:
+            sample.kinds[at] = "category"
         if roles.key is None and roles.pivot is None and not known.channels:
-            plan.series = self._find_series([at for at in free if at not in asked], asked, wrapped)
+            plan.series = self._find_series([at for at in free if at not in numeric], asked, wrapped)
             if roles.find_key:
                 plan.key = plan.series
                 sample.group_by(plan.key)
         free = [at for at in free if at not in plan.key and at != self._file]
         unasked = [at for at in free if at not in numeric]
         graders = quality_columns(sample, unasked) if plan.guesses_missing else []
-        self._find_mixed(free, asked + kept)
+        self._find_mixed([at for at in free if at not in plan.categories], asked + kept)
         plan.left_out = dict.fromkeys(wrapped.intersection(free), "a record's envelope")
         plan.left_out |= dict.fromkeys(graders, "quality")
         self._choose([at for at in free if at not in plan.left_out], asked, kept)
@@ -135,7 +146,7 @@ class Planner:
         if chosen := [at for at in asked or kept if at in is_free]:
             founders = len(chosen) - known.late * (len(chosen) > known.late)
             plan.channels, plan.late = chosen[:founders], chosen[founders:]
-            others = [at for at in free if kept and at not in chosen and sample.kinds[at] == "number"]
+            others = [at for at in free if kept and at not in chosen and sample.kinds[at] in WATCHED]
             earlier = set(map(fold, known.header))
             plan.late += [
                 at
@@ -151,7 +162,7 @@ class Planner:
             )
         reasons = {at: why for at in free if (why := self._why_not(at))}
         chosen = [at for at in free if at not in reasons]
-        if not any(sample.kinds[at] == "number" for at in chosen):
+        if not any(sample.kinds[at] in WATCHED for at in chosen):
             # With nothing else to watch, a column that counts up is the data.
             chosen += [at for at in free if sample.kinds[at] == "number" and not plan.apart][-1:]
         if not chosen:
@@ -160,14 +171,18 @@ class Planner:
         plan.channels = chosen
 
     def _why_not(self, at: int) -> str | None:
+        if at in self._plan.categories:
+            return None
         return why_left_out(self._sample, at, is_keyed=bool(self._plan.key + self._plan.pivot))
 
     def _style_channels(self, asked: list[int]) -> None:
         plan, sample, known = self._plan, self._sample, self._known
         may_flag = plan.guesses_missing and not self._options.decimal
-        flagged = has_flags({at: sample.cells[at] for at in plan.read}) if may_flag else []
+        numbers = [at for at in plan.read if at not in plan.categories]
+        plan.numbers |= dict.fromkeys(plan.categories, NumberStyle("."))
+        flagged = has_flags({at: sample.cells[at] for at in numbers}) if may_flag else []
         units = dict(zip(map(fold, known.channels), known.units, strict=False))
-        for at in plan.read:
+        for at in numbers:
             style = NumberStyle(".", flagged=True) if at in flagged else self._number_style(at)
             unit = units.get(fold(self._names[at])) or style.unit
             plan.numbers[at] = replace(style, unit=unit, missing=frozenset(map(fold, plan.missing)))

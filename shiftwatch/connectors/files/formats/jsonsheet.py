@@ -20,6 +20,7 @@ from shiftwatch.connectors.records.lists import items_of, lists_by_position
 from shiftwatch.connectors.records.names import fold
 from shiftwatch.connectors.records.roles import as_number, is_terse, why_not_channel
 from shiftwatch.data.panel import Name
+from shiftwatch.stream.labels import categories_in
 
 NESTED = frozenset({dict, list})
 MAX_DEPTH = 32
@@ -86,7 +87,7 @@ def sheet_of(
     if are_objects and not spelled.keys().isdisjoint(map(fold, known)):
         # A field of the earlier rows may be absent from these few.
         spelled = {fold(name): name for name in known} | spelled
-    fields = _Fields(list(spelled.values()), header, are_objects, by_position, tell)
+    fields = _Fields(list(spelled.values()), header, are_objects, by_position, tell, options.kinds)
 
     def blocks(wanted: Wanted) -> Iterator[Block]:
         for run in runs():
@@ -122,7 +123,9 @@ class _Fields:
         may_grow: bool,
         by_position: Collection[str],
         tell: Callable[[str], None],
+        kinds: Any,
     ) -> None:
+        self._is_category = categories_in(kinds) or (lambda _: False)
         self.names = header or list(map(_tidy, fields))
         self._fields, self._may_grow, self._tell = fields, may_grow, tell
         self._by_position = by_position
@@ -162,8 +165,11 @@ class _Fields:
 
     def _joiners(self, value: Any, row: dict[Name, Any]) -> list[Name]:
         numbers = {name: as_number(cell) for name, cell in row.items() if name not in self._known}
+        labelled = [name for name in numbers if self._is_category(name) and row[name] is not None]
         new = [
-            name for name, number in numbers.items() if number is not None and fold(name) not in self._spelled
+            name
+            for name, number in numbers.items()
+            if (number is not None or name in labelled) and fold(name) not in self._spelled
         ]
         if not new or not isinstance(value, dict):
             return []
@@ -171,8 +177,11 @@ class _Fields:
         return [
             name
             for name in new
-            if not is_within(str(name), wrappers)
-            and not why_not_channel(name, numbers[name], terse=terse and type(row[name]) is int)
+            if name in labelled
+            or (
+                not is_within(str(name), wrappers)
+                and not why_not_channel(name, numbers[name], terse=terse and type(row[name]) is int)
+            )
         ]
 
     def _add(self, new: list[Name]) -> None:
