@@ -26,7 +26,7 @@ WINDOW_ROWS = (1, 3, 12, 36, 32)
 # About the records of normal white noise, in sizes of its steps.
 WHITE_RECORDS = np.array([2.6, 1.25, 1.0, 0.58, 0.45])
 # How much longer each distance's record stays young than a burst's, since its peaks depend on one another.
-YOUTH = np.array([1.0, 1.0, 1.5, 2.5, 0.75])
+YOUTH = np.array([1.0, 1.0, 1.5, 2.5, 0.5])
 BLOCK = 32
 LARGEST_PEAKS = 16  # kept for each record
 # The columns of `levels`, which has a row for each four values.

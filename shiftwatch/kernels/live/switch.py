@@ -40,7 +40,8 @@ def judge_block(arrays: Arrays, rows: int) -> None:
                     squares[kind] - channel.sum_variances[kind]
                 ) / channel.sums_seen
         squares[LEVEL] = squares[SPREAD] = 0.0
-        if count and not arrays.plain[j].is_pending:
+        # A change that the plain view bears out says nothing of the null. One that it does not may.
+        if count and not (arrays.plain[j].is_pending and arrays.plain[j].severity >= arrays.clock[0].margin):
             expected = count * (1 + count / channel.fitted)  # the fitted ranks err too
             squares[LEVEL] = min(level * level / expected, LARGEST_SQUARE)
             squares[SPREAD] = min(spread * spread / expected, LARGEST_SQUARE)

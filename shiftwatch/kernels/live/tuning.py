@@ -33,7 +33,7 @@ class Tuning:
     budget_slope: float = 0.1  # records for each factor e in the budget. Noise
     channel_slope: float = 0.2  # and in the number of channels, of which the wildest rings. Feeds
     wide_margin: float = 1.9  # times the margin, where the model view speaks alone. Noise
-    slow_margin: float = 1.5  # times the margin, where it would but for drift. Noise
+    slow_margin: float = 1.35  # times the margin, where it would but for drift. Noise
     price_margin: float = 0.76  # times the margin, for the size of a price's returns. Feeds
     glaring: float = 4.0  # records. The margin is no wider at the default budget, and no incident hides it
     gap_margin: float = 4.0  # times a channel's second longest gap. Noise

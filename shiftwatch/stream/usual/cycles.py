@@ -75,6 +75,15 @@ def taught(cycle: Cycle, series: Series, until: float, tuning: Any) -> tuple[Any
     return record, table, forecasts
 
 
+def _step_sizes(means: Floats, width: int) -> Floats:
+    """The root of each step's size, which is near enough to normal, as a mean over the last `width`."""
+    roots = np.sqrt(np.abs(np.append(np.nan, means[1:] - means[:-1])))
+    totals, counts = (
+        np.convolve(part, np.ones(width))[: len(roots)] for part in (np.nan_to_num(roots), roots == roots)
+    )
+    return np.where(roots == roots, totals / np.maximum(counts, 1), np.nan)
+
+
 class Search:
     """`grids` are one channel's series, finest first, and `days` that by calendar days, if it has dates."""
 
@@ -150,7 +159,7 @@ class Search:
         if not (gain or self.chosen) and (
             not is_searched or cycle in self.known
         ):  # it may be one in spread alone
-            sizes = grid._replace(means=np.sqrt(np.abs(np.append(np.nan, grid.means[1:] - grid.means[:-1]))))
+            sizes = grid._replace(means=_step_sizes(grid.means, max(cycle.phases // 16, 1)))
             gain = self._gain(cycle, sizes, taught(cycle, sizes, np.inf, self.tuning)[2], is_searched=False)
         return _Trial(gain, choice, record, table) if gain else None
 
