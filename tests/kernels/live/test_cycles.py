@@ -79,8 +79,8 @@ def test_a_slope_is_followed_within_a_phase_and_an_edge_stays_sharp():
 def test_limits_widen_only_near_a_noisy_phase(rng):
     values = rng.normal(size=(20, PHASES)) * np.where(np.arange(PHASES) == 6, 30, 1)
     cycle, table, _ = followed(values.ravel()[: 19 * PHASES + 6])
-    widest = table[4:7, SPREAD].max()
-    assert cycle["size"][0] == pytest.approx(widest / (TUNING.spread_slack * cycle["typical_spread"][0]))
+    excess = table[4:7, SPREAD].max() / (TUNING.spread_slack * cycle["typical_spread"][0])
+    assert cycle["size"][0] == pytest.approx(excess**1.5)
     assert cycle["size"][0] > 1 == followed(values.ravel()[: 19 * PHASES + 2])[0]["size"][0]
 
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import shiftwatch as sw
 from shiftwatch.kernels.live import switch
 from shiftwatch.kernels.live.memory import ALONE, CORROBORATED, MUTED
 from shiftwatch.kernels.live.plain import BLOCK, BURST, NOISE, PLAIN, SHIFT, STEP
+from shiftwatch.kernels.live.predictor import SWITCH_LAG
 from shiftwatch.kernels.live.tuning import TUNING
 from shiftwatch.stream.views.fitting import evidence_of, scores_of
 from tests.feeds import NOISES, with_gaps
@@ -19,15 +21,18 @@ def watching(x, **options):
     return monitor
 
 
-def test_it_follows_the_mean_square_of_the_blocks_sums(rng):
-    x = with_gaps(rng, rng.normal(size=(1024, 2)))
-    monitor = watching(x[:896], order=0)
+def test_it_follows_the_mean_square_of_the_blocks_sums_but_for_the_newest(rng):
+    lag = SWITCH_LAG * BLOCK
+    x = with_gaps(rng, rng.normal(size=(2400 + 2 * lag, 2)))
+    monitor = watching(x[: 2400 + lag], order=0)
     life = monitor._life
     old = life.block.arrays.channels.copy()
-    monitor.update_many(x[896:])
+    monitor.update_many(x[2400 + lag :])
     new = life.block.arrays.channels
     assert (new["fit_stop"] == old["fit_stop"]).all()
-    blocks = scores_of(life.block, evidence_of(life.block, life.model))[896:, :4].reshape(-1, BLOCK, 2, 2)
+    blocks = scores_of(life.block, evidence_of(life.block, life.model))[-2 * lag : -lag, :4].reshape(
+        -1, BLOCK, 2, 2
+    )
     counts = np.isfinite(blocks).sum(axis=1)
     squares = np.nansum(blocks, axis=1) ** 2 / (counts * (1 + counts / old["fitted"]))
     total = old["sums_seen"] * old["sum_variances"].T + squares.clip(0, switch.LARGEST_SQUARE).sum(axis=0)
@@ -37,15 +42,16 @@ def test_it_follows_the_mean_square_of_the_blocks_sums(rng):
 
 def test_a_channel_speaks_alone_only_while_its_scores_behave_and_no_alarm_waits(rng):
     block = watching(rng.normal(size=(300, 7)), order=0)._life.block
-    arrays, most = block.arrays, 1 + TUNING.behaves * np.sqrt(2 / 50)
+    arrays, most = block.arrays, stats.chi2.isf(stats.norm.sf(TUNING.behaves), 50) / 50
     arrays.channels["sums_seen"], arrays.channels["sum_variances"], arrays.inflation[:] = 50, 0.99 * most, 1
     arrays.channels["sum_variances"][[1, 2], [switch.LEVEL, switch.SPREAD]] = 1.01 * most
     arrays.inflation[switch.BLOCK_SCALE, 3] = 1.01 * TUNING.most_inflation
     arrays.channels["wanders"][4], arrays.plain["is_pending"][5], arrays.channels["ready"][6] = 1, 1, 0
     switch.set_voices(block.memory)
     assert arrays.voices.tolist() == [ALONE, *[CORROBORATED] * 4, MUTED, MUTED] * 3
-    margins = arrays.plain["margins"][:, BURST]
+    margins = arrays.plain["margins"][:, BURST, 0]
     assert margins[0] == pytest.approx(block.clock["wide_margin"])
+    assert margins[0] >= margins[4] > margins[1]
     assert margins[[1, 2, 3, 5, 6]] == pytest.approx(block.clock["margin"])
 
 

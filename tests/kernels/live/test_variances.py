@@ -15,7 +15,7 @@ def variance_and_error(channels, kind, lengths, measured, memories, threshold):
     variance = np.minimum(np.sqrt(tied) + 2 * (1 - tied) / np.sqrt(lengths), 1.0) ** 2
     variance = np.maximum(variance, measured * (1 - fitted**-0.5))
     room = (kind < 3) * (channels["slope"] != 0) * 3
-    error = 0.5 / fitted
+    error = 0.5 / fitted + TUNING.volatility_error * channels["clustered"]
     understated = np.minimum((threshold / TUNING.near_tail) ** 3, FAR_TAIL) * (
         1 + (TUNING.young_predictor / fitted) ** 2
     )
@@ -34,7 +34,7 @@ def test_variances_and_dense_means_equal_numpy(model, rng):
     arrays, layout, d = block.arrays, block.layout, block.layout.components
     for field in ("gain_variance", "table_variance"):
         arrays.channels[field] = rng.random(arrays.channels[field].shape)
-    for field in ("slope", "filtered"):
+    for field in ("slope", "filtered", "clustered"):
         arrays.channels[field] = rng.integers(2, size=layout.residuals)
     counts, measured, third = moments = np.array(
         [rng.choice([0, 40, 900], d), rng.uniform(0.2, 2, d), rng.normal(size=d)]
