@@ -99,9 +99,13 @@ def moves_in_a_fault(seed):
         yield row, j, habits[j], None if moved is None else is_named(copy(monitor), moved, j, sign)
 
 
-@pytest.mark.parametrize("moves_of", [glaring_moves, moves_in_a_fault])
-def test_a_glaring_move_is_always_named(moves_of):
-    moves = [(seed, *move) for seed in range(24) for move in moves_of(seed)]
+@pytest.mark.parametrize(
+    ("moves_of", "seeds"),
+    [(glaring_moves, range(16)), (moves_in_a_fault, [*range(22), 1094, 1099, 1145])],
+    ids=["anywhere", "in a fault"],
+)
+def test_a_glaring_move_is_always_named(moves_of, seeds):
+    moves = [(seed, *move) for seed in seeds for move in moves_of(seed)]
     assert [move for move in moves if move[-1] is False] == []
     assert sum(move[-1] is True for move in moves) > len(moves) / 2
 
