@@ -33,7 +33,6 @@ RULES = {
     "A record is no less than a sensor's unit": {"unit_floor": 0},
     "Wide margin where the model view hears": {"wide_margin": 1},
     "Wider margin under drift": {"slow_margin": 1},
-    "Narrow margin for a price's returns": {"price_margin": TUNING.wide_margin},
     "The switch, by sums of scores": {"behaves": NEVER},
     "The switch, by the fit": {"most_inflation": NEVER},
     "The switch as a whole": {"corroboration": 1 / NEVER},

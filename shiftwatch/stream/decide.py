@@ -37,7 +37,6 @@ class Incident:
     id: str | None = None  # of its first alarm that was told
     last_at: int = 0  # the row of its latest alarm
     residuals: list[int] = field(default_factory=list)  # the first few that were told
-    thin: tuple[int, int] | None = None  # the interval of a change that was told of only some of its channels
 
     def is_open(self, row: int) -> bool:
         return self.id is not None and row - self.last_at <= TUNING.incident_lull
@@ -45,7 +44,6 @@ class Incident:
     def take_in(self, told: list[Finding]) -> None:
         named = (j for finding in told for j in finding.residuals)
         self.residuals = sorted({*self.residuals, *named})[: int(TUNING.widespread)]
-        self.thin = next((finding.interval for finding in told if finding.is_thin), self.thin)
 
 
 class Reason(Enum):
@@ -88,15 +86,15 @@ def decide(
             return Verdict(Reason.JOINS, alarm)
     if incident.is_open(finding.crossing.at):
         moved = {*incident.residuals, *(j for alarm in pending if alarm.id for j in alarm.residuals)}
-        if len(moved) >= TUNING.widespread or overlap(incident.thin, finding.interval):
+        if len(moved) >= TUNING.widespread:
             return Verdict(
                 Reason.CONSEQUENCE, next((alarm for alarm in pending if alarm.is_consequence), None)
             )
     return Verdict(Reason.NEW)
 
 
-def overlap(one: tuple[int, int] | None, other: tuple[int, int]) -> bool:
-    return one is not None and max(one[0], other[0]) - min(one[1], other[1]) <= TUNING.same_row
+def overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    return max(one[0], other[0]) - min(one[1], other[1]) <= TUNING.same_row
 
 
 def _is_second_move(first: Finding, second: Finding) -> bool:

@@ -14,7 +14,6 @@ from shiftwatch.stream.events import Event
 from shiftwatch.stream.fleet import Member
 from shiftwatch.stream.gathering import settling_bars
 from shiftwatch.stream.labels import Labelled
-from shiftwatch.stream.models.layout import MISSING, SPIKE
 from shiftwatch.stream.monitor import Monitor, keep_usual, last_bars, last_shares, retuned
 
 if TYPE_CHECKING:
@@ -113,7 +112,6 @@ class Feed(Member):
         assert self.forecaster is not None
         forecasts: list[dict[str, Any]] = []
         first, start = self.forecaster.rows, 0
-        events = [event for event in events if event.aspect not in (SPIKE, MISSING)]  # they start no regime
         # The warm-up's bars come all at once, when the time for their forecasts has passed.
         first_forecast = 0 if last_bars(self.monitor) is None else settling_bars(self.monitor.warmup)
         times = getattr(X, "times", None) if times is None else times

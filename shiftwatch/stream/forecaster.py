@@ -326,7 +326,9 @@ class Forecaster(time_series.base.Forecaster):
 
 def _refined(events: Iterable[Event]) -> list[int]:
     """Where regimes start: at each change, and at its end if it is already over."""
-    refined = (event for event in events if event.kind == "refined")
+    refined = (
+        event for event in events if event.kind == "refined" and event.aspect not in ("spike", "missing")
+    )
     return [row for event in refined for row in (event.change, event.until) if row is not None]
 
 

@@ -200,7 +200,11 @@ class Lifecycle:
                     reason is Reason.CONSEQUENCE,
                 )
             )
-        if not set(finding.residuals) <= set(alarm.residuals):
+        # The scores may yet name other channels, so a finding on those does not stand for a plain one.
+        known = {
+            j for f in alarm.findings if f.crossing.is_plain >= finding.crossing.is_plain for j in f.residuals
+        }
+        if not set(finding.residuals) <= known:
             alarm.findings.append(finding)
             self.mark_pending()
         if alarm.id is None and reason is not Reason.JOINS:
@@ -256,8 +260,16 @@ class Lifecycle:
                 teller.incident.take_in([finding for finding in findings if finding.aspect == change.aspect])
         self.pending.remove(alarm)
         for finding in findings:
-            self._start_afresh(finding)
+            self._start_afresh(self._with_the_rest(finding) if finding.is_thin else finding)
         self.mark_pending()
+
+    def _with_the_rest(self, thin: Finding) -> Finding:
+        """Channels that moved too little to be named would soon ring for the same change."""
+        is_heard = self.block.arrays.voices[: self.block.layout.residuals] == memory.ALONE
+        rest = [j for j in np.flatnonzero(is_heard).tolist() if j not in thin.residuals]
+        if rest:
+            self.teller.note(PassedOver(thin.change, INCIDENT, tuple(map(self.model.name_of, rest))))
+        return thin._replace(residuals=(*thin.residuals, *rest))
 
     def _most_wanted(self, finding: Finding) -> Change:
         """As it was found; or by another aspect that plainly changed too, if the filters want only that."""

@@ -107,7 +107,8 @@ def _placed(
             series[first:], level, size, earliest - first, latest - first, TUNING.back
         )
     )
-    is_over = stop < len(series)
+    # It takes more rows to see that a spread is back than that a level is.
+    is_over = len(series) - stop >= (LATEST[SHIFT] if finding.aspect == SPREAD else 1)
     return finding._replace(
         change=rows.item(start),
         interval=(rows.item(low - 1) + 1 if low else rows.item(low), rows.item(high)),

@@ -4,7 +4,6 @@ import numpy as np
 
 from shiftwatch.kernels.jit import Bools
 from shiftwatch.kernels.live.memory import ALONE
-from shiftwatch.kernels.live.tuning import TUNING
 from shiftwatch.stream.block import Block
 from shiftwatch.stream.decide import Alarm
 from shiftwatch.stream.locate import Finding, again_on_values, is_wilder, on_scores, on_values
@@ -62,10 +61,6 @@ def _on_scores(
     finding = on_scores(block, model, evidence, first.crossing, members | others)
     if not members[list(finding.residuals)].any():
         finding = on_scores(block, model, evidence, first.crossing, members)
-    glaring = members & (block.arrays.plain["severity"] >= TUNING.glaring)  # whatever the scores make of it
-    finding = finding._replace(
-        residuals=tuple(dict.fromkeys([*finding.residuals, *np.flatnonzero(glaring).tolist()]))
-    )
     if finding.aspect == LEVEL and not finding.is_thin:
         sharp = again_on_values(evidence, finding, _since(block, finding), LEVEL)
         if sharp.interval[0] == sharp.interval[1] and not sharp.is_over:

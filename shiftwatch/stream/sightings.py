@@ -32,7 +32,7 @@ def spike(block: Block, model: Model, describer: Describer, *, measured: bool) -
                 move._replace(before=level, after=values.item(place)), model.column_of(j), place, place + 1
             )
         moves.append(move)
-    score = plain["far_peak"].item(far[0]) / float(block.clock["margin"])
+    score = plain["far_peak"].item(far[0]) / plain["margins"].item(far[0], 0, 0)
     return Change(SPIKE, first, (first, first), block.rows - 1, block.rows - 1 - first, moves), score
 
 

@@ -31,8 +31,8 @@ def test_series_that_report_apart_are_watched_as_their_panel(rng, model):
     events = monitor.update_many(ticks) + monitor.flush()
     assert events == plain.update_many(gather(ticks, "1min")) + plain.flush()
     assert (monitor.rows, monitor.channels) == (400, tuple(ticks.names))
-    assert events[1].change == pytest.approx(300, abs=3)
-    assert events[1].change_time == pd.Timestamp(START) + pd.Timedelta(minutes=events[1].change)
+    assert events[-1].change == pytest.approx(300, abs=3)
+    assert events[-1].change_time == pd.Timestamp(START) + pd.Timedelta(minutes=events[-1].change)
 
 
 def test_one_reading_at_a_time_and_saved_on_the_way_is_the_same(rng):

@@ -91,9 +91,3 @@ def test_a_waiting_alarm_counts_towards_a_fault_only_if_it_was_told(told_as, rea
 def test_consequences_wait_together():
     pending = waiting(step(2, ROW - 50)), waiting(step(1), is_consequence=True)
     assert verdict(step(0, LATER), *pending, incident=Incident("1", ROW, MANY)) == (Reason.CONSEQUENCE, 1)
-
-
-def test_the_rest_of_a_thin_change_is_a_consequence():
-    incident = Incident("1", ROW, [5], thin=(ROW - 5, ROW + 5))
-    assert verdict(step(), incident=incident) == (Reason.CONSEQUENCE, None)
-    assert verdict(step(0, ROW + 50), incident=incident) == (Reason.NEW, None)

@@ -163,6 +163,8 @@ def _open_phase(cycle: Any, table: Any, phase: int, tuning: Any) -> None:
             # More than in proportion: a phase whose rounds differ so much, as at an edge, has long tails too.
             excess = widest / (tuning.spread_slack * typical)
             cycle.size = excess * sqrt(excess)
+    if 0 < visits < ROUNDS:  # a shape from few rounds adds noise of its own
+        cycle.size *= sqrt((1 + 1 / np.float64(visits)) / (1 + 1 / ROUNDS))
 
 
 @flat_kernel

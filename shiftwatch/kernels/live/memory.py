@@ -55,6 +55,7 @@ CLOCK = np.dtype(
         ("has_model", "i8"),
         ("margin", "f8"),
         ("wide_margin", "f8"),
+        ("price_margin", "f8"),
     ],
     align=True,
 )

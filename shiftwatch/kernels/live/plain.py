@@ -9,8 +9,8 @@ Each distance compares a recent window with the rows before it:
     SHIFT   the level of the last 36             against the 324 before
     NOISE   the size of the last 32 steps        over that of the 192 before
 
-A distance's record is the 95% point of its peaks in blocks of 32 values, for rises and for falls. Nothing
-here is ever restarted by a change, so the record knows the tail. Only the `bars` know what has been told.
+A distance's record is the 95% point of its peaks in blocks of 32 values, for rises and for falls. No change
+restarts it, so it knows the tail. Only the `bars` know what has been told.
 """
 
 from math import inf
@@ -34,7 +34,6 @@ OF_4, OF_12, OF_36, OF_108, STEP_SIZE = range(5)
 RING = 64
 LONGEST_SPIKE = 2
 FEWEST_MOVES = 4  # fewer may be a constant's changes, and tell nothing of its unit
-SIZE_DECAY = 0.8  # for each four values: a window stays widened while a wide phase is in it
 ROUNDING = 2.0**-44
 LARGEST_RATIO = 1e6
 
@@ -65,6 +64,7 @@ PLAIN = np.dtype(
         # Changed by each block
         ("blocks", "f8"),
         ("least_step", "f8"),  # that a growth of the steps is a share of
+        ("sizes", "f8", 8),  # the largest in each of the last fours
         ("step_sizes", "f8", 8),
         ("levels", "f8", (RING, 5)),
         ("largest", "f8", (SCALES, 2, LARGEST_PEAKS)),
@@ -79,7 +79,9 @@ def add_value(view: Any, value: float, size: float, tuning: Any, learns: bool) -
     last = view.values[(count - 1) & 3] if count else value
     earlier = view.values[(count - 2) & 3]
     view.values[count & 3], view.steps[count & 7] = value, abs(value - last)
-    view.count, view.size = count + 1, max(view.size, size)
+    view.count = count + 1
+    if size > 1:
+        view.size, view.sizes[count >> 2 & 7] = max(view.size, size), max(view.sizes[count >> 2 & 7], size)
     if count >= 12:
         reference, shrink = view.reference, 1.0 if view.size == 1 else 1 / view.size
         rise, fall = min(value, last, earlier) - reference, max(value, last, earlier) - reference
@@ -90,7 +92,9 @@ def add_value(view: Any, value: float, size: float, tuning: Any, learns: bool) -
         slow = max(excess_of(view, STEP), excess_of(view, SHIFT), excess_of(view, NOISE))
         view.slow_excess = 0.0 if view.is_pending else slow
         if count & (BLOCK - 1) == BLOCK - 1:
-            _close_block(view, tuning, learns)
+            if learns:  # else the block stays open
+                _close_block(view, tuning)
+            set_records(view, tuning)
     view.excess = max(excess_of(view, BURST), view.slow_excess)
 
 
@@ -146,7 +150,12 @@ def _close_four(view: Any, four: int) -> None:
             min(view.smallest_step, step if step > 0 else inf),
             view.moves + (step > 0),
         )
-    shrink, view.size = 1 / view.size, max(SIZE_DECAY * view.size, 1.0)
+    # A window stays widened while a wide phase is in it.
+    shrink, sizes, widest = 1 / view.size, view.sizes, view.size
+    for k in range(8):
+        widest = max(widest, sizes[k])
+    view.size = max(sizes[four & 7], sizes[(four - 1) & 7], sizes[(four - 2) & 7], 1.0)
+    sizes[(four + 1) & 7] = 0.0
     if four >= 6:
         _ratio(view, STEP, shrink * (levels[now, OF_12] - levels[(four - 3) & (RING - 1), OF_108]))
     if four >= 12:
@@ -156,7 +165,7 @@ def _close_four(view: Any, four: int) -> None:
         growth = (levels[now, STEP_SIZE] - usual) / max(
             usual, view.least_step, ROUNDING * abs(view.reference), 1e-300
         )
-        _ratio(view, NOISE, shrink * min(growth, LARGEST_RATIO))
+        _ratio(view, NOISE, min(growth, LARGEST_RATIO) / widest)
 
 
 @row_subkernel
@@ -191,20 +200,19 @@ def _usual_step(levels: Any, four: int) -> float:
 
 
 @leaf_subkernel
-def _close_block(view: Any, tuning: Any, learns: bool) -> None:
-    view.blocks += learns
+def _close_block(view: Any, tuning: Any) -> None:
+    view.blocks += 1
     for scale in range(SCALES):
         for side in range(2):
             largest, peak = view.largest[scale, side], view.peaks[scale, side]
             view.peaks[scale, side] = 0.0
-            for k in range(LARGEST_PEAKS if learns and peak > largest[LARGEST_PEAKS - 1] else 0):
+            for k in range(LARGEST_PEAKS if peak > largest[LARGEST_PEAKS - 1] else 0):
                 largest[k], peak = max(largest[k], peak), min(largest[k], peak)
             # Every other peak stands for half as many blocks, so the record forgets without keeping dates.
             for k in range(LARGEST_PEAKS if view.blocks >= tuning.record_blocks else 0):
                 largest[k] = largest[2 * k + 1] if 2 * k + 1 < LARGEST_PEAKS else 0.0
     if view.blocks >= tuning.record_blocks:
         view.blocks /= 2
-    set_records(view, tuning)
 
 
 @leaf_subkernel

@@ -75,13 +75,15 @@ def replay_plain(memory: Ints, j: int, residuals: Floats, sizes: Floats, learns:
     view = arrays.plain[j]
     view.count, view.size = 0, 1.0
     for k in range(len(view.step_sizes)):
-        view.step_sizes[k] = view.steps[k] = 0.0
+        view.step_sizes[k] = view.steps[k] = view.sizes[k] = 0.0
     for scale in range(len(view.ratios)):
         view.ratios[scale] = view.bars[scale] = 0.0
         view.margins[scale, 0] = view.margins[scale, 1] = inf
     for i in range(len(residuals)):
         if not isnan(residuals[i, j]):
             add_value(view, residuals[i, j] * view.unit, sizes[i, j], arrays.tuning[0], learns)
+    for scale in range(0 if learns else len(view.ratios)):
+        view.peaks[scale, 0] = view.peaks[scale, 1] = 0.0
     view.spike_rows = 0
     raise_bars(view)
 

@@ -121,7 +121,7 @@ def _watch(arrays: Arrays, row: int, slot: int, residuals: Floats, regressors: F
         else:
             channel.absent, channel.wanted = 0, channel.wanted - 1
             is_stale = channel.wanted <= 0
-            add_value(view, value * view.unit, size, tuning, True)
+            add_value(view, value * view.unit, size, tuning, not (view.is_pending and channel.speaks_alone))
             top, signals = max(top, view.excess), signals | SPIKED * (view.spike_rows != 0)
         if is_stale and not view.is_pending:
             signals, channel.needs_fit = signals | NEEDS_FIT, 1

@@ -83,11 +83,11 @@ def _set_margins(arrays: Arrays, j: int, behaves: bool, drifts: bool) -> None:
     for side in range(2):
         for scale in range(BURST, SCALES):
             margins[scale, side] = clock.wide_margin if is_price else margin
-        margins[SPIKE, side] = clock.margin
+        margins[SPIKE, side] = tuning.spike_margin * clock.margin
         if clock.joint and clock.has_model:  # its lags turn one spike into several far residuals
             margins[NOISE, side] = inf
     if is_price:  # it moves by nature, and what changes is how wildly
-        margins[NOISE, 0] = tuning.price_margin * clock.margin
+        margins[NOISE, 0] = clock.price_margin
     for scale in range(0 if clock.has_plain and clock.rows >= arrays.channels[j].ready_at else SCALES):
         margins[scale, 0] = margins[scale, 1] = inf
 
@@ -116,4 +116,6 @@ def ceiling_of(arrays: Arrays, component: int, kind: int) -> float:
     view, largest = arrays.plain[arrays.owners[component]], 0.0
     for scale in range(BURST if kind == LEVEL else NOISE, NOISE if kind == LEVEL else SCALES):
         largest = max(largest, 0.0 if view.bars[scale] else abs(view.ratios[scale]))
-    return largest / (arrays.tuning[0].corroboration * view.margins[BURST, 0])
+    tuning = arrays.tuning[0]
+    share = tuning.product_corroboration if kind == PRODUCT else tuning.corroboration
+    return largest / (share * view.margins[BURST, 0])

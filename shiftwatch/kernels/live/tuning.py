@@ -29,12 +29,13 @@ class Tuning:
     noise_floor: float = 0.7  # share of the record that white noise of the present size would have. Feeds
     spiky_floor: float = 0.1  # share of the spikes' record that a usual step counts as at least. Noise
     unit_floor: float = 0.6  # share of a coarse sensor's unit that a record is at least. Noise
-    margin: float = 1.9  # records, for one channel at the default budget. Feeds
+    margin: float = 1.95  # records, for one channel at the default budget. Feeds
     budget_slope: float = 0.1  # records for each factor e in the budget. Noise
     channel_slope: float = 0.2  # and in the number of channels, of which the wildest rings. Feeds
     wide_margin: float = 1.9  # times the margin, where the model view speaks alone. Noise
     slow_margin: float = 1.35  # times the margin, where it would but for drift. Noise
-    price_margin: float = 0.76  # times the margin, for the size of a price's returns. Feeds
+    spike_margin: float = 1.7  # times the margin, for a spike. Feeds
+    price_slope: float = 0.105  # more of `budget_slope`, for the size of a price's returns. Feeds
     glaring: float = 4.0  # records. The margin is no wider at the default budget, and no incident hides it
     gap_margin: float = 4.0  # times a channel's second longest gap. Noise
     shortest_gap: float = 16.0  # rows. Noise
@@ -65,7 +66,8 @@ class Tuning:
     behaves: float = 2.5  # standard errors by which the variance of 32-row sums may pass 1. Feeds
     behaves_blocks: float = 128.0  # sums that this is judged on. Feeds
     most_inflation: float = 1.4  # the same variance, as the last fit found it. Feeds
-    corroboration: float = 0.75  # share of its margin that the plain view must show otherwise. Feeds
+    corroboration: float = 0.9  # share of its margin that the plain view must show otherwise. Feeds
+    product_corroboration: float = 0.5  # the same for a joint model, whose products are harder to fool. Noise
 
     # Deciding and refining
     own_move: float = 0.7  # share of the limit that a move must reach apart from the last change. Noise

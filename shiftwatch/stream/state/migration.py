@@ -99,6 +99,8 @@ def _take_version_1(life: Lifecycle, header: Mapping[str, Any], saved: Saved) ->
         block.clock["step"], block.clock["timestamp"] = 1.0, rows[-1]
         clock.lay_out_grids(block, rows)
         bin_rows(block.memory, values, rows)
+        if len(values) > block.depth:  # the profile has seen the kept rows, so their residuals are too small
+            arrays.channels["since"] = block.rows - life.model.joint * min(block.depth, block.rows)
 
 
 def _with_their_cycle(block: Block, period: int, saved: Saved) -> NDArray[np.float64]:

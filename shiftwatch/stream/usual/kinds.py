@@ -42,7 +42,7 @@ def forms_of(
                 form = FORMS[recognise(values)]
                 forms[j] = (
                     AS_IT_IS
-                    if form == PRICE and _price_evidence(values) < (-PROPORTIONAL if joint else PROPORTIONAL)
+                    if form == PRICE and not joint and _price_evidence(values) < PROPORTIONAL
                     else form
                 )
     if joint:  # a model of prices is one of their returns, and of all or none of them

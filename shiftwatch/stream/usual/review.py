@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from math import tau
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def soonest_review(block: Block) -> int:
 
 
 def has_wrapped(block: Block, names: Sequence[Name], j: int) -> bool:
-    """Is a column's leap the first sign that it is an angle?"""
+    """Has a column that is watched as it is shown itself to be an angle?"""
     column, settings = block.arrays.columns[j], block.settings
     may_be = column["form"] == AS_IT_IS and column["lowest"] >= -181 and column["highest"] <= 361
     if not may_be or settings.transform is not None or for_channel(settings.kinds, names[j]) is not None:
@@ -124,6 +125,10 @@ class Review:
             untested &= (channels["filtered"] | channels["clustered"] != 0) | (channels["speaks_alone"] == 0)
         if untested.any():
             busy[untested] = ~_is_white(block.kept(self.first, block.arrays.raw).T[untested])
+        for j in np.flatnonzero(
+            untested & ~busy & (columns["highest"] - columns["lowest"] > 0.75 * tau)
+        ).tolist():
+            busy[j] = has_wrapped(block, self.names, j)  # noise about north is white
         if not (busy.any() or is_pending.any()):
             self.interval = min(3 * now, LONGEST_IDLE)
         # A column that has cycles and is calm is seldom found to have others.

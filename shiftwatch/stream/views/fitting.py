@@ -131,6 +131,8 @@ def restart(block: Block, residuals: list[int], row: int, *, same_dynamics: bool
         channel = arrays.channels[j]
         channel["since"], channel["changed_at"], channel["needs_fit"] = row, row, 1
         channel["prior"] = channel["gram"]
+        if channel["speaks_alone"]:  # a steady channel's lasting change is no part of its noise
+            arrays.plain["peaks"][j] = 0.0
         channel["prior_rows"] = min(channel["gram_rows"], TUNING.inherited_rows) * same_dynamics
     inherited = arrays.autocorrelations[INHERITED]
     np.copyto(

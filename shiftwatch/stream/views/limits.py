@@ -25,8 +25,8 @@ LEAST_MARGIN = 1.2
 PROMISED_CHANNELS = 100  # in which a glaring move always crosses, at the default budget
 
 
-def plain_margins(budget: float, channels: int) -> tuple[float, float]:
-    """In records: the usual margin, and that for a channel whose steps the model view hears."""
+def plain_margins(budget: float, channels: int) -> tuple[float, float, float]:
+    """In records: the usual margin, that where the model view hears steps, and that for wilder returns."""
 
     def margin_for(budget: float, channels: int) -> float:
         growth = TUNING.budget_slope * log(budget / USUAL_BUDGET) + TUNING.channel_slope * log(channels)
@@ -34,7 +34,8 @@ def plain_margins(budget: float, channels: int) -> tuple[float, float]:
 
     margin = margin_for(budget, channels)
     beyond_the_promise = max(margin / margin_for(USUAL_BUDGET, PROMISED_CHANNELS), 1.0)
-    return margin, min(TUNING.wide_margin * margin, TUNING.glaring * beyond_the_promise)
+    wide = min(TUNING.wide_margin * margin, TUNING.glaring * beyond_the_promise)
+    return margin, wide, max(margin + TUNING.price_slope * log(budget / USUAL_BUDGET), 1.0)
 
 
 @lru_cache(maxsize=4096)
@@ -47,7 +48,10 @@ def thresholds(windows: tuple[int, ...], rate: float, freedom: float) -> Floats:
 def set_limits(block: Block, memories: Floats) -> None:
     """For the budget and the joint laws. `memories` is the memory of each component's regressor, in rows."""
     arrays, budget = block.arrays, float(block.clock["budget"])
-    block.clock["margin"], block.clock["wide_margin"] = plain_margins(budget, block.layout.residuals)
+    clock = block.clock
+    clock["margin"], clock["wide_margin"], clock["price_margin"] = plain_margins(
+        budget, block.layout.residuals
+    )
     for f, family in enumerate(block.layout.families):
         windows = tuple(arrays.windows.tolist()[arrays.families[f, 2] :])
         # A family of several components splits its share between the sparse and the dense test.

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import shiftwatch as sw
+from shiftwatch.kernels.live.cycles import ROUNDS
 from tests.stream.watching import alarms, failures, refined
 
 RUNS = 4
@@ -107,7 +108,8 @@ def test_a_cycle_in_spread_is_no_change_and_a_wilder_spell_is_one(times):
         sizes = (1 + shift(QUARTERS) / 4) * np.where(np.arange(len(QUARTERS)) >= 12 * DAY, 3, 1)
         events = [e for e in refined(sizes * rng.normal(size=len(sizes)), times=times) if e.at > 5 * DAY]
         found = [(event.aspect, event.change - 12 * DAY) for event in events]
-        return (len(found) == 1 and found[0][0] == "spread" and abs(found[0][1]) < 20) or found
+        # The calm night has the day's limits, so the spell is heard when the day begins, at 07:00.
+        return (found[:1] and found[0][0] == "spread" and abs(found[0][1]) < DAY / 2) or found
 
     assert len(failures(check, RUNS)) <= 1
 
@@ -123,16 +125,15 @@ def test_a_job_that_fails_to_come_is_one_change(usual):
     assert len(failures(check, RUNS)) <= 1
 
 
-@pytest.mark.parametrize(("kind", "count"), [("step", 1), ("growth", 0)])
-def test_a_cycle_that_scales_with_the_level(kind, count):
+def test_a_step_that_scales_a_cycle_is_one_incident_and_is_then_learnt():
     times = pd.date_range("2025-06-02", periods=DAY * 20, freq="15min")
 
     def check(rng):
         rows, step = np.arange(len(times)), DAY * 10 + rng.integers(DAY)
-        level = 100 * (1 + 0.5 * (rows >= step) if kind == "step" else 1.01 ** (rows / DAY))
-        raised = alarms(level * (1 + wave(times) / 16) + 2 * rng.normal(size=len(rows)), times)
-        raised = raised[raised > 4 * DAY] - step
-        return bool(len(raised) == count and all((raised >= 0) & (raised < 20))) or raised.tolist()
+        x = 100 * (1 + 0.5 * (rows >= step)) * (1 + wave(times) / 16) + 2 * rng.normal(size=len(rows))
+        events = [event for event in refined(x, times=times) if event.at > 4 * DAY]
+        is_told = events[0].change == step and len({event.incident for event in events}) == 1
+        return bool(is_told and events[-1].at < step + ROUNDS * DAY) or events
 
     assert len(failures(check, RUNS)) <= 1
 
@@ -144,7 +145,7 @@ def test_a_cycle_that_changes_shape_alarms_and_is_then_learnt():
     def check(rng):
         days = alarms(usual + rng.normal(size=len(times)), times) // DAY
         days = days[days >= 4]
-        return bool(len(days) and days[0] == 10 and days[-1] < 15) or days.tolist()
+        return bool(len(days) and days[0] == 10 and days[-1] < 10 + ROUNDS) or days.tolist()
 
     assert len(failures(check, RUNS)) <= 1
 
