@@ -109,6 +109,7 @@ def _placed(
     )
     # It takes more rows to see that a spread is back than that a level is.
     is_over = len(series) - stop >= (LATEST[SHIFT] if finding.aspect == SPREAD else 1)
+    low = max(low - (finding.aspect == SPREAD), 0)  # a step belongs to two values
     return finding._replace(
         change=rows.item(start),
         interval=(rows.item(low - 1) + 1 if low else rows.item(low), rows.item(high)),

@@ -34,6 +34,7 @@ OF_4, OF_12, OF_36, OF_108, STEP_SIZE = range(5)
 RING = 64
 LONGEST_SPIKE = 2
 FEWEST_MOVES = 4  # fewer may be a constant's changes, and tell nothing of its unit
+SIZE_DECAY = 0.8  # for each four values: a window stays widened while a wide phase is in it
 ROUNDING = 2.0**-44
 LARGEST_RATIO = 1e6
 
@@ -64,7 +65,6 @@ PLAIN = np.dtype(
         # Changed by each block
         ("blocks", "f8"),
         ("least_step", "f8"),  # that a growth of the steps is a share of
-        ("sizes", "f8", 8),  # the largest in each of the last fours
         ("step_sizes", "f8", 8),
         ("levels", "f8", (RING, 5)),
         ("largest", "f8", (SCALES, 2, LARGEST_PEAKS)),
@@ -80,8 +80,7 @@ def add_value(view: Any, value: float, size: float, tuning: Any, learns: bool) -
     earlier = view.values[(count - 2) & 3]
     view.values[count & 3], view.steps[count & 7] = value, abs(value - last)
     view.count = count + 1
-    if size > 1:
-        view.size, view.sizes[count >> 2 & 7] = max(view.size, size), max(view.sizes[count >> 2 & 7], size)
+    view.size = max(view.size, size)
     if count >= 12:
         reference, shrink = view.reference, 1.0 if view.size == 1 else 1 / view.size
         rise, fall = min(value, last, earlier) - reference, max(value, last, earlier) - reference
@@ -150,12 +149,7 @@ def _close_four(view: Any, four: int) -> None:
             min(view.smallest_step, step if step > 0 else inf),
             view.moves + (step > 0),
         )
-    # A window stays widened while a wide phase is in it.
-    shrink, sizes, widest = 1 / view.size, view.sizes, view.size
-    for k in range(8):
-        widest = max(widest, sizes[k])
-    view.size = max(sizes[four & 7], sizes[(four - 1) & 7], sizes[(four - 2) & 7], 1.0)
-    sizes[(four + 1) & 7] = 0.0
+    shrink, view.size = 1 / view.size, max(SIZE_DECAY * view.size, 1.0)
     if four >= 6:
         _ratio(view, STEP, shrink * (levels[now, OF_12] - levels[(four - 3) & (RING - 1), OF_108]))
     if four >= 12:
@@ -165,7 +159,7 @@ def _close_four(view: Any, four: int) -> None:
         growth = (levels[now, STEP_SIZE] - usual) / max(
             usual, view.least_step, ROUNDING * abs(view.reference), 1e-300
         )
-        _ratio(view, NOISE, min(growth, LARGEST_RATIO) / widest)
+        _ratio(view, NOISE, shrink * min(growth, LARGEST_RATIO))
 
 
 @row_subkernel

@@ -75,7 +75,7 @@ def replay_plain(memory: Ints, j: int, residuals: Floats, sizes: Floats, learns:
     view = arrays.plain[j]
     view.count, view.size = 0, 1.0
     for k in range(len(view.step_sizes)):
-        view.step_sizes[k] = view.steps[k] = view.sizes[k] = 0.0
+        view.step_sizes[k] = view.steps[k] = 0.0
     for scale in range(len(view.ratios)):
         view.ratios[scale] = view.bars[scale] = 0.0
         view.margins[scale, 0] = view.margins[scale, 1] = inf

@@ -116,6 +116,4 @@ def ceiling_of(arrays: Arrays, component: int, kind: int) -> float:
     view, largest = arrays.plain[arrays.owners[component]], 0.0
     for scale in range(BURST if kind == LEVEL else NOISE, NOISE if kind == LEVEL else SCALES):
         largest = max(largest, 0.0 if view.bars[scale] else abs(view.ratios[scale]))
-    tuning = arrays.tuning[0]
-    share = tuning.product_corroboration if kind == PRODUCT else tuning.corroboration
-    return largest / (share * view.margins[BURST, 0])
+    return largest / (arrays.tuning[0].corroboration * view.margins[BURST, 0])

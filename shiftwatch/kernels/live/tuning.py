@@ -34,7 +34,7 @@ class Tuning:
     channel_slope: float = 0.2  # and in the number of channels, of which the wildest rings. Feeds
     wide_margin: float = 1.9  # times the margin, where the model view speaks alone. Noise
     slow_margin: float = 1.35  # times the margin, where it would but for drift. Noise
-    spike_margin: float = 1.7  # times the margin, for a spike. Feeds
+    spike_margin: float = 2.0  # times the margin, for a spike. Feeds
     price_slope: float = 0.105  # more of `budget_slope`, for the size of a price's returns. Feeds
     glaring: float = 4.0  # records. The margin is no wider at the default budget, and no incident hides it
     gap_margin: float = 4.0  # times a channel's second longest gap. Noise
@@ -67,7 +67,6 @@ class Tuning:
     behaves_blocks: float = 128.0  # sums that this is judged on. Feeds
     most_inflation: float = 1.4  # the same variance, as the last fit found it. Feeds
     corroboration: float = 0.9  # share of its margin that the plain view must show otherwise. Feeds
-    product_corroboration: float = 0.5  # the same for a joint model, whose products are harder to fool. Noise
 
     # Deciding and refining
     own_move: float = 0.7  # share of the limit that a move must reach apart from the last change. Noise

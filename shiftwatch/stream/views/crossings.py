@@ -57,8 +57,7 @@ def heard_by_model(block: Block) -> Bools:
     """The residuals that may have a part in a crossing of the model view."""
     plain, voices = block.arrays.plain, block.arrays.voices[: block.layout.residuals]
     fresh = np.where(plain["bars"] == 0, np.abs(plain["ratios"]), 0.0)[:, BURST:].max(axis=1)
-    share = TUNING.product_corroboration if len(block.layout.pairs) else TUNING.corroboration
-    is_unusual = fresh >= share * (1 - 1e-9) * plain["margins"][:, BURST, 0]
+    is_unusual = fresh >= TUNING.corroboration * (1 - 1e-9) * plain["margins"][:, BURST, 0]
     return np.asarray((voices == ALONE) | (voices == CORROBORATED) & is_unusual)
 
 

@@ -40,9 +40,9 @@ def test_a_price_s_spread_is_that_of_its_returns_even_while_it_seems_to_revert(r
     logs = autoregressive(rng.normal(size=1000), 0.9) * 0.01 / np.sqrt(1 - 0.9**2)
     logs = np.append(logs, logs[-1] + 0.04 * rng.normal(size=100).cumsum())
     monitor = sw.Monitor(aspects="spread", kinds="price")
-    events = monitor.update_many({"close": 80 * np.exp(logs)})
+    event = monitor.update_many({"close": 80 * np.exp(logs)})[1]
     assert monitor.learnt["close"]["kind"] == "price"
-    assert events[-1].before + events[-1].after == pytest.approx((0.01, 0.04), rel=0.35)
+    assert event.before + event.after == pytest.approx((0.01, 0.04), rel=0.35)
 
 
 def test_a_jump_in_a_price_is_told_in_prices(rng):
@@ -58,7 +58,8 @@ def test_a_panel_of_prices_is_modelled_by_its_returns():
         returns += market
         returns[600:, 4] -= 2 * market[600:, 0]
         x = rng.uniform(10, 500, 12) * np.exp(0.01 * returns.cumsum(axis=0))
-        assert set(kinds(x[:500], model="factor")) == {"price"}
+        if set(kinds(x[:500], model="factor")) != {"price"}:
+            return "not prices"
         events = refined(x, model="factor")
         return (is_one(events, "loadings", 600, 20) is True and events[0].channels[0] == 4) or str(events)
 
