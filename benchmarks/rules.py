@@ -37,7 +37,6 @@ RULES = {
     "The switch, by the fit": {"most_inflation": NEVER},
     "The switch as a whole": {"corroboration": 1 / NEVER},
     "An echo is no alarm": {"own_move": -NEVER},
-    "A second move ends a wait": {"second_move": NEVER},
     "A widespread fault passes over mild moves": {"widespread": NEVER},
     "One wild row is capped": {"row_cap": NEVER},
     "A sum's least variance": {"least_variance": 0},

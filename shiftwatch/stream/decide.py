@@ -70,16 +70,19 @@ def decide(
     """`margin` is the plain view's. A joint model's residuals all change together, so it has one alarm."""
     if joint and pending:
         return Verdict(Reason.JOINS, pending[0])
+    is_own = finding.own_move >= TUNING.own_move * margin
     for alarm in pending:
         for earlier in alarm.findings:
             if finding.residuals[0] in earlier.residuals:
                 return Verdict(
                     Reason.SECOND
-                    if len(alarm.residuals) < TUNING.widespread and _is_second_move(earlier, finding)
+                    if is_own
+                    and len(alarm.residuals) < TUNING.widespread
+                    and _is_second_move(earlier, finding)
                     else Reason.JOINS,
                     alarm,
                 )
-    if finding.own_move < TUNING.own_move * margin:
+    if not is_own:
         return Verdict(Reason.ECHO)
     for alarm in pending:
         if overlap(alarm.first.interval, finding.interval) and not alarm.is_consequence:
@@ -103,4 +106,4 @@ def _is_second_move(first: Finding, second: Finding) -> bool:
         second.size
     )
     is_apart = second.change - first.change >= SETTLED_ROWS and second.change > first.crossing.at
-    return is_apart and second.own_move >= TUNING.second_move and not is_back
+    return is_apart and not is_back

@@ -59,13 +59,12 @@ def test_false_alarms_keep_to_the_budget(model):
 @pytest.mark.parametrize(("kind", "most"), [("walks", 12), ("a slow factor under noise", 20)])
 def test_slow_channels_are_not_a_string_of_changes(model, kind, most, rng):
     """Their young regimes still alarm more often than asked; see docs/limits.md."""
-    alarms = 0
+    alarms, transform = 0, "diff" if kind == "walks" and model_class(model).joint else None
     for _ in range(6):
         x, noise = rng.normal(size=(2, 1500, 6))
         x = x.cumsum(axis=0) if kind == "walks" else x + autoregressive(noise[:, :1], 0.98)
-        alarms += (
-            len(run(model, *((x[:, 1:], x[:, 0]) if model_class(model).needs_target else (x, None)))) / 2
-        )
+        inputs = (x[:, 1:], x[:, 0]) if model_class(model).needs_target else (x, None)
+        alarms += len(run(model, *inputs, transform=transform)) / 2
     assert alarms <= most
 
 

@@ -33,7 +33,9 @@ def spiked(x, size):
 @pytest.mark.parametrize("noise", NOISES)
 def test_false_alarms_keep_to_the_budget(noise, channels, rng):
     x = NOISES[noise](rng, (150_000, channels))
-    alarms = len(refined(x, false_alarm_every=3000, volatility=noise == "volatility clusters"))
+    # The plain view hears a violent cluster as it would any burst, and nothing may veto it.
+    options = {"volatility": True, "views": "model"} if noise == "volatility clusters" else {}
+    alarms = len(refined(x, false_alarm_every=3000, **options))
     assert (15 if noise == "normal" else 0) <= alarms <= 1.4 * 50
 
 

@@ -22,7 +22,7 @@ MAX_SCORE = 3.0
 CLIPPED_GAIN = 1.392  # 1 / the root mean square of a standard normal clipped to [-1, 1]
 VOLATILITY_RATE = 0.06  # RiskMetrics' daily decay
 MOST_VOLATILITY = 8.0  # a variance that stays higher than this many times the usual is a change
-SWITCH_LAG = 8  # blocks, so that a change is heard before it can turn the switch
+SWITCH_LAG = 4  # blocks, so that a change is heard before it can turn the switch
 DECLARED = 2  # as `clustered`
 
 CHANNEL = np.dtype(

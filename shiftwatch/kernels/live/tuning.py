@@ -65,12 +65,11 @@ class Tuning:
     # The switch
     behaves: float = 2.5  # standard errors by which the variance of 32-row sums may pass 1. Feeds
     behaves_blocks: float = 128.0  # sums that this is judged on. Feeds
-    most_inflation: float = 1.4  # the same variance, as the last fit found it. Feeds
+    most_inflation: float = 1.8  # the same variance, as the last fit found it. Feeds
     corroboration: float = 0.9  # share of its margin that the plain view must show otherwise. Feeds
 
     # Deciding and refining
     own_move: float = 0.7  # share of the limit that a move must reach apart from the last change. Noise
-    second_move: float = 3.0  # records, for a move in a channel whose alarm still waits. Steps
     same_row: float = 2.0  # rows by which two channels' intervals may differ for one change. Steps
     incident_lull: float = 256.0  # rows without an alarm that end an incident. Feeds
     widespread: float = 4.0  # channels that make an incident pass over mild moves. Feeds

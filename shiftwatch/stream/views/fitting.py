@@ -15,7 +15,7 @@ from shiftwatch.stream.models.scales import regressor_scales
 from shiftwatch.stream.views.limits import measure_laws, set_caps, set_limits
 
 REMEASURED_ROWS = 4096
-YOUNG_ROWS, MOST_LEFT_OUT = 64, 96
+YOUNG_ROWS, MOST_LEFT_OUT = 48, 96
 
 
 def evidence_of(block: Block, model: Model) -> Evidence:
