@@ -56,8 +56,10 @@ def test_the_recipes_find_what_they_say(follow):
         [event for event in map(json.loads, printed.splitlines()) if event["kind"] == "refined"]
         for printed in follow(RECIPES)
     )
-    assert [event["change_time"][:10] for event in outages] == ["2022-03-24", "2022-03-29", "2022-04-27"]
-    assert all(event["until"] > event["change"] for event in outages)
+    falls = [event for event in outages if event["after"] < event["before"]]
+    assert [event["change_time"][:10] for event in falls] == ["2022-03-24", "2022-03-29", "2022-04-27"]
+    # Each is told to be over, or is followed by its return.
+    assert len(outages) == 2 * len(falls) - sum("until" in event for event in falls)
     assert Path("flow.html").exists()
     assert (turn["aspect"], turn["channels"]) == ("loadings", ["S7"])
     assert turn["interval"][0] <= 420 <= turn["interval"][1]

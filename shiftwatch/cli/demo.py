@@ -44,7 +44,8 @@ EXAMPLES = (
         "2. A market feed: the daily price of Brent crude oil from 1987 to 2019 (U.S. Energy Information "
         "Administration). A price's level is in dollars, and a spread of 0.02 is 2% a day.",
         "To compare: Iraq invaded Kuwait in August 1990, the price fell after the attacks of September 2001 "
-        "and in the crisis of 2008, and it halved in the second half of 2014.",
+        "and in the crisis of 2008. Its halving in late 2014 came in steps of the usual size, so it raised "
+        "no alarm.",
     ),
 )
 

@@ -70,19 +70,17 @@ def decide(
     """`margin` is the plain view's. A joint model's residuals all change together, so it has one alarm."""
     if joint and pending:
         return Verdict(Reason.JOINS, pending[0])
-    is_own = finding.own_move >= TUNING.own_move * margin
+    least = TUNING.own_move * margin
     for alarm in pending:
         for earlier in alarm.findings:
             if finding.residuals[0] in earlier.residuals:
                 return Verdict(
                     Reason.SECOND
-                    if is_own
-                    and len(alarm.residuals) < TUNING.widespread
-                    and _is_second_move(earlier, finding)
+                    if len(alarm.residuals) < TUNING.widespread and _is_second_move(earlier, finding, least)
                     else Reason.JOINS,
                     alarm,
                 )
-    if not is_own:
+    if finding.own_move < least:
         return Verdict(Reason.ECHO)
     for alarm in pending:
         if overlap(alarm.first.interval, finding.interval) and not alarm.is_consequence:
@@ -100,10 +98,13 @@ def overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
     return max(one[0], other[0]) - min(one[1], other[1]) <= TUNING.same_row
 
 
-def _is_second_move(first: Finding, second: Finding) -> bool:
+def _is_second_move(first: Finding, second: Finding, least: float) -> bool:
     """The way back is none: refinement tells that as the first one's end."""
     is_back = first.aspect == LEVEL and abs(second.level + second.size - first.level) < TUNING.back * abs(
         second.size
     )
-    is_apart = second.change - first.change >= SETTLED_ROWS and second.change > first.crossing.at
-    return is_apart and not is_back
+    rows = second.change - first.change
+    if is_back or rows < SETTLED_ROWS or second.change <= first.crossing.at:
+        return False
+    # The first change may have widened the noise, and few rows give only a rough idea of that.
+    return second.own_move >= least * (1 + 2 * SETTLED_ROWS / rows)

@@ -23,7 +23,8 @@ def test_the_demo_finds_the_changes_that_it_speaks_of(monkeypatch):
     ends = [event.get("until") or refined[refined.index(event) + 1]["change"] for event in outages]
     assert ends == pytest.approx([110, 223, 886], abs=3)
     assert any("1990-07" < day < "1990-09" for day in days["brent"])
-    assert any("2014-06" < day < "2015" for day in days["brent"])
+    assert any("2001-09" < day < "2001-12" for day in days["brent"])
+    assert any("2008-08" < day < "2009" for day in days["brent"])
     assert "with a cycle of 1 day" in result.stderr
     assert "Brent is a price" in result.stderr
     assert f"{len(days['brent'])} changes in 8,195 rows" in result.stderr

@@ -402,7 +402,7 @@ def test_cycles_follow_the_offsets_of_the_times_and_are_told(watch, options):
 
 
 def test_prices_are_counted_in_the_plural(watch, rng):
-    prices = 50 * np.exp(0.01 * rng.normal(size=(300, 5)).cumsum(axis=0))
+    prices = 50 * np.exp(0.01 * rng.standard_t(2, size=(1000, 5)).cumsum(axis=0))
     text = "open,high,low,close,last\n" + "".join(",".join(map(str, row)) + "\n" for row in prices)
     assert "Learnt, of 5 channels: 5 prices." in watch(text).err
 

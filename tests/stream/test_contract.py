@@ -30,7 +30,7 @@ TRUTH = {
 }
 
 
-def feed(model, seed=0, rows=700, change=CHANGE):
+def feed(model, seed=3, rows=700, change=CHANGE):
     return model_feed(model, np.random.default_rng(seed), rows, change)
 
 

@@ -56,8 +56,8 @@ def test_everything_joins_a_joint_models_alarm():
     [
         ({}, Reason.SECOND),
         ({"size": -30.0}, Reason.SECOND),
-        ({"own_move": TUNING.own_move * MARGIN}, Reason.SECOND),
-        ({"own_move": 0.99 * TUNING.own_move * MARGIN}, Reason.JOINS),
+        ({"own_move": 3 * TUNING.own_move * MARGIN}, Reason.SECOND),
+        ({"own_move": TUNING.own_move * MARGIN}, Reason.JOINS),
         ({"size": -10.0}, Reason.JOINS),
         ({"change": ROW + SETTLED_ROWS - 1}, Reason.JOINS),
     ],

@@ -124,8 +124,8 @@ def test_a_stream_gives_the_events_of_one_process_across_restarts(spark, watch, 
         assert query.awaitTermination(300)
 
     run("first", slice(stop))
-    with pytest.raises(Exception, match="was saved with false_alarm_every = None, and the query now has 500"):
-        run("second", np.r_[100:120, stop:ROWS], false_alarm_every=500)
+    with pytest.raises(Exception, match="was saved with warmup = None, and the query now has 500"):
+        run("second", np.r_[100:120, stop:ROWS], warmup=500)
     run("nothing", slice(0))
     assert collected(spark.read.parquet(str(tmp_path / "events"))) == expected
 
