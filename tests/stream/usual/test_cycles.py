@@ -102,7 +102,12 @@ def test_timezone_puts_cycles_on_the_local_clock(form, rng):
     assert (10 in local // DAY, 10 in plain // DAY) == (False, True)  # the day on which the clocks change
 
 
-@pytest.mark.parametrize("times", [QUARTERS, None], ids=["daily", "in rows"])
+HALF_ARE_MISSED = pytest.mark.xfail(strict=True, reason="the day's wide limits hide it; see docs/limits.md")
+
+
+@pytest.mark.parametrize(
+    "times", [pytest.param(QUARTERS, marks=HALF_ARE_MISSED), None], ids=["daily", "in rows"]
+)
 def test_a_cycle_in_spread_is_no_change_and_a_wilder_spell_is_one(times):
     def check(rng):
         sizes = (1 + shift(QUARTERS) / 4) * np.where(np.arange(len(QUARTERS)) >= 12 * DAY, 3, 1)

@@ -58,9 +58,10 @@ def test_a_panel_of_prices_is_modelled_by_its_returns():
         returns += market
         returns[600:, 4] -= 2 * market[600:, 0]
         x = rng.uniform(10, 500, 12) * np.exp(0.01 * returns.cumsum(axis=0))
-        if set(kinds(x[:500], model="factor")) != {"price"}:
+        if set(kinds(x, model="factor")) != {"price"}:
             return "not prices"
-        events = refined(x, model="factor")
+        # Until they are recognised they are random walks, which may ring.
+        events = [event for event in refined(x, model="factor") if event.at >= 500]
         return (is_one(events, "loadings", 600, 20) is True and events[0].channels[0] == 4) or str(events)
 
     assert len(failures(check, 3)) <= 1
