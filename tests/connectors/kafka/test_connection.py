@@ -95,9 +95,9 @@ def test_each_failure_to_connect_is_named_and_tried_again(broker, issuer, tmp_pa
         }
         for member, cause in causes.items():
             member.wait_for(lambda member=member: member.log.count("Trying again") >= 2, "a second try")
-            status, text = member.get("/readyz")
-            assert (status, member.get("/healthz")[0]) == (503, 200)
-            assert cause in text
+            # On a busy machine, a try may run out of time before it meets the cause.
+            member.wait_for(lambda member=member, cause=cause: cause in member.get("/readyz")[1], cause)
+            assert (member.get("/readyz")[0], member.get("/healthz")[0]) == (503, 200)
             assert "not-the-password" not in member.log
         assert lonely.stop(signal.SIGTERM) == 0
 
